@@ -1,0 +1,151 @@
+// Checked views of NumPy arrays. Nothing is converted or copied here: the Python layer hands over
+// C-ordered arrays of the right type, and anything else is refused before the core can see it.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <algorithm>
+#include <cmath>
+#include <initializer_list>
+#include <string>
+#include <type_traits>
+
+#include "glbcore/link.hpp"
+#include "glbcore/types.hpp"
+
+namespace glbcore::bindings {
+
+namespace py = pybind11;
+
+constexpr Index any = -1;
+/// The largest feature size; `MAX_FEATURE` on the Python side.
+constexpr double max_feature = 1e15;
+using Shape = std::initializer_list<Index>;
+
+inline Index extent(py::handle array, int axis) {
+  return py::detail::array_proxy(array.ptr())->dimensions[axis];
+}
+
+/// The data of a plain, aligned, C-ordered array of this type and shape, or null. A type that is
+/// not const asks for a writable array; bytes stand for booleans.
+template <typename T>
+T* try_view(py::handle object, Shape shape) {
+  using Api = py::detail::npy_api;
+  using Value = std::remove_const_t<T>;
+  using Stored = std::conditional_t<std::is_same_v<Value, std::uint8_t>, bool, Value>;
+  if (Py_TYPE(object.ptr()) != Api::get().PyArray_Type_) return nullptr;
+
+  const auto* array = py::detail::array_proxy(object.ptr());
+  const auto* dtype = py::detail::array_descriptor_proxy(array->descr);
+  constexpr int flags = Api::NPY_ARRAY_C_CONTIGUOUS_ | Api::NPY_ARRAY_ALIGNED_ |
+                        (std::is_const_v<T> ? 0 : Api::NPY_ARRAY_WRITEABLE_);
+  if ((array->flags & flags) != flags || array->nd != static_cast<int>(shape.size()) ||
+      dtype->type_num != py::detail::npy_format_descriptor<Stored>::value ||
+      dtype->byteorder == (PY_BIG_ENDIAN ? '<' : '>')) {
+    return nullptr;
+  }
+  int axis = 0;
+  for (const Index wanted : shape) {
+    if (wanted != any && wanted != extent(object, axis)) return nullptr;
+    ++axis;
+  }
+  return reinterpret_cast<T*>(array->data);
+}
+
+inline void require(bool condition, const char* what) {
+  if (!condition) throw py::value_error(std::string("native core: invalid ") + what);
+}
+
+template <typename T = const double>
+T* view(py::handle object, Shape shape, const char* name) {
+  T* data = try_view<T>(object, shape);
+  require(data != nullptr, name);
+  return data;
+}
+
+template <typename T = const double>
+T* view_or_null(py::handle object, Shape shape, const char* name) {
+  return object.is_none() ? nullptr : view<T>(object, shape, name);
+}
+
+/// Keeps arrays alive for as long as their views are in use.
+class Keeper {
+ public:
+  template <typename T = const double>
+  T* attribute(py::handle owner, const char* name, Shape shape) {
+    held_.push_back(owner.attr(name));
+    return view<T>(held_.back(), shape, name);
+  }
+  py::handle last() const { return held_.back(); }
+
+ private:
+  std::vector<py::object> held_;
+};
+
+/// A Python float, int or bool as a double; NaN for anything else.
+inline double try_number(py::handle object) {
+  if (PyFloat_Check(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
+  if (!PyLong_Check(object.ptr())) return std::nan("");
+  int overflow = 0;
+  const long long value = PyLong_AsLongLongAndOverflow(object.ptr(), &overflow);
+  return overflow != 0 ? std::nan("") : static_cast<double>(value);
+}
+
+/// A Python int as an id; negative for anything else.
+inline Index try_id(py::handle object) {
+  int overflow = 0;
+  return PyLong_CheckExact(object.ptr()) ? PyLong_AsLongLongAndOverflow(object.ptr(), &overflow)
+                                         : -1;
+}
+
+inline void require_indices(const Index* indices, Index count, Index end, const char* name) {
+  require(std::all_of(indices, indices + count, [=](Index i) { return i >= 0 && i < end; }), name);
+}
+
+inline Rows rows_of(py::handle matrix, py::handle picks = py::none(), Index dim = any) {
+  const double* data = view(matrix, {any, dim}, "rows");
+  Rows rows{data, extent(matrix, 0), extent(matrix, 1),
+            view_or_null<const Index>(picks, {any}, "picks")};
+  require(rows.dim > 0 && rows.dim <= 65536, "dimension");
+  if (rows.picks != nullptr) {
+    require_indices(rows.picks, extent(picks, 0), rows.count, "picks");
+    rows.count = extent(picks, 0);
+  }
+  return rows;
+}
+
+/// Offsets that rise from zero, so that no set is empty.
+inline const Index* offsets_of(py::handle offsets) {
+  const Index* first = view<const Index>(offsets, {any}, "offsets");
+  const Index* last = first + extent(offsets, 0);
+  require(first != last && *first == 0 &&
+              std::adjacent_find(first, last, std::greater_equal<>()) == last,
+          "offsets");
+  return first;
+}
+
+inline Link link_of(py::handle link) {
+  const int family = link.attr("_family").cast<int>();
+  require(family >= 0 && family <= static_cast<int>(Family::poisson), "link");
+  return {static_cast<Family>(family), link.attr("_trials").cast<double>()};
+}
+
+inline py::array_t<double> to_array(const Values& values, Shape shape) {
+  return py::array_t<double>(shape, values.data());
+}
+
+/// Runs `work` with the GIL released.
+template <typename Work>
+auto unlocked(Work work) {
+  const py::gil_scoped_release release;
+  return work();
+}
+
+void bind_factor(py::module_& module);
+void bind_fit(py::module_& module);
+void bind_design(py::module_& module);
+void bind_rule(py::module_& module);
+void bind_runner(py::module_& module);
+
+}  // namespace glbcore::bindings

@@ -1,0 +1,93 @@
+#include "bound_rule.hpp"
+
+#include "glbcore/scoring.hpp"
+
+namespace glbcore::bindings {
+namespace {
+
+constexpr double max_unit_length = 1.0 + 1e-6;  // `MAX_UNIT_LENGTH` on the Python side.
+
+}  // namespace
+
+BoundRule::BoundRule(py::handle problem, py::handle rule)
+    : key_(problem.attr("key").cast<std::uint64_t>()),
+      max_arms_(problem.attr("max_arms").cast<Index>()),
+      unit_ball_(problem.attr("unit_ball").cast<bool>()),
+      decision_type_(problem.attr("decision_type")) {
+  require(
+      PyType_Check(decision_type_.ptr()) &&
+          PyType_IsSubtype(reinterpret_cast<PyTypeObject*>(decision_type_.ptr()), &PyTuple_Type),
+      "decision type");
+  rule_.dim = problem.attr("dim").cast<Index>();
+  rule_.n_arms = problem.attr("n_arms").cast<Index>();
+  require(rule_.dim > 0 && rule_.dim <= 65536 && rule_.n_arms >= 0 && rule_.n_arms <= 65536,
+          "problem");
+  rule_.link = link_of(problem.attr("link"));
+  rule_.floor = problem.attr("floor").cast<double>();
+
+  if (const py::object probe = rule.attr("probe"); !probe.is_none()) rule_.probe = bound(probe);
+  for (const py::handle filter : rule.attr("filters")) rule_.filters.push_back(bound(filter));
+  if (const py::object index = rule.attr("index"); !index.is_none()) {
+    rule_.optimism = {bound(index), rule.attr("on_mean").cast<bool>()};
+  }
+  Design& design = rule_.design;
+  if (const py::object scaling = rule.attr("scaling"); !scaling.is_none()) {
+    design.scaling = bound(scaling);
+    design.cap = rule.attr("scaling_cap").cast<double>();
+  }
+  if (const py::object mixture = rule.attr("mixture"); !mixture.is_none()) {
+    design.stage_weights = keeper_.attribute(mixture, "weights", {any});
+    design.stages = extent(keeper_.last(), 0);
+    design.stage_factors = keeper_.attribute(mixture, "factors",
+                                             {design.stages, rule_.blocks(), rule_.dim, rule_.dim});
+    design.exponent = mixture.attr("exponent").cast<double>();
+  }
+}
+
+Bound BoundRule::bound(py::handle source) {
+  const Index blocks = rule_.blocks(), dim = rule_.dim;
+  return {keeper_.attribute(source, "theta", {blocks, dim}),
+          keeper_.attribute(source, "factor", {blocks, dim, dim}),
+          keeper_.attribute(source, "width", {blocks})};
+}
+
+std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available) const {
+  const bool shared = rule_.n_arms == 0;
+  const double* features = shared ? try_view<const double>(arms, {any, rule_.dim})
+                                  : try_view<const double>(arms, {rule_.dim});
+  if (!features) return std::nullopt;
+  const Rows rows{features, shared ? extent(arms, 0) : 1, rule_.dim};
+  ArmSet set{features, shared ? rows.count : rule_.n_arms, nullptr};
+  if (set.size == 0 || set.size > max_arms_) return std::nullopt;
+  if (unit_ball_ ? !all_short(rows, max_unit_length * max_unit_length)
+                 : !all_within(features, rows.count * rows.dim, -max_feature, max_feature)) {
+    return std::nullopt;
+  }
+  if (!available.is_none()) {
+    const std::uint8_t* mask = set.available = try_view<const std::uint8_t>(available, {set.size});
+    if (!mask || std::count(mask, mask + set.size, 0) == set.size) return std::nullopt;
+  }
+  return set;
+}
+
+Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle available) const {
+  const Index* starts = view<const Index>(offsets, {any}, "offsets");
+  const Index count = extent(offsets, 0) - 1;
+  require(count >= 0 && starts[count] >= count, "offsets");
+  const Index total = starts[count];
+  require(rule_.n_arms == 0 || total == count * rule_.n_arms, "offsets");
+  return {view(features, {rule_.n_arms > 0 ? count : total, rule_.dim}, "features"), starts, count,
+          view_or_null<const std::uint8_t>(available, {total}, "available")};
+}
+
+py::object BoundRule::decision(Index id, const Choice& choice, Index version) const {
+  // tuple.__new__ builds the named tuple without running its Python constructor.
+  const py::tuple arguments =
+      py::make_tuple(py::make_tuple(id, choice.arm, choice.probability, version));
+  PyObject* result = PyTuple_Type.tp_new(reinterpret_cast<PyTypeObject*>(decision_type_.ptr()),
+                                         arguments.ptr(), nullptr);
+  if (result == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(result);
+}
+
+}  // namespace glbcore::bindings

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "arrays.hpp"
+#include "glbcore/rule.hpp"
+
+namespace glbcore::bindings {
+
+/// A `Problem` and a `Rule` of the Python layer, as the core sees them.
+class BoundRule {
+ public:
+  BoundRule(py::handle problem, py::handle rule);
+
+  const Rule& rule() const { return rule_; }
+  std::uint64_t key() const { return key_; }
+
+  /// The arm set, if it is valid and needs no conversion. Python explains everything else.
+  std::optional<ArmSet> try_set(py::handle arms, py::handle available) const;
+  /// Checks the arrays' sizes. `Rule::set` checks each set's offsets when it is reached, so that
+  /// resuming after a switch does not cost a pass over all of them.
+  Batch batch(py::handle features, py::handle offsets, py::handle available) const;
+  py::object decision(Index id, const Choice& choice, Index version) const;
+
+ private:
+  Bound bound(py::handle source);
+
+  Rule rule_;
+  std::uint64_t key_;
+  Index max_arms_;
+  bool unit_ball_;
+  py::object decision_type_;
+  Keeper keeper_;
+};
+
+}  // namespace glbcore::bindings

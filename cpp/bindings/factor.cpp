@@ -1,0 +1,83 @@
+#include "glbcore/factor.hpp"
+
+#include "arrays.hpp"
+#include "glbcore/scoring.hpp"
+
+namespace glbcore::bindings {
+namespace {
+
+constexpr double max_weight = 1e30;  // `MAX_WEIGHT` on the Python side.
+
+/// A matrix and its factor, both owned by the caller. Hot calls decline bad input without raising.
+class Gram {
+ public:
+  Gram(py::object matrix, py::object factor)
+      : matrix_array_(std::move(matrix)),
+        factor_array_(std::move(factor)),
+        dim_(rows_of(matrix_array_).dim),
+        matrix_(view<double>(matrix_array_, {dim_, dim_}, "matrix")),
+        factor_(view<double>(factor_array_, {dim_, dim_}, "factor")),
+        scratch_(static_cast<std::size_t>(update_scratch(dim_))) {}
+
+  bool add(py::handle vector, py::handle number) {
+    const double* x = try_view<const double>(vector, {dim_});
+    const double weight = try_number(number);
+    if (!x || !(weight >= 0.0 && weight <= max_weight) ||
+        !all_within(x, dim_, -max_feature, max_feature)) {
+      return false;
+    }
+    update_matrix(matrix_, dim_, x, weight);
+    update_factor(factor_, dim_, x, weight, scratch_.data());
+    return true;
+  }
+
+  void add_rows(py::handle matrix, py::handle weights) {
+    const Rows rows = rows_of(matrix, py::none(), dim_);
+    const Sample sample{rows, view_or_null(weights, {rows.count}, "weights")};
+    unlocked([&] { glbcore::add_rows(matrix_, factor_, sample); });
+  }
+
+  py::object norms(py::handle arms) const {
+    const double* data = try_view<const double>(arms, {any, dim_});
+    if (!data || extent(arms, 0) == 0) return py::none();
+    const Rows rows{data, extent(arms, 0), dim_};
+    py::array_t<double> result(rows.count);
+    const auto work = [&, out = result.mutable_data()] {
+      return glbcore::norms(factor_, rows, out, max_feature);
+    };
+    const bool valid = rows.count * dim_ * dim_ < 100000 ? work() : unlocked(work);
+    return valid ? py::object(result) : py::none();
+  }
+
+ private:
+  py::object matrix_array_, factor_array_;
+  Index dim_;
+  double *matrix_, *factor_;
+  Values scratch_;
+};
+
+}  // namespace
+
+void bind_factor(py::module_& module) {
+  py::class_<Gram>(module, "Gram", py::module_local())
+      .def(py::init<py::object, py::object>())
+      .def("add", &Gram::add)
+      .def("add_rows", &Gram::add_rows)
+      .def("norms", &Gram::norms);
+
+  module.def("all_within", [](py::handle values, double low, double high) {
+    const double* data = view(values, {any}, "values");
+    return all_within(data, extent(values, 0), low, high);
+  });
+
+  module.def("curvature_factor", [](py::handle matrix, py::handle picks, py::handle theta,
+                                    py::handle link, double ridge) {
+    const Rows rows = rows_of(matrix, picks);
+    const double* point = view(theta, {rows.dim}, "theta");
+    const Link native = link_of(link);
+    return to_array(unlocked([&] { return curvature_factor(rows, point, native, ridge); }),
+                    {rows.dim, rows.dim});
+  });
+}
+
+}  // namespace glbcore::bindings

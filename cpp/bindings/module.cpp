@@ -1,0 +1,24 @@
+// Compiled once per instruction set, for the module's name alone.
+#include <pybind11/pybind11.h>
+
+#include "arrays.hpp"
+#include "glbcore/runtime.hpp"
+
+PYBIND11_MODULE(GLBCORE_MODULE, module) {
+  using namespace glbcore;
+  using namespace glbcore::bindings;
+
+  set_interrupt_check([] {
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  module.def("set_thread_count", &set_thread_count);
+  module.attr("compiler") = GLBCORE_COMPILER;
+  module.attr("eigen") = eigen_version();
+
+  bind_factor(module);
+  bind_fit(module);
+  bind_design(module);
+  bind_rule(module);
+  bind_runner(module);
+}

@@ -1,0 +1,112 @@
+#include "glbcore/runner.hpp"
+
+#include "bound_rule.hpp"
+#include "glbcore/factor.hpp"
+
+namespace glbcore::bindings {
+namespace {
+
+// What `update` answers; `Outcome` on the Python side.
+enum Outcome : int { recorded = 0, switch_due = 1, declined = 2 };
+
+class BoundRunner {
+ public:
+  BoundRunner(py::handle problem, py::handle stint, py::handle ledger)
+      : rule_(problem, stint.attr("rule")) {
+    const py::tuple range = problem.attr("link").attr("_accepted");
+    low_ = range[0].cast<double>();
+    high_ = range[1].cast<double>();
+    core_.rule = rule_.rule();
+    core_.key = rule_.key();
+    core_.scratch.resize(static_cast<std::size_t>(update_scratch(core_.rule.dim)));
+    bind_ledger(ledger);
+    bind_stint(stint);
+  }
+
+  bool due() const { return core_.due(); }
+
+  py::object select(py::handle arms, py::handle available) {
+    const std::optional<ArmSet> set = rule_.try_set(arms, available);
+    const std::optional<Choice> choice = set ? core_.select(*set) : std::nullopt;
+    if (!choice) return py::none();
+    return rule_.decision(core_.ledger.counts->rounds - 1, *choice, core_.ledger.counts->version);
+  }
+
+  int update(py::handle id, py::handle reward) {
+    const Index number = try_id(id);
+    const double value = try_number(reward);
+    if (!core_.is_pending(number) || !(value >= low_ && value <= high_)) return declined;
+    core_.update(number, value);
+    return core_.ledger.counts->pending == 0 && core_.due() ? switch_due : recorded;
+  }
+
+  void update_many(py::handle ids, py::handle rewards) {
+    const Index* numbers = view<const Index>(ids, {any}, "ids");
+    const Index count = extent(ids, 0);
+    const double* values = view(rewards, {count}, "rewards");
+    unlocked([&] {
+      for (Index i = 0; i < count; ++i) {
+        const Index id = numbers[i];
+        require(core_.is_pending(id), "ids");
+        core_.update(id, values[i]);
+      }
+    });
+  }
+
+  Index play(py::handle features, py::handle offsets, py::handle available, py::handle rewards,
+             Index start, py::handle arms, py::handle probabilities, py::handle versions) {
+    const Batch batch = rule_.batch(features, offsets, available);
+    require(start >= 0 && start <= batch.count, "start");
+    const double* outcomes = view_or_null(rewards, {batch.offsets[batch.count]}, "rewards");
+    const Runner::Output out{view<Index>(arms, {batch.count}, "arms"),
+                             view<double>(probabilities, {batch.count}, "probabilities"),
+                             view<Index>(versions, {batch.count}, "versions")};
+    return unlocked([&] { return core_.play(batch, start, outcomes, out); });
+  }
+
+ private:
+  void bind_ledger(py::handle source) {
+    Ledger& ledger = core_.ledger;
+    ledger.counts =
+        reinterpret_cast<Ledger::Counts*>(keeper_.attribute<Index>(source, "counts", {3}));
+    ledger.gains = keeper_.attribute<double>(source, "gains", {any});
+    const Index rows = ledger.capacity = extent(keeper_.last(), 0);
+    ledger.features = keeper_.attribute<double>(source, "features", {rows, core_.rule.dim});
+    ledger.rewards = keeper_.attribute<double>(source, "rewards", {rows});
+    ledger.blocks = keeper_.attribute<std::uint16_t>(source, "blocks", {rows});
+    ledger.probed = keeper_.attribute<std::uint8_t>(source, "probed", {rows});
+  }
+
+  void bind_stint(py::handle stint) {
+    const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
+    const double* limits = keeper_.attribute(stint, "limits", {3});
+    core_.schedule = {
+        reinterpret_cast<Progress*>(keeper_.attribute<double>(stint, "progress", {3})),
+        {limits[0], limits[1], limits[2]},
+        stint.attr("deadline").cast<Index>()};
+    if (const py::object tracker = stint.attr("tracker"); !tracker.is_none()) {
+      core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
+                       keeper_.attribute(tracker, "theta", {blocks, dim}),
+                       tracker.attr("scale").cast<double>()};
+    }
+  }
+
+  BoundRule rule_;
+  Keeper keeper_;
+  Runner core_;
+  double low_, high_;
+};
+
+}  // namespace
+
+void bind_runner(py::module_& module) {
+  py::class_<BoundRunner>(module, "Runner", py::module_local())
+      .def(py::init<py::handle, py::handle, py::handle>())
+      .def("due", &BoundRunner::due)
+      .def("select", &BoundRunner::select)
+      .def("update", &BoundRunner::update)
+      .def("update_many", &BoundRunner::update_many)
+      .def("play", &BoundRunner::play);
+}
+
+}  // namespace glbcore::bindings

@@ -1,0 +1,28 @@
+// A positive definite matrix A is carried as its *factor*: the lower triangular W with
+// inverse(A) = W'W. Then x' inverse(A) x = |Wx|^2 can never be negative, and costs half of a full
+// product. Factors are stored dim x dim, with zeros above the diagonal.
+#pragma once
+
+#include "glbcore/link.hpp"
+#include "glbcore/types.hpp"
+
+namespace glbcore {
+
+/// Turns the factor of A into that of A + weight xx', and returns det(new) / det(old) - 1.
+///
+/// This is the Sherman-Morrison formula in square-root form (Carlson's triangular update). The
+/// diagonal is only ever multiplied by positive numbers, so the inverse stays positive definite.
+/// `scratch` holds `update_scratch(dim)` values.
+double update_factor(double* factor, Index dim, const double* x, double weight, double* scratch);
+constexpr Index update_scratch(Index dim) { return 4 * (dim + 16); }
+
+/// Adds weight xx' to the lower triangle of `matrix`.
+void update_matrix(double* matrix, Index dim, const double* x, double weight);
+
+/// Adds all rows to the lower triangle of `matrix` and to its factor. Responses are the weights.
+void add_rows(double* matrix, double* factor, const Sample& sample);
+
+/// The factor of ridge I + sum of slope(x . theta) xx'.
+Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge);
+
+}  // namespace glbcore

@@ -1,0 +1,81 @@
+// A runner plays one rule until a switch is due. It owns no state: it writes into arrays that
+// belong to the learner, which replaces the runner at each switch.
+#pragma once
+
+#include <memory>
+
+#include "glbcore/rule.hpp"
+
+namespace glbcore {
+
+/// One row per decision; the row's number is the decision's id.
+struct Ledger {
+  struct Counts {
+    Index rounds, pending, version;
+  };
+  Counts* counts;
+  Index capacity;
+  double* features;
+  double* rewards;  ///< NaN while pending.
+  double* gains;    ///< The decision's gain in log det.
+  std::uint16_t* blocks;
+  std::uint8_t* probed;
+};
+
+/// Switching Criterion II: grows H by scale slope(x . theta) xx' at each decision.
+struct Tracker {
+  double* factor;
+  const double* theta;
+  double scale;
+};
+
+/// What has happened since the last fit. A switch is due when any entry passes its limit.
+struct Progress {
+  double selected;  ///< The gains of the decisions made.
+  double arrived;   ///< The gains of the decisions whose rewards came.
+  double probes;    ///< Criterion I decisions and rewards.
+};
+
+struct Schedule {
+  Progress* progress;
+  Progress limits;
+  Index deadline;  ///< The round at which a switch is due regardless.
+};
+
+/// A learner that changes the rule's numbers in place after every reward.
+class OnlineStep {
+ public:
+  virtual ~OnlineStep() = default;
+  virtual void learn(Index id) = 0;
+};
+
+struct Runner {
+  Rule rule;
+  std::uint64_t key = 0;
+  Ledger ledger{};
+  Schedule schedule{};
+  std::optional<Tracker> tracker;
+  std::unique_ptr<OnlineStep> step;
+  Values scratch;
+
+  bool due() const;
+  /// Whether the next decision has a free row and an up-to-date rule.
+  bool ready() const;
+  bool is_pending(Index id) const;
+
+  /// Makes decision number `ledger.counts->rounds`. Returns nothing unless `ready()`.
+  std::optional<Choice> select(const ArmSet& set);
+  /// Records the reward of a pending decision.
+  void update(Index id, double reward);
+
+  struct Output {
+    Index* arms;
+    double* probabilities;
+    Index* versions;
+  };
+  /// Decides the sets from `start` on while `ready()`, and returns the first one left.
+  /// With `rewards`, one for each arm, the chosen arm's follows each decision at once.
+  Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
+};
+
+}  // namespace glbcore

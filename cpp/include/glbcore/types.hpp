@@ -1,0 +1,42 @@
+// Views and results that cross the core's boundary.
+//
+// The headers of this folder hold no Eigen type and nothing that depends on the instruction set,
+// so their callers are compiled once and linked against each build of the core. Matrices are
+// row-major and dense. The core trusts sizes and indices: its callers check them.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+namespace glbcore {
+
+using Index = std::int64_t;
+using Values = std::vector<double>;
+
+/// Rows of a matrix, optionally picked by index.
+struct Rows {
+  const double* data = nullptr;
+  Index count = 0;
+  Index dim = 0;
+  const Index* picks = nullptr;
+
+  Index source(Index i) const { return picks != nullptr ? picks[i] : i; }
+  const double* operator[](Index i) const { return data + source(i) * dim; }
+};
+
+/// Rows with one response each. Responses are indexed like the matrix, before picking.
+struct Sample {
+  Rows rows;
+  const double* responses = nullptr;
+};
+
+/// An estimate, the curvature at it, and the factor of that curvature (see factor.hpp).
+struct Estimate {
+  Values theta;
+  Values hessian;
+  Values factor;
+  int iterations = 0;
+  bool converged = false;
+};
+
+}  // namespace glbcore

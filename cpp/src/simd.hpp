@@ -1,0 +1,145 @@
+// The widest vector of doubles that this build has, with operators, on top of Eigen's packets.
+// Everything that knows about a particular instruction set is in this file.
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+
+#include "glbcore/types.hpp"
+
+#if defined(_MSC_VER)
+#define GLBCORE_INLINE __forceinline
+#define GLBCORE_UNROLL
+#else
+#define GLBCORE_INLINE inline __attribute__((always_inline))
+#define GLBCORE_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+namespace glbcore {
+
+namespace packet = Eigen::internal;
+constexpr Index lanes = packet::packet_traits<double>::size;
+
+constexpr Index round_up(Index n, Index step = lanes) { return (n + step - 1) / step * step; }
+
+struct Pack {
+  using Native = packet::packet_traits<double>::type;
+  Native v;
+
+  Pack() = default;
+  GLBCORE_INLINE Pack(Native native) : v(native) {}
+  GLBCORE_INLINE Pack(double value) : v(packet::pset1<Native>(value)) {}
+};
+
+GLBCORE_INLINE Pack load(const double* p) { return packet::ploadu<Pack::Native>(p); }
+GLBCORE_INLINE void store(double* p, Pack a) { packet::pstoreu(p, a.v); }
+
+GLBCORE_INLINE Pack operator+(Pack a, Pack b) { return packet::padd(a.v, b.v); }
+GLBCORE_INLINE Pack operator-(Pack a, Pack b) { return packet::psub(a.v, b.v); }
+GLBCORE_INLINE Pack operator*(Pack a, Pack b) { return packet::pmul(a.v, b.v); }
+GLBCORE_INLINE Pack operator/(Pack a, Pack b) { return packet::pdiv(a.v, b.v); }
+GLBCORE_INLINE Pack operator-(Pack a) { return Pack(0.0) - a; }
+GLBCORE_INLINE Pack madd(Pack a, Pack b, Pack c) { return packet::pmadd(a.v, b.v, c.v); }
+GLBCORE_INLINE Pack min(Pack a, Pack b) { return packet::pmin(a.v, b.v); }
+GLBCORE_INLINE Pack max(Pack a, Pack b) { return packet::pmax(a.v, b.v); }
+GLBCORE_INLINE Pack abs(Pack a) { return packet::pabs(a.v); }
+GLBCORE_INLINE Pack sqrt(Pack a) { return packet::psqrt(a.v); }
+GLBCORE_INLINE Pack exp(Pack a) { return packet::pexp(a.v); }
+GLBCORE_INLINE Pack log(Pack a) { return packet::plog(a.v); }
+GLBCORE_INLINE double sum(Pack a) { return packet::predux(a.v); }
+GLBCORE_INLINE double largest(Pack a) { return packet::predux_max(a.v); }
+GLBCORE_INLINE double smallest(Pack a) { return packet::predux_min(a.v); }
+
+/// `yes` in the lanes where a <= b, and `no` elsewhere, NaN included.
+GLBCORE_INLINE Pack if_at_most(Pack a, Pack b, Pack yes, Pack no) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a.v, b.v, _CMP_LE_OQ), no.v, yes.v);
+#else
+  return packet::pselect(packet::pcmp_le(a.v, b.v), yes.v, no.v);
+#endif
+}
+
+/// Loads `count` values, from 1 to `lanes`, without touching the rest, which become zero.
+GLBCORE_INLINE Pack load_first(const double* p, Index count) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return _mm512_maskz_loadu_pd(static_cast<__mmask8>((1U << count) - 1), p);
+#elif defined(EIGEN_VECTORIZE_AVX2)
+  return _mm256_maskload_pd(
+      p, _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_set_epi64x(3, 2, 1, 0)));
+#else
+  if (count == lanes) return load(p);
+  double values[lanes] = {};
+  for (Index i = 0; i < lanes - 1; ++i) values[i] = i < count ? p[i] : 0.0;
+  return load(values);
+#endif
+}
+
+GLBCORE_INLINE void transpose(Pack (&rows)[lanes]) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  // Three rounds of shuffles, where Eigen 3.4 goes through 256-bit halves.
+  Pack pairs[8], quads[8];
+  GLBCORE_UNROLL
+  for (int i = 0; i < 8; i += 2) {
+    pairs[i] = _mm512_unpacklo_pd(rows[i].v, rows[i + 1].v);
+    pairs[i + 1] = _mm512_unpackhi_pd(rows[i].v, rows[i + 1].v);
+  }
+  GLBCORE_UNROLL
+  for (int i : {0, 1, 4, 5}) {
+    quads[i] = _mm512_shuffle_f64x2(pairs[i].v, pairs[i + 2].v, 0x88);
+    quads[i + 2] = _mm512_shuffle_f64x2(pairs[i].v, pairs[i + 2].v, 0xDD);
+  }
+  GLBCORE_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    rows[i] = _mm512_shuffle_f64x2(quads[i].v, quads[i + 4].v, 0x88);
+    rows[i + 4] = _mm512_shuffle_f64x2(quads[i].v, quads[i + 4].v, 0xDD);
+  }
+#else
+  packet::PacketBlock<Pack::Native, lanes> block;
+  GLBCORE_UNROLL
+  for (Index i = 0; i < lanes; ++i) block.packet[i] = rows[i].v;
+  packet::ptranspose(block);
+  GLBCORE_UNROLL
+  for (Index i = 0; i < lanes; ++i) rows[i] = block.packet[i];
+#endif
+}
+
+/// Lane i of the result is the sum of the lanes of `rows[i]`. The rows are overwritten.
+GLBCORE_INLINE Pack sum_each(Pack (&rows)[lanes]) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  GLBCORE_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    const auto a = rows[2 * i].v, b = rows[2 * i + 1].v;
+    rows[i] = Pack(_mm512_unpacklo_pd(a, b)) + _mm512_unpackhi_pd(a, b);
+  }
+  GLBCORE_UNROLL
+  for (int count : {2, 1}) {
+    GLBCORE_UNROLL
+    for (int i = 0; i < count; ++i) {
+      const auto a = rows[2 * i].v, b = rows[2 * i + 1].v;
+      rows[i] = Pack(_mm512_shuffle_f64x2(a, b, 0x88)) + _mm512_shuffle_f64x2(a, b, 0xDD);
+    }
+  }
+#else
+  transpose(rows);
+  GLBCORE_UNROLL
+  for (Index i = 1; i < lanes; ++i) rows[0] = rows[0] + rows[i];
+#endif
+  return rows[0];
+}
+
+GLBCORE_INLINE void prefetch(const double* p) { packet::prefetch(p); }
+
+/// Scratch memory, aligned for packs, that only grows. Growing discards the contents.
+class Buffer {
+ public:
+  double* reserve(Index count) {
+    if (values_.size() < count) values_.setZero(count);
+    return values_.data();
+  }
+  double* data() { return values_.data(); }
+
+ private:
+  Eigen::VectorXd values_;
+};
+
+}  // namespace glbcore
