@@ -1,0 +1,74 @@
+"""Chooses the backend and, for the native one, the instruction set."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any, cast
+
+from .._types import Floats
+from .._warnings import warn
+
+if TYPE_CHECKING:
+    from .._links import Link
+    from .interface import Backend
+
+NAMES = ("auto", "native", "numpy")
+
+
+def _load_native() -> tuple[Any, str | None, str]:
+    """The module, its instruction set, and why there is none."""
+    try:
+        supported = importlib.import_module("glbcore._core.cpu").instruction_sets()
+        isa = os.environ.get("GLBCORE_ISA", "").strip().lower() or supported[-1]
+        if isa not in supported:
+            raise ValueError(
+                f"GLBCORE_ISA is {isa!r}, but this machine can run only {', '.join(supported)}"
+            )
+        return importlib.import_module(f"glbcore._core.{isa}"), isa, ""
+    except ImportError as error:
+        return None, None, f"the compiled core did not load ({error}); reinstall glbcore"
+
+
+native, _isa, _load_failure = _load_native()
+
+
+def resolve(name: str, link: "Link | None" = None) -> "Backend":
+    source = "backend"
+    if isinstance(name, str) and name == "auto":
+        source, name = "GLBCORE_BACKEND", _default()
+    if not isinstance(name, str) or name not in NAMES:
+        raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
+    if name != "numpy":
+        obstacle = _load_failure
+        if link is not None and link._family < 0:
+            obstacle = "a link made of Python functions cannot run on the native backend"
+        if not obstacle:
+            return native
+        if name == "native":
+            raise ValueError(f"{obstacle}; pass backend='numpy'")
+        warn(f"{obstacle}. Using the slower NumPy backend; pass backend='numpy' to accept that")
+    return cast("Backend", importlib.import_module("glbcore._backends.numpy"))
+
+
+def name_of(backend: "Backend") -> str:
+    return "native" if backend is native else "numpy"
+
+
+def all_within(values: Floats, low: float, high: float) -> bool:
+    """Whether all values lie in [low, high]. NaN does not."""
+    if native is not None:
+        return native.all_within(values, low, high)
+    return not len(values) or bool(low <= values.min() and values.max() <= high)
+
+
+def build_info() -> dict[str, Any]:
+    """What `backend="auto"` runs on: `backend`, `isa`, `compiler` and `eigen` (its version)."""
+    return {
+        "backend": name_of(resolve("auto")),
+        "isa": _isa,
+        "compiler": getattr(native, "compiler", None),
+        "eigen": getattr(native, "eigen", None),
+    }
+
+
+def _default() -> str:
+    return os.environ.get("GLBCORE_BACKEND", "").strip().lower() or "auto"

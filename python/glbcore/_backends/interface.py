@@ -1,0 +1,136 @@
+"""What a backend provides. The compiled modules and the `numpy` package both implement it.
+
+Arrays are C-ordered and already checked, except in the hot calls (`Gram.add`, `Gram.norms`,
+`Chooser.choose`, `Runner.select` and `Runner.update`). Those take users' arguments as they come,
+and decline, changing nothing, whatever is wrong or needs converting. The caller then converts it
+or explains the fault. `picks` chooses rows of a matrix and its responses; None means all.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from .._decisions import Decision
+from .._ledger import Ledger
+from .._links import Link
+from .._rules import Problem, Rule, Stint
+from .._types import Booleans, Floats, Integers
+
+# What `Runner.update` answers. A switch is reported only once no reward is pending.
+RECORDED, SWITCH_DUE, DECLINED = range(3)
+
+
+class Estimate(NamedTuple):
+    theta: Floats
+    hessian: Floats
+    factor: Floats
+    iterations: int
+    converged: bool
+
+
+#: An `Estimate`'s fields.
+Fitted = tuple[Floats, Floats, Floats, int, bool]
+
+
+class Gram(Protocol):
+    """Updates, in place, the lower triangle of a matrix and its factor."""
+
+    def add(self, x: Any, weight: Any, /) -> bool: ...
+    def add_rows(self, rows: Floats, weights: Floats | None, /) -> None: ...
+    def norms(self, arms: Any, /) -> Floats | None: ...
+
+
+class Chooser(Protocol):
+    """Evaluates a rule. The bulk calls take a `Batch`'s fields."""
+
+    def choose(self, arms: Any, available: Any, id: Any, version: int, /) -> Decision | None: ...
+
+    def choose_many(
+        self, features: Floats, offsets: Integers, available: Booleans | None, ids: Integers, /
+    ) -> tuple[Integers, Floats]: ...
+
+    def probabilities(
+        self, features: Floats, offsets: Integers, available: Booleans | None, /
+    ) -> Floats: ...
+
+    def design_scales(
+        self, features: Floats, offsets: Integers, available: Booleans | None, /
+    ) -> Floats:
+        """The factor by which the design scales each arm, and −1 for those it never sees."""
+
+
+class Runner(Protocol):
+    """Plays a stint into a ledger. It declines to decide when a switch is due or no row is free."""
+
+    def due(self) -> bool: ...
+    def select(self, arms: Any, available: Any, /) -> Decision | None: ...
+    def update(self, id: Any, reward: Any, /) -> int: ...
+    def update_many(self, ids: Integers, rewards: Floats, /) -> None: ...
+
+    def play(
+        self,
+        features: Floats,
+        offsets: Integers,
+        available: Booleans | None,
+        rewards: Floats | None,
+        start: int,
+        arms: Integers,
+        probabilities: Floats,
+        versions: Integers,
+        /,
+    ) -> int:
+        """Decide the sets from `start` on, into the last three arrays. Return where it stopped."""
+
+
+class Backend(Protocol):
+    Gram: Callable[[Floats, Floats], Gram]
+    Chooser: Callable[[Problem, Rule], Chooser]
+    Runner: Callable[[Problem, Stint, Ledger], Runner]
+
+    def curvature_factor(
+        self, rows: Floats, picks: Integers | None, theta: Floats, link: Link, ridge: float, /
+    ) -> Floats:
+        """The factor of ridge·I + Σ μ′(x·θ)·xxᵀ."""
+
+    def fit(
+        self,
+        rows: Floats,
+        responses: Floats,
+        picks: Integers | None,
+        link: Link,
+        ridge: float,
+        start: Floats | None,
+        tolerance: float,
+        /,
+    ) -> Fitted:
+        """Newton's method, until the squared decrement is below `tolerance` times the loss."""
+
+    def project(
+        self,
+        rows: Floats,
+        responses: Floats,
+        link: Link,
+        ridge: float,
+        theta: Floats,
+        center: Floats,
+        factor: Floats,
+        radius: float,
+        convex: bool,
+        /,
+    ) -> Fitted:
+        """Bring `theta` into the region center + Wᵀu, ‖u‖ ≤ radius, which it lies outside."""
+
+    def g_optimal_design(self, arms: Floats, tolerance: float, /) -> tuple[Floats, float, int]:
+        """The weights, their largest variance, and the arms' rank."""
+
+    def learn_mixture(
+        self,
+        rows: Floats,
+        offsets: Integers,
+        blocks: Integers | None,
+        n_blocks: int,
+        ridge: float,
+        exponent: float,
+        stage_growth: float,
+        /,
+    ) -> tuple[Floats, Floats]:
+        """A `Mixture`'s weights and factors. A stage ends at a log det gain of `stage_growth`."""

@@ -1,0 +1,163 @@
+"""Evaluating a rule on an arm set."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._decisions import Decision
+from ..._limits import MAX_UNIT_LENGTH
+from ..._random import uniform
+from ..._rules import Bound, Problem, Rule
+from ..._types import Booleans, Floats, Integers
+from .distributional import power_softmax
+from .factor import is_plain, variances
+from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
+
+_TIE_TOLERANCE = 1e-11
+
+
+class Chooser:
+    """Methods pass along `x`, the set's features, and `arms`, the positions still in play."""
+
+    def __init__(self, problem: Problem, rule: Rule) -> None:
+        self._problem, self._rule = problem, rule
+
+    def choose(self, arms: Any, available: Any, id: Any, version: int) -> Decision | None:
+        if type(id) is not int or not 0 <= id < 2**63 or not self.accepts(arms, available):
+            return None
+        return Decision(id, *self.draw(arms, available, id)[:2], version)
+
+    def choose_many(
+        self, features: Floats, offsets: Integers, available: Booleans | None, ids: Integers
+    ) -> tuple[Integers, Floats]:
+        arms, chances = np.empty(len(ids), np.int64), np.empty(len(ids))
+        for i, x, mask in self.sets(features, offsets, available):
+            arms[i], chances[i], _ = self.draw(x, mask, int(ids[i]))
+        return arms, chances
+
+    def probabilities(
+        self, features: Floats, offsets: Integers, available: Booleans | None
+    ) -> Floats:
+        result = np.zeros(offsets[-1])
+        for i, x, mask in self.sets(features, offsets, available):
+            arms, chances, _ = self._decide(x, mask)
+            result[offsets[i] + arms] = chances
+        return result
+
+    def design_scales(
+        self, features: Floats, offsets: Integers, available: Booleans | None
+    ) -> Floats:
+        result = np.full(offsets[-1], -1.0)
+        for i, x, mask in self.sets(features, offsets, available):
+            arms = self._eliminate(x, self._offered(x, mask))
+            result[offsets[i] + arms] = self._scales(x, arms)
+        return result
+
+    def sets(
+        self, features: Floats, offsets: Integers, available: Booleans | None, start: int = 0
+    ) -> Iterator[tuple[int, Floats, Booleans | None]]:
+        for i in range(start, len(offsets) - 1):
+            span = slice(offsets[i], offsets[i + 1])
+            x = features[i] if self._problem.n_arms else features[span]
+            yield i, x, None if available is None else available[span]
+
+    def accepts(self, x: Any, available: Any) -> bool:
+        problem = self._problem
+        if not is_plain(x, 1 if problem.n_arms else 2, problem.dim):
+            return False
+        size = problem.n_arms or len(x)
+        if size > problem.max_arms:
+            return False
+        if problem.unit_ball and (x * x).sum(axis=-1).max() > MAX_UNIT_LENGTH**2:
+            return False
+        return available is None or (
+            type(available) is np.ndarray
+            and available.dtype == np.bool_
+            and available.shape == (size,)
+            and bool(available.any())
+        )
+
+    def draw(self, x: Floats, available: Booleans | None, id: int) -> tuple[int, float, bool]:
+        """The arm, its chance, and whether Criterion I chose it."""
+        arms, chances, probed = self._decide(x, available)
+        position = 0
+        if len(arms) > 1:
+            arms, chances = arms[chances > 0], chances[chances > 0]
+            position = int((chances[:-1].cumsum() <= uniform(self._problem.key, id)).sum())
+        return int(arms[position]), float(chances[position]), probed
+
+    def _offered(self, x: Floats, available: Booleans | None) -> Integers:
+        if available is None:
+            return np.arange(self._problem.n_arms or len(x))
+        return np.flatnonzero(available)
+
+    def _decide(self, x: Floats, available: Booleans | None) -> tuple[Integers, Floats, bool]:
+        rule, floor = self._rule, self._problem.floor
+        offered = self._offered(x, available)
+        probed = False
+        if rule.probe is not None:
+            radii = self._measure(rule.probe, x, offered)[1]
+            probed = bool(radii.max() >= 1)
+        if probed:
+            arms, chances = _best(offered, radii)
+        elif rule.index is not None:
+            arms = self._eliminate(x, offered)
+            means, radii = self._measure(rule.index, x, arms)
+            arms, chances = _best(
+                arms, (self._problem.link.mean(means) if rule.on_mean else means) + radii
+            )
+        else:
+            arms = self._eliminate(x, offered)
+            chances = self._design(x, arms)
+        if not floor:
+            return arms, chances, probed
+        raised = np.full(len(offered), floor)
+        raised[offered.searchsorted(arms)] += max(0.0, 1 - floor * len(offered)) * chances
+        return offered, raised, probed
+
+    def _variances(self, factor: Floats, x: Floats, arms: Integers) -> Floats:
+        if self._problem.n_arms:
+            whitened = (factor @ x)[arms]
+            return np.einsum("ij,ij->i", whitened, whitened)
+        return variances(factor[0], x if len(arms) == len(x) else x[arms])
+
+    def _measure(self, bound: Bound, x: Floats, arms: Integers) -> tuple[Floats, Floats]:
+        norms = np.sqrt(self._variances(bound.factor, x, arms))
+        if self._problem.n_arms:
+            return (bound.theta @ x)[arms], bound.width[arms] * norms
+        return (x @ bound.theta[0])[arms], bound.width[0] * norms
+
+    def _eliminate(self, x: Floats, arms: Integers) -> Integers:
+        for bound in self._rule.filters:
+            means, radii = self._measure(bound, x, arms)
+            arms = arms[means + radii >= (means - radii).max()]
+        return arms
+
+    def _scales(self, x: Floats, arms: Integers) -> Floats:
+        if self._rule.scaling is None:
+            return np.ones(len(arms))
+        means, radii = self._measure(self._rule.scaling, x, arms)
+        doubts = np.minimum(self._rule.scaling_cap, radii)
+        return np.sqrt(self._problem.link.slope(means) * np.exp(-doubts))
+
+    def _design(self, x: Floats, arms: Integers) -> Floats:
+        if len(arms) == 1:
+            return np.ones(1)
+        scales = self._scales(x, arms)
+        if self._problem.n_arms:
+            chances = independent_design((x @ x) * scales**2)
+        else:
+            chances = g_optimal_design(scales[:, None] * x[arms], DESIGN_TOLERANCE)[0]
+        if (mixture := self._rule.mixture) is None:
+            return chances
+        scores = scales**2 * np.array([self._variances(f, x, arms) for f in mixture.factors])
+        offsets = np.arange(len(scores) + 1) * len(arms)
+        stages = power_softmax(scores.ravel(), offsets, mixture.exponent).reshape(scores.shape)
+        return 0.5 * (chances + mixture.weights @ stages)
+
+
+def _best(arms: Integers, scores: Floats) -> tuple[Integers, Floats]:
+    best = scores.max()
+    tied = arms[scores >= best - _TIE_TOLERANCE * abs(best)]
+    return tied, np.full(len(tied), 1 / len(tied))

@@ -1,0 +1,85 @@
+"""Playing one rule until a switch is due."""
+
+import math
+from typing import Any
+
+from ..._decisions import Decision
+from ..._ledger import Ledger
+from ..._rules import Problem, Stint
+from ..._types import Booleans, Floats, Integers
+from ..interface import DECLINED, RECORDED, SWITCH_DUE
+from .factor import update_factor
+from .rule import Chooser
+
+
+class Runner:
+    def __init__(self, problem: Problem, stint: Stint, ledger: Ledger) -> None:
+        self._problem, self._stint, self._ledger = problem, stint, ledger
+        self._chooser = Chooser(problem, stint.rule)
+
+    def due(self) -> bool:
+        stint = self._stint
+        passed = map(float.__gt__, stint.progress.tolist(), stint.limits.tolist())
+        return any(passed) or self._ledger.rounds >= stint.deadline
+
+    def select(self, arms: Any, available: Any) -> Decision | None:
+        if self._ready() and self._chooser.accepts(arms, available):
+            return self._decide(arms, available)
+        return None
+
+    def update(self, id: Any, reward: Any) -> int:
+        ledger, (low, high) = self._ledger, self._problem.link._accepted
+        pending = type(id) is int and 0 <= id < ledger.rounds and math.isnan(ledger.rewards[id])
+        if not (pending and isinstance(reward, float | int) and low <= reward <= high):
+            return DECLINED
+        self._record(id, reward)
+        return SWITCH_DUE if not ledger.pending and self.due() else RECORDED
+
+    def update_many(self, ids: Integers, rewards: Floats) -> None:
+        for id, reward in zip(ids.tolist(), rewards.tolist(), strict=True):
+            self._record(id, reward)
+
+    def play(
+        self,
+        features: Floats,
+        offsets: Integers,
+        available: Booleans | None,
+        rewards: Floats | None,
+        start: int,
+        arms: Integers,
+        probabilities: Floats,
+        versions: Integers,
+    ) -> int:
+        for i, x, mask in self._chooser.sets(features, offsets, available, start):
+            if not self._ready():
+                return i
+            id, arms[i], probabilities[i], versions[i] = self._decide(x, mask)
+            if rewards is not None:
+                self._record(id, rewards[offsets[i] + arms[i]])
+        return len(arms)
+
+    def _ready(self) -> bool:
+        return self._ledger.free > 0 and not self.due()
+
+    def _decide(self, arms: Floats, available: Booleans | None) -> Decision:
+        ledger, stint, id = self._ledger, self._stint, self._ledger.rounds
+        arm, probability, probed = self._chooser.draw(arms, available, id)
+        block, x = (arm, arms) if self._problem.n_arms else (0, arms[arm])
+        gain = 0.0
+        if probed:
+            stint.progress[2] += 1
+        elif (tracker := stint.tracker) is not None:
+            weight = tracker.scale * float(self._problem.link.slope(x @ tracker.theta[block]))
+            gain = math.log1p(update_factor(tracker.factor[block], x, weight))
+            stint.progress[0] += gain
+        ledger.features[id], ledger.rewards[id], ledger.gains[id] = x, math.nan, gain
+        ledger.blocks[id], ledger.probed[id] = block, probed
+        ledger.counts[:2] += 1
+        return Decision(id, arm, probability, ledger.version)
+
+    def _record(self, id: int, reward: float) -> None:
+        ledger, progress = self._ledger, self._stint.progress
+        ledger.rewards[id] = reward
+        ledger.counts[1] -= 1
+        progress[1] += ledger.gains[id]
+        progress[2] += ledger.probed[id]

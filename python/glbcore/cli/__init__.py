@@ -1,0 +1,54 @@
+"""The `glbcore` command. Its interface is the command line, not this module."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from . import _demo
+
+_COMMANDS = (_demo,)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a similar flag is added.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"glbcore: error: {message} (see {self.prog} --help)\n")
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"glbcore: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="glbcore", description="Bandits that rarely change their policy.")
+    parser.add_argument("--version", action="version", version=f"glbcore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add_to(commands)
+    arguments = parser.parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RuntimeWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError) as error:
+        _say("error", error)
+        return 1
+    except MemoryError:
+        _say("error", "out of memory")
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    return 0

@@ -1,0 +1,120 @@
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _backends, _checks, _links
+from .._backends.interface import Fitted
+from .._links import Link
+from .._types import ArrayLike, Floats
+from .._warnings import warn
+
+# After one more Newton step, θ is then right to rounding and the Hessian to about 1e-8.
+_TOLERANCE = 1e-17
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An estimate.
+
+    Attributes:
+        theta: The parameters.
+        hessian: ridge·I + Σ μ′(x·θ)·xxᵀ.
+        iterations: The Newton steps taken.
+        converged: If false, a warning was given too.
+    """
+
+    theta: Floats
+    hessian: Floats
+    iterations: int
+    converged: bool
+
+
+def fit_glm(
+    X: ArrayLike,
+    y: ArrayLike,
+    link: str | Link = "logistic",
+    ridge: float = 1.0,
+    start: ArrayLike | None = None,
+    *,
+    backend: str = "auto",
+) -> Fit:
+    """Minimise Σ [b(x·θ) − y·x·θ] + ridge/2·‖θ‖², where b′ is the link's mean.
+
+    No intercept is added. `start` only saves time: the answer does not depend on it.
+    """
+    X, y, link, ridge = _check_data(X, y, link, ridge)
+    if start is not None:
+        start = _check_point("start", start, X)
+    solver = _backends.resolve(backend, link)
+    return _result("fit_glm", solver.fit(X, y, None, link, ridge, start, _TOLERANCE))
+
+
+def project(
+    X: ArrayLike,
+    y: ArrayLike,
+    theta: ArrayLike,
+    radius: float,
+    center: ArrayLike | None = None,
+    shape: ArrayLike | None = None,
+    link: str | Link = "logistic",
+    ridge: float = 1.0,
+    method: str = "nonconvex",
+    *,
+    backend: str = "auto",
+) -> Fit:
+    """Bring `theta` into the region √((θ − center)ᵀ·shape·(θ − center)) ≤ radius.
+
+    A `theta` inside the region is returned as it is. Otherwise "convex" minimises `fit_glm`'s
+    objective over the region. "nonconvex" goes on from that point to a local minimum of
+    ‖g(θ) − g(theta)‖ in H(θ)⁻¹, where g(θ) = Σ μ(x·θ)·x + ridge·θ and H is its Jacobian.
+    """
+    X, y, link, ridge = _check_data(X, y, link, ridge)
+    theta = _check_point("theta", theta, X)
+    radius = _checks.real("radius", radius, 1e-30, 1e100)
+    center = np.zeros_like(theta) if center is None else _check_point("center", center, X)
+    convex = _checks.choice("method", method, ("nonconvex", "convex")) == "convex"
+    solver = _backends.resolve(backend, link)
+
+    if shape is None:
+        factor, offset = np.eye(len(theta)), theta - center
+    else:
+        root = _check_shape(shape, len(theta))
+        factor, offset = np.ascontiguousarray(np.linalg.inv(root.T).T), (theta - center) @ root
+    if offset @ offset <= radius**2:
+        hessian = (X.T * link.slope(X @ theta)) @ X + ridge * np.eye(len(theta))
+        return Fit(theta.copy(), hessian, 0, True)
+    return _result(
+        "project", solver.project(X, y, link, ridge, theta, center, factor, radius, convex)
+    )
+
+
+def _check_data(
+    X: ArrayLike, y: ArrayLike, link: str | Link, ridge: float
+) -> tuple[Floats, Floats, Link, float]:
+    link = _links.resolve(link)
+    X = _checks.features("X", X, ("n", "dim"))
+    return X, link._rewards("y", y, (len(X),)), link, _checks.ridge(ridge)
+
+
+def _check_point(name: str, value: ArrayLike, X: Floats) -> Floats:
+    point = _checks.floats(name, value, (X.shape[1],))
+    return _checks.within(name, point, -1e50, 1e50, "give a smaller vector")
+
+
+def _check_shape(value: ArrayLike, dim: int) -> Floats:
+    """The Cholesky root of a shape matrix."""
+    shape = _checks.floats("shape", value, (dim, dim))
+    _checks.within("shape", shape, -1e100, 1e100, "rescale it together with radius")
+    if np.abs(shape - shape.T).max() > 1e-6 * np.abs(shape).max():
+        raise ValueError("shape is not symmetric; give a positive definite matrix")
+    try:
+        return np.linalg.cholesky(shape)
+    except np.linalg.LinAlgError:
+        raise ValueError("shape is not positive definite; add a ridge to its diagonal") from None
+
+
+def _result(name: str, fitted: Fitted) -> Fit:
+    theta, hessian, _, iterations, converged = fitted
+    if not converged:
+        warn(f"{name} did not converge in {iterations} steps; rescale X or raise ridge")
+    return Fit(theta, hessian, iterations, converged)

@@ -1,0 +1,8 @@
+"""The policies, one file per algorithm."""
+
+from ._b_glincb import BGLinCB
+from ._base import Policy
+from ._frozen import FrozenRule
+from ._rs_glinucb import RSGLinUCB
+
+__all__ = ["BGLinCB", "FrozenRule", "Policy", "RSGLinUCB"]

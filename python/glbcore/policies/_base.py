@@ -1,0 +1,240 @@
+import copy
+import threading
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .. import _arm_sets, _backends, _checks
+from .._arm_sets import Batch
+from .._backends.interface import DECLINED, SWITCH_DUE
+from .._decisions import Decision, Decisions
+from .._ledger import Ledger, Table
+from .._rules import Problem, Stint
+from .._types import ArrayLike, Floats, Integers
+from ._frozen import FrozenRule
+from ._settings import Settings
+
+
+class Policy(ABC):
+    """The calls that every policy has. Threads may share a policy.
+
+    A due switch of the rule happens as soon as no reward is pending, or else just before the next
+    decision. The order and grouping of the rewards between two decisions thus make no difference.
+    """
+
+    # A policy is a ledger, a stint, and a runner that plays the one into the other. A subclass is
+    # the learner: it says what the first stint is, and computes each next one without side effects.
+
+    def __init__(self, settings: Settings, problem: Problem, backend: str) -> None:
+        self._settings, self._problem = settings, problem
+        self._backend = _backends.resolve(backend, problem.link)
+        self._backend_name = backend
+        self._lock = threading.RLock()
+        self._install(self._first_stint(), Ledger.empty(problem.dim))
+
+    @abstractmethod
+    def _first_stint(self) -> Stint: ...
+
+    @abstractmethod
+    def _next_stint(self, ledger: Ledger) -> Stint: ...
+
+    @abstractmethod
+    def _after_observing(self, ledger: Ledger, rows: Table) -> Stint | None:
+        """The stint that follows from logged `rows`, already in `ledger`; None to keep the rule."""
+
+    @abstractmethod
+    def _estimate(self) -> Floats: ...
+
+    def _played(self, batch: Batch, start: int, stop: int) -> None:  # noqa: B027
+        """Told that the latest decisions were made on these sets of a bulk call."""
+
+    def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
+        """Choose among the rows of `arms`, (K, dim); with `n_arms`, for one context, (dim,).
+
+        `available` is a boolean mask over the arms.
+        """
+        with self._lock:
+            decision = self._runner.select(arms, available)
+            if decision is None:
+                arms, available = _arm_sets.check_set(self._problem, arms, available)
+                self._prepare(1)
+                decision = self._runner.select(arms, available)
+                if decision is None:
+                    raise RuntimeError("the arms or the policy were changed during the call")
+            return decision
+
+    def update(self, id: int, reward: float) -> None:
+        """Give the reward of a decision, at any time and in any order."""
+        with self._lock:
+            outcome = self._runner.update(id, reward)
+            if not outcome:
+                return
+            if outcome == DECLINED:
+                id = int(self._pending("id", id, ()))
+                reward = float(self._problem.link._rewards("reward", reward, ()))
+                outcome = self._runner.update(id, reward)
+            if outcome == SWITCH_DUE:
+                self._switch()
+
+    def select_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Decisions:
+        """`select` for each of (n, K, dim) or a list of arm sets; with `n_arms`, of (n, dim)."""
+        return self._play(_arm_sets.check_batch(self._problem, arm_sets, available), None)
+
+    def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
+        """`update` for each id. If any of them is wrong, none is recorded."""
+        with self._lock:
+            ids = self._pending("ids", ids, ("n",))
+            rewards = self._problem.link._rewards("rewards", rewards, ids.shape)
+            self._runner.update_many(ids, rewards)
+            if len(ids) and not self._ledger.pending:
+                self.refresh()
+
+    def run(
+        self, arm_sets: ArrayLike, rewards: ArrayLike, available: ArrayLike | None = None
+    ) -> Decisions:
+        """The select/update loop. Of `rewards`, (n, K), only each chosen arm's is revealed."""
+        batch = _arm_sets.check_batch(self._problem, arm_sets, available)
+        outcomes = _arm_sets.per_arm(batch, "rewards", rewards, self._problem.link._rewards)
+        return self._play(batch, outcomes)
+
+    def observe(
+        self, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None = None
+    ) -> None:
+        """Learn from logged rows: the played arms' `features`, (n, dim), and their `rewards`.
+
+        With `n_arms`, `features` are the contexts, and `arms` says which arm each one got.
+        """
+        rows = self._logged_rows(features, rewards, arms)
+        if len(rows.rewards):
+            with self._lock:
+                ledger = self._ledger.with_logged(rows)
+                stint = self._after_observing(ledger, rows)
+                self._install(stint or self._stint, ledger, changed=stint is not None)
+
+    def refresh(self) -> bool:
+        """Make a due switch now rather than at the next decision, and say whether one was due.
+
+        This matters only while rewards are pending: call it before `freeze` or reading `theta`.
+        """
+        with self._lock:
+            due = self._runner.due()
+            if due:
+                self._switch()
+            return due
+
+    def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
+        """The current rule's chance of each arm. Changes nothing."""
+        batch = _arm_sets.single(self._problem, arms, available)
+        with self._lock:
+            return self._backend.Chooser(self._problem, self._stint.rule).probabilities(*batch)
+
+    def freeze(self) -> FrozenRule:
+        """The current rule, for serving."""
+        with self._lock:
+            rule = copy.deepcopy(self._stint.rule)
+            return FrozenRule(self._problem, rule, self.n_updates, self._backend_name)
+
+    @property
+    def theta(self) -> Floats:
+        """The current rule's estimate: (dim,), or (n_arms, dim)."""
+        with self._lock:
+            theta = self._estimate()
+            return (theta if self._problem.n_arms else theta[0]).copy()
+
+    @property
+    def n_updates(self) -> int:
+        """The changes of the rule so far, whatever caused them."""
+        return self._ledger.version
+
+    @property
+    def n_decisions(self) -> int:
+        """The decisions so far, which is also the next id."""
+        return self._ledger.rounds
+
+    @property
+    def n_pending(self) -> int:
+        """The decisions that still wait for their reward."""
+        return self._ledger.pending
+
+    @property
+    def pending_ids(self) -> Integers:
+        with self._lock:
+            return np.flatnonzero(np.isnan(self._ledger.rewards[: self._ledger.rounds]))
+
+    @property
+    def backend(self) -> str:
+        """The backend in use, "native" or "numpy"."""
+        return _backends.name_of(self._backend)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} dim={self._problem.dim}, {self.n_decisions} decisions, "
+            f"{self.n_pending} pending, {self.n_updates} updates>"
+        )
+
+    def _install(self, stint: Stint, ledger: Ledger, changed: bool = False) -> None:
+        runner = self._backend.Runner(self._problem, stint, ledger)
+        # Python looks for Ctrl-C only at calls and loops, so these take effect together.
+        self._stint, self._ledger, self._runner = stint, ledger, runner
+        ledger.counts[2] += changed
+
+    def _switch(self) -> None:
+        self._install(self._next_stint(self._ledger), self._ledger, changed=True)
+
+    def _prepare(self, rounds: int) -> None:
+        if self._ledger.free < rounds:
+            self._install(self._stint, self._ledger.with_room(rounds))
+        self.refresh()
+
+    def _play(self, batch: Batch, rewards: Floats | None) -> Decisions:
+        count, done = batch.n_sets, 0
+        columns = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
+        with self._lock:
+            first = self._ledger.rounds
+            while done < count:
+                self._prepare(count - done)
+                start, done = done, self._runner.play(*batch, rewards, done, *columns)
+                self._played(batch, start, done)
+            if count and not self._ledger.pending:
+                self.refresh()
+        return Decisions(np.arange(first, first + count), *columns)
+
+    def _pending(self, name: str, value: ArrayLike, shape: _checks.Shape) -> Integers:
+        """Check that these are the ids of distinct pending decisions."""
+        ids, ledger = _checks.indices(name, value, shape), self._ledger
+
+        def refuse(wrong: Any, reason: str) -> None:
+            if wrong.any():
+                place = _checks.first(wrong)
+                raise ValueError(f"{_checks.at(name, place)} is {ids[place]}, {reason}")
+
+        refuse(
+            (ids < 0) | (ids >= ledger.rounds),
+            f"which is unknown; give the id of one of this policy's {ledger.rounds} decisions",
+        )
+        refuse(~np.isnan(ledger.rewards[ids]), "which has its reward already; give each just once")
+        if ids.size > 1 and not (ids[1:] > ids[:-1]).all():
+            repeated = np.ones(len(ids), bool)
+            repeated[np.unique(ids, return_index=True)[1]] = False
+            refuse(repeated, "which is repeated; give each reward just once")
+        return ids
+
+    def _logged_rows(
+        self, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None
+    ) -> Table:
+        problem = self._problem
+        features = _arm_sets.check_features(problem, "features", features, ("n", problem.dim))
+        count = len(features)
+        rewards = problem.link._rewards("rewards", rewards, (count,))
+        if problem.n_arms and arms is None:
+            raise ValueError("arms is missing; with n_arms, say which arm each row got")
+        if not problem.n_arms and arms is not None:
+            raise ValueError("arms needs n_arms; without it, features are the played arms' own")
+        blocks = (
+            np.zeros(count, np.int64) if arms is None else _checks.indices("arms", arms, (count,))
+        )
+        _checks.within("arms", blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
+        return Table(
+            features, rewards, np.zeros(count), blocks.astype(np.uint16), np.ones(count, bool)
+        )

@@ -1,0 +1,98 @@
+"""The estimation steps that the learners share, block by block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._backends.interface import Backend
+from .._ledger import Table
+from .._links import NAMED
+from .._rules import Bound, Problem
+from .._types import Booleans, Floats
+
+# After the last Newton step, θ is then wrong by far less than a millionth of its standard error.
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Estimator:
+    backend: Backend
+    problem: Problem
+    ridge: float
+
+    def refit(self, table: Table, old: Bound, changed: Booleans, count_pending: bool) -> Bound:
+        """Fit the `changed` blocks to all their rewards, with H rebuilt at the new θ."""
+        link, ridge = self.problem.link, self.ridge
+        theta, factor = old.theta.copy(), old.factor.copy()
+        for block, rows in table.by_block(self.problem.blocks):
+            if not changed[block]:
+                continue
+            pending = np.isnan(table.rewards if rows is None else table.rewards[rows])
+            known = rows
+            if waiting := pending.any():
+                known = np.flatnonzero(~pending) if rows is None else rows[~pending]
+            theta[block], _, factor[block], _, _ = self.backend.fit(
+                table.features, table.rewards, known, link, ridge, theta[block], _TOLERANCE
+            )
+            if waiting and count_pending:
+                factor[block] = self.backend.curvature_factor(
+                    table.features, rows, theta[block], link, ridge
+                )
+        return Bound(theta, factor, old.width)
+
+    def fit(self, table: Table, keep: Booleans, start: Floats) -> Floats:
+        """The penalised maximum likelihood estimate on the kept rows, which all have rewards."""
+        data, model = (table.features, table.rewards), (self.problem.link, self.ridge)
+        return np.array(
+            [
+                self.backend.fit(*data, rows, *model, start[block], _TOLERANCE)[0]
+                for block, rows in table.by_block(self.problem.blocks, keep)
+            ]
+        )
+
+    def design_factor(self, table: Table, keep: Booleans) -> Floats:
+        """The factor of ridge·I + Σ xxᵀ over the kept rows."""
+        zero, link = np.zeros(self.problem.dim), NAMED["identity"]
+        return np.array(
+            [
+                self.backend.curvature_factor(table.features, rows, zero, link, self.ridge)
+                for _, rows in table.by_block(self.problem.blocks, keep)
+            ]
+        )
+
+    def project(
+        self, table: Table, keep: Booleans, theta: Floats, region: Bound, method: str | None
+    ) -> Floats:
+        """Bring θ within `region.width` of `region.theta`, in the norm of the region's matrix."""
+        if method is None:
+            return theta
+        offsets = np.linalg.solve(region.factor.swapaxes(1, 2), (theta - region.theta)[..., None])
+        if np.linalg.norm(offsets.ravel()) <= region.width[0]:
+            return theta
+
+        # The region couples the blocks, so the problem is solved in the full space.
+        blocks, dim = theta.shape
+        rewards, each = table.rewards[keep], np.arange(blocks)
+        rows, factor = np.zeros((len(rewards), blocks, dim)), np.zeros((blocks, dim, blocks, dim))
+        rows[np.arange(len(rewards)), table.blocks[keep]] = table.features[keep]
+        factor[each, :, each, :] = region.factor
+        projected = self.backend.project(
+            rows.reshape(-1, theta.size),
+            rewards,
+            self.problem.link,
+            self.ridge,
+            theta.ravel(),
+            region.theta.ravel(),
+            factor.reshape(theta.size, -1),
+            float(region.width[0]),
+            method == "convex",
+        )
+        return projected[0].reshape(theta.shape)
+
+
+def block_counts(table: Table, n_blocks: int) -> Floats:
+    """Each block's rows plus its rewards, which changes whenever its data do."""
+    known = ~np.isnan(table.rewards)
+    if n_blocks == 1:
+        return np.array([len(known) + np.count_nonzero(known)], float)
+    return np.bincount(table.blocks, 1.0 + known, n_blocks).astype(float)

@@ -1,0 +1,107 @@
+"""Data and formulas for the tests, written without glbcore's numerical code."""
+
+import numpy as np
+from scipy import special, stats
+
+import glbcore
+
+# For each link: what to pass, then b, μ and μ′.
+LINKS = {
+    "logistic": (
+        "logistic",
+        lambda z: np.logaddexp(0, z),
+        special.expit,
+        lambda z: special.expit(z) * special.expit(-z),
+    ),
+    "probit": (
+        "probit",
+        lambda z: z * special.ndtr(z) + stats.norm.pdf(z),
+        special.ndtr,
+        stats.norm.pdf,
+    ),
+    "binomial": (
+        glbcore.Link.binomial(7),
+        lambda z: 7 * np.logaddexp(0, z),
+        lambda z: 7 * special.expit(z),
+        lambda z: 7 * special.expit(z) * special.expit(-z),
+    ),
+    "identity": (glbcore.Link.identity(-9, 9), lambda z: z**2 / 2, lambda z: z, np.ones_like),
+    "poisson": ("poisson", np.exp, np.exp, np.exp),
+}
+
+
+def ball(rng, *shape):
+    x = rng.standard_normal(shape)
+    radii = rng.random((*shape[:-1], 1)) ** (1 / shape[-1])
+    return x * radii / np.linalg.norm(x, axis=-1, keepdims=True)
+
+
+def draw_rewards(rng, name, z):
+    mean = LINKS[name][2](z)
+    if name == "poisson":
+        return rng.poisson(mean).astype(float)
+    if name == "identity":
+        return np.clip(mean + rng.standard_normal(z.shape), -9, 9)
+    trials = 7 if name == "binomial" else 1
+    return rng.binomial(trials, mean / trials).astype(float)
+
+
+def regression(rng, name, n, dim, norm=2.0):
+    X, theta = ball(rng, n, dim), rng.standard_normal(dim)
+    return X, draw_rewards(rng, name, X @ theta * norm / np.linalg.norm(theta))
+
+
+def bandit(rng, n, k=6, dim=3, per_arm=False, name="logistic"):
+    """Arm sets (or contexts) and every arm's reward."""
+    if per_arm:
+        x = ball(rng, n, dim)
+        return x, draw_rewards(rng, name, x @ (2 * ball(rng, k, dim)).T)
+    x = ball(rng, n, k, dim)
+    return x, draw_rewards(rng, name, x @ np.full(dim, 2.5 / dim**0.5))
+
+
+HORIZON = 400
+_SCALED = {"param_norm": 3.0, "kappa": 8.0, "ridge": 1.0}
+POLICIES = {
+    "rs": (glbcore.RSGLinUCB, {}),
+    "rs-budget": (glbcore.RSGLinUCB, {"max_updates": 6}),
+    "rs-floor": (glbcore.RSGLinUCB, {"min_probability": 0.03}),
+    "rs-paper": (glbcore.RSGLinUCB, {"preset": "paper", **_SCALED}),
+    "rs-theory": (
+        glbcore.RSGLinUCB,
+        {
+            "preset": "theory",
+            "constants": {"gamma": 0.5, "bonus": 2.0, "probe_threshold": 0.35},
+            **_SCALED,
+        },
+    ),
+    "b": (glbcore.BGLinCB, {"n_batches": 4}),
+    "b-theory": (
+        glbcore.BGLinCB,
+        {
+            "preset": "theory",
+            "batch_sizes": [60, 80, 110, 150],
+            "constants": {"gamma": 0.5},
+            **_SCALED,
+        },
+    ),
+}
+
+
+def make(kind, per_arm=False, **options):
+    """A policy for `bandit`'s default sizes."""
+    cls, settings = POLICIES[kind]
+    defaults = {"horizon": HORIZON, "seed": 5, "n_arms": 6 if per_arm else None}
+    return cls(3, **{**defaults, **settings, **options})
+
+
+def loop(policy, arm_sets, rewards, available=None):
+    decisions = []
+    for i, arms in enumerate(arm_sets):
+        decisions.append(policy.select(arms, None if available is None else available[i]))
+        policy.update(decisions[-1].id, rewards[i][decisions[-1].arm])
+    return decisions
+
+
+def chosen(rewards, decisions):
+    return rewards[np.arange(len(decisions)), decisions.arms]

@@ -1,0 +1,110 @@
+import copy
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from glbcore.kernels import DesignMatrix
+
+
+@given(dim=st.integers(1, 70), n=st.integers(0, 90), k=st.integers(1, 300), bulk=st.booleans())
+def test_matches_a_dense_recomputation(backend, dim, n, k, bulk):
+    rng = np.random.default_rng([dim, n, k])
+    X, weights, arms = rng.normal(size=(n, dim)), rng.random(n), rng.normal(size=(k, dim))
+    design = DesignMatrix(dim, 0.5, backend=backend)
+    if bulk:
+        design.add_many(X[: n // 2], weights[: n // 2])
+    for x, weight in list(zip(X, weights, strict=True))[bulk * (n // 2) :]:
+        design.add(x, weight)
+
+    matrix = 0.5 * np.eye(dim) + (X.T * weights) @ X
+    inverse = np.linalg.inv(matrix)
+    assert_allclose(design.matrix, matrix, atol=1e-11)
+    assert_allclose(design.inverse, inverse, atol=1e-11)
+    assert design.logdet == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-10)
+    assert_allclose(design.norms(arms) ** 2, np.einsum("ki,ij,kj->k", arms, inverse, arms))
+
+
+def _drift(backend, dim, updates):
+    """The error of the inverse, relative in every direction, when A's condition is 1e12."""
+    rng = np.random.default_rng(dim)
+    rotation = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    X = rng.normal(size=(updates, dim)) * np.logspace(0, -6, dim) @ rotation
+    design = DesignMatrix(dim, 1e-10, backend=backend)
+    for x in X:
+        design.add(x)
+    # QR of the rows never forms A, so it is accurate where inv(A) is not.
+    root = np.linalg.qr(np.vstack([X, 1e-5 * np.eye(dim)]), mode="r")
+    probes = np.vstack([np.eye(dim), rotation, rng.normal(size=(50, dim)) @ root])
+    expected = np.linalg.norm(np.linalg.solve(root.T, probes.T), axis=0)
+    assert np.linalg.eigvalsh(design.inverse).min() > 0
+    assert design.logdet == pytest.approx(2 * np.log(np.abs(root.diagonal())).sum(), abs=1e-7)
+    return np.abs(design.norms(probes) / expected - 1).max()
+
+
+@pytest.mark.parametrize("dim", [5, 12])
+def test_no_drift_after_a_million_ill_conditioned_updates(core, dim):
+    assert _drift("native", dim, 1_000_000) < 1e-7
+
+
+def test_no_drift_on_the_numpy_backend():
+    assert _drift("numpy", 5, 30_000) < 1e-7
+
+
+@pytest.mark.parametrize("bulk", [False, True])
+@pytest.mark.parametrize("size", [1e-300, 1e-12, 1e12])
+def test_one_huge_or_tiny_row_against_exact_arithmetic(backend, size, bulk):
+    X = np.array([[1.0, 2.0], [3 * size, size], [0.5, -1.0]])
+    design = DesignMatrix(2, backend=backend)
+    design.add_many(X) if bulk else [design.add(x) for x in X]
+
+    exact = np.array([[Fraction(v) for v in x] for x in X])
+    (a, b), (_, c) = exact.T @ exact + np.eye(2, dtype=int)
+    expected = [float(c / (a * c - b * b)), float(a / (a * c - b * b))]
+    assert_allclose(design.norms(np.eye(2)) ** 2, expected, rtol=1e-9)
+    assert design.logdet == pytest.approx(np.log(float(a * c - b * b)))
+
+
+def test_equal_arms_get_equal_norms_wherever_they_stand(core, rng):
+    design = DesignMatrix(19)
+    design.add_many(rng.normal(size=(40, 19)))
+    assert len(set(design.norms(np.tile(rng.normal(size=19), (1001, 1))))) == 1
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda d: pickle.loads(pickle.dumps(d))]
+)
+def test_copies_are_independent(backend, clone):
+    design = DesignMatrix(2, backend=backend)
+    design.add([1, 2])
+    twin = clone(design)
+    twin.add([3, 0])
+    design.matrix[:] = 0
+    assert_array_equal(design.matrix, [[2, 2], [2, 5]])
+    assert_array_equal(twin.matrix, [[11, 2], [2, 5]])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda d: d.add(np.array([1, np.nan])), r"x\[1\] is nan"),
+        (lambda d: d.add(np.array([1e16, 0])), r"x\[0\] is 1e\+16.*rescale"),
+        (lambda d: d.add(np.ones(3)), r"x has shape \(3,\).*\(2,\)"),
+        (lambda d: d.add(np.ones(2), -1.0), "weight must be"),
+        (lambda d: d.add(np.ones(2), np.nan), "weight must be"),
+        (lambda d: d.add_many([[1, 1], [np.inf, 1]]), r"X\[1, 0\] is inf"),
+        (lambda d: d.add_many([[1, 1], [1, 1]], [1, -1]), r"weights\[1\] is -1"),
+        (lambda d: d.norms(np.full((900, 2), np.nan)), r"arms\[0, 0\] is nan"),
+        (lambda d: d.norms(np.empty((0, 2))), "arms is empty"),
+    ],
+)
+def test_bad_input_changes_nothing(backend, call, message):
+    design = DesignMatrix(2, backend=backend)
+    with pytest.raises(ValueError, match=message):
+        call(design)
+    assert_array_equal(design.matrix, np.eye(2))
+    assert_array_equal(design.inverse, np.eye(2))

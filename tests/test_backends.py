@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import glbcore
+from glbcore import _backends, _random
+from glbcore._core import cpu
+
+
+def _python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("isa", ["", *cpu.instruction_sets()])
+def test_the_instruction_set_is_the_best_one_unless_overridden(isa):
+    done = _python("import glbcore; print(glbcore.build_info()['isa'])", GLBCORE_ISA=isa)
+    assert done.stdout.strip() == (isa or cpu.instruction_sets()[-1])
+
+
+def test_an_unknown_instruction_set_is_refused():
+    assert "GLBCORE_ISA is 'mmx'" in _python("import glbcore", GLBCORE_ISA="mmx").stderr
+
+
+def test_the_environment_overrides_auto_alone(monkeypatch):
+    monkeypatch.setenv("GLBCORE_BACKEND", "numpy")
+    assert glbcore.build_info()["backend"] == glbcore.RSGLinUCB(2).backend == "numpy"
+    assert glbcore.RSGLinUCB(2, backend="native").backend == "native"
+
+
+def test_without_the_compiled_core_auto_warns(monkeypatch):
+    monkeypatch.setattr(_backends, "native", None)
+    monkeypatch.setattr(_backends, "_load_failure", "the compiled core did not load")
+    with pytest.warns(RuntimeWarning, match="did not load"):
+        policy = glbcore.RSGLinUCB(2)
+    assert policy.select([[0, 0], [1, 0]]).arm == 1
+    with pytest.raises(ValueError, match=r"arms\[0, 1\] is nan"):
+        policy.select([[0, float("nan")]])
+    with pytest.raises(ValueError, match="did not load"):
+        glbcore.RSGLinUCB(2, backend="native")
+
+
+def test_importing_needs_numpy_alone():
+    done = _python(
+        "import sys, numpy; old = set(sys.modules); import glbcore; "
+        "print({name.split('.')[0] for name in set(sys.modules) - old} - sys.stdlib_module_names)"
+    )
+    assert done.stdout.strip() == "{'glbcore'}"
+
+
+def test_the_generator_is_splitmix64():
+    # The first outputs for the seed 0, as published with the algorithm.
+    assert [_random._splitmix(0, i) for i in range(2)] == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]
