@@ -75,6 +75,9 @@ POLICIES = {
             **_SCALED,
         },
     ),
+    "ecolog": (glbcore.ECOLog, {"param_norm": 1.0, "exploration": 0.1}),
+    "gloc": (glbcore.GLOC, {"param_norm": 1.0, "exploration": 0.1}),
+    "glm-ucb": (glbcore.GLMUCB, {"param_norm": 1.0, "exploration": 0.1}),
     "b": (glbcore.BGLinCB, {"n_batches": 4}),
     "b-theory": (
         glbcore.BGLinCB,

@@ -1,6 +1,7 @@
 #include "glbcore/runner.hpp"
 
 #include "bound_rule.hpp"
+#include "glbcore/baselines.hpp"
 #include "glbcore/factor.hpp"
 
 namespace glbcore::bindings {
@@ -21,6 +22,7 @@ class BoundRunner {
     core_.scratch.resize(static_cast<std::size_t>(update_scratch(core_.rule.dim)));
     bind_ledger(ledger);
     bind_stint(stint);
+    if (!stint.attr("online").is_none()) bind_baseline(stint, ledger);
   }
 
   bool due() const { return core_.due(); }
@@ -64,6 +66,16 @@ class BoundRunner {
     return unlocked([&] { return core_.play(batch, start, outcomes, out); });
   }
 
+  void learn_logged(Index start) {
+    require(core_.step && start >= 0, "start");
+    unlocked([&] {
+      for (Index row = start; row < logged_; ++row) {
+        core_.step->learn(row - logged_,
+                          std::clamp<Index>(core_.ledger.counts->rounds, 0, core_.ledger.capacity));
+      }
+    });
+  }
+
  private:
   void bind_ledger(py::handle source) {
     Ledger& ledger = core_.ledger;
@@ -91,10 +103,35 @@ class BoundRunner {
     }
   }
 
+  void bind_baseline(py::handle stint, py::handle ledger) {
+    const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
+    const py::object online = stint.attr("online"), index = stint.attr("rule").attr("index");
+    const py::object table = ledger.attr("table");
+    const int kind = online.attr("kind").cast<int>();
+    logged_ = ledger.attr("n_logged").cast<Index>();
+    require(kind >= 0 && kind <= static_cast<int>(Baseline::ecolog), "baseline");
+    require(logged_ >= 0 && logged_ < (Index{1} << 60), "n_logged");
+
+    const Index rows = logged_ + core_.ledger.capacity;
+    const double* c = keeper_.attribute(online, "constants", {7});
+    core_.step = make_baseline(
+        static_cast<Baseline>(kind), core_.rule, {c[0], c[1], c[2], c[3], c[4], c[5], c[6]},
+        {keeper_.attribute<double>(index, "theta", {blocks, dim}),
+         keeper_.attribute<double>(index, "factor", {blocks, dim, dim}),
+         keeper_.attribute<double>(index, "width", {blocks}),
+         keeper_.attribute<double>(online, "matrix", {blocks, dim, dim}),
+         keeper_.attribute<double>(online, "vectors", {blocks, 2, dim}),
+         keeper_.attribute<double>(online, "sums", {blocks, 3})},
+        {keeper_.attribute(table, "features", {rows, dim}),
+         keeper_.attribute(table, "rewards", {rows}),
+         keeper_.attribute<const std::uint16_t>(table, "blocks", {rows}), logged_});
+  }
+
   BoundRule rule_;
   Keeper keeper_;
   Runner core_;
   double low_, high_;
+  Index logged_ = 0;
 };
 
 }  // namespace
@@ -106,6 +143,7 @@ void bind_runner(py::module_& module) {
       .def("select", &BoundRunner::select)
       .def("update", &BoundRunner::update)
       .def("update_many", &BoundRunner::update_many)
+      .def("learn_logged", &BoundRunner::learn_logged)
       .def("play", &BoundRunner::play);
 }
 

@@ -42,13 +42,32 @@ GLBCORE_INLINE Terms logistic(Pack z, Pack y, double trials) {
   return mirror(z, y, trials, log1p_unit(e) * trials, mean, mean * upper);
 }
 
+/// Phi(-a) / phi(a) for a in [0, 21.5]. The polynomial is the Chebyshev interpolant, right to
+/// 2e-17, of (a + 4) times the ratio as a function of t = (a - 4) / (a + 4).
+GLBCORE_INLINE Pack mills_ratio(Pack a) {
+  static constexpr double coefficients[] = {
+      8.137915039171407e-09,  3.764027565190109e-08,   1.9857309526764707e-08,
+      -2.069705621735464e-07, -3.7326969495547784e-07, 6.807065065447837e-07,
+      2.5517997668871803e-06, -1.5797802712796744e-06, -1.4836603796294167e-05,
+      1.797173377828152e-06,  8.809400237204734e-05,   -4.783482090015155e-06,
+      -0.0005792690097723999, 0.000334244648283145,    0.004087855649366434,
+      -0.008722295276766844,  -0.018900450859730734,   0.15139176231253715,
+      -0.46754096299839115,   0.9704095548675872,      -1.5237709108199828,
+      1.8932190633084853};
+  const Pack inverse = Pack(1.0) / (a + 4.0), t = (a - 4.0) * inverse, t2 = t * t;
+  Pack odd = coefficients[0], even = coefficients[1];
+  GLBCORE_UNROLL
+  for (int k = 2; k < 22; k += 2) {
+    odd = madd(odd, t2, coefficients[k]);
+    even = madd(even, t2, coefficients[k + 1]);
+  }
+  return madd(odd, t, even) * inverse;
+}
+
 GLBCORE_INLINE Terms probit(Pack z, Pack y) {
   const Pack a = min(abs(z), std::sqrt(-2.0 * least_exponent));
   const Pack density = exp(a * a * -0.5) * normal_peak;
-  double tails[lanes];
-  store(tails, a * root_half);
-  for (double& tail : tails) tail = 0.5 * std::erfc(tail);
-  const Pack mean = load(tails);
+  const Pack mean = density * mills_ratio(a);
   return mirror(z, y, 1.0, density - a * mean, mean, density);
 }
 

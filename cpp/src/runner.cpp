@@ -57,7 +57,7 @@ void Runner::update(Index id, double reward) {
   ledger.rewards[id] = reward;
   if (step) {
     try {
-      step->learn(id);
+      step->learn(id, std::min(ledger.counts->rounds, ledger.capacity));
     } catch (...) {
       ledger.rewards[id] = std::numeric_limits<double>::quiet_NaN();
       throw;

@@ -1,21 +1,48 @@
 """Generalized linear bandits that rarely change their policy."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import kernels
 from ._backends import build_info
 from ._decisions import Decision, Decisions
 from ._links import Link
-from .policies import BGLinCB, FrozenRule, Policy, RSGLinUCB
+from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB
+
+if _typing.TYPE_CHECKING:
+    from . import experiments
+    from .experiments import simulate
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "GLMUCB",
+    "GLOC",
     "BGLinCB",
     "Decision",
     "Decisions",
+    "ECOLog",
     "FrozenRule",
     "Link",
     "Policy",
     "RSGLinUCB",
     "build_info",
+    "experiments",
     "kernels",
+    "simulate",
 ]
+
+# Loaded on first use, which keeps `import glbcore` quick: each name with its module.
+_LAZY = {"experiments": "experiments", "simulate": "experiments"}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'glbcore' has no attribute {name!r}")
+        module = _importlib.import_module(f"glbcore.{_LAZY[name]}")
+        return module if name == _LAZY[name] else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -50,7 +50,7 @@ class Ledger:
     """
 
     def __init__(self, table: Table, n_logged: int, counts: Integers) -> None:
-        self._table = table
+        self.table = table
         self.n_logged = n_logged
         #: Decisions made, decisions pending, and changes of the rule.
         self.counts = counts
@@ -80,7 +80,7 @@ class Ledger:
         return len(self.rewards) - self.rounds
 
     def filled(self) -> Table:
-        return self._table.between(0, self.n_logged + self.rounds)
+        return self.table.between(0, self.n_logged + self.rounds)
 
     def with_room(self, rows: int) -> "Ledger":
         """A copy with `rows` free rows, or half of its length if that is more."""

@@ -149,6 +149,7 @@ class _Probit(Link):
     """b(z) = z·Φ(z) + φ(z): a quasi-likelihood, not the probit likelihood."""
 
     _family = 1
+    _noise = 0.8  # At z = 0, where it is greatest.
 
     def __init__(self) -> None:
         self._describe("probit", 0, 1)

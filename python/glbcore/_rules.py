@@ -4,8 +4,9 @@ Parameters come in blocks: one for a shared model, or one for each arm. A positi
 matrix A is held as its *factor*, the lower triangular W with A⁻¹ = WᵀW.
 """
 
+import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -102,6 +103,21 @@ class Tracker:
 
 
 @dataclass(frozen=True)
+class Online:
+    """The state of a baseline, whose step changes it and the rule's index in place."""
+
+    kind: int
+    #: S, the least and the greatest slope, the noise's scale, λ, δ and `exploration`.
+    constants: Floats
+    #: The lower triangle of the matrix whose factor the index holds, (blocks, dim, dim).
+    matrix: Floats
+    #: GLOC's own iterate and Σ z·x, (blocks, 2, dim).
+    vectors: Floats
+    #: The number of rewards, and two running terms of the width, (blocks, 3).
+    sums: Floats
+
+
+@dataclass(frozen=True)
 class Stint:
     """A rule, and when to replace it.
 
@@ -120,3 +136,11 @@ class Stint:
     #: The ids of the decisions whose arm sets the learner wants kept, and those kept so far.
     sampled: range = range(0)
     sample: "list[Batch]" = field(default_factory=list)
+    online: Online | None = None
+
+    def snapshot(self) -> "Stint":
+        """A copy that shares nothing that playing changes."""
+        if self.online is not None:
+            return copy.deepcopy(self)
+        tracker = self.tracker and replace(self.tracker, factor=self.tracker.factor.copy())
+        return replace(self, tracker=tracker, progress=self.progress.copy(), sample=self.sample[:])

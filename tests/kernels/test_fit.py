@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from helpers import LINKS, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,6 +8,7 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 
 from glbcore import Link
 from glbcore.kernels import fit_glm
+from helpers import LINKS, regression
 
 
 @given(

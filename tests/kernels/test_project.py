@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import LINKS, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from glbcore.kernels import fit_glm, project
+from helpers import LINKS, regression
 
 RIDGE = 0.7
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import bandit, loop, make
 
 from glbcore import BGLinCB, RSGLinUCB
+from helpers import bandit, loop, make
 
 
 def _read_only(array):
@@ -127,7 +127,7 @@ def test_empty_bulk_calls_do_nothing():
     assert (policy.n_decisions, policy.n_updates) == (0, 0)
 
 
-@pytest.mark.parametrize("kind", ["rs-paper", "rs-theory", "b-theory"])
+@pytest.mark.parametrize("kind", ["rs-paper", "rs-theory", "b-theory", "ecolog"])
 def test_the_papers_presets_need_unit_length(backend, kind):
     policy = make(kind, backend=backend)
     with pytest.raises(ValueError, match=r"arms\[1\] has length 1\.414.*practical"):

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import LINKS, bandit, chosen, make
 from numpy.testing import assert_allclose, assert_array_equal
 
 from glbcore import RSGLinUCB
 from glbcore.kernels import DesignMatrix
+from helpers import LINKS, bandit, chosen, make
 
 
 @pytest.mark.parametrize("kind", ["rs", "b"])

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import HORIZON, LINKS, ball, bandit, chosen, make
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LogisticRegression
 
 from glbcore import BGLinCB, RSGLinUCB
+from helpers import HORIZON, LINKS, ball, bandit, chosen, make
 
 
 def _mle(X, y, ridge):
@@ -109,7 +109,7 @@ def test_the_rule_changes_at_the_batch_ends_alone(rng):
 
 def test_a_batch_without_rewards_warns(rng):
     policy = BGLinCB(3, batch_sizes=[10, 20], seed=0)
-    with pytest.warns(RuntimeWarning, match="none of its rewards") as caught:
+    with pytest.warns(RuntimeWarning, match="none of the rewards") as caught:
         policy.select_many(ball(rng, 11, 4, 3))
     assert caught[0].filename == __file__
     assert policy.n_pending == 11

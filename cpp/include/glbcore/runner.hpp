@@ -46,7 +46,8 @@ struct Schedule {
 class OnlineStep {
  public:
   virtual ~OnlineStep() = default;
-  virtual void learn(Index id) = 0;
+  /// Learns from one decision, of `rounds` so far. Logged rows have negative ids.
+  virtual void learn(Index id, Index rounds) = 0;
 };
 
 struct Runner {

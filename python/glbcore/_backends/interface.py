@@ -66,6 +66,9 @@ class Runner(Protocol):
     def update(self, id: Any, reward: Any, /) -> int: ...
     def update_many(self, ids: Integers, rewards: Floats, /) -> None: ...
 
+    def learn_logged(self, start: int, /) -> None:
+        """Take a baseline's step for each logged row from `start` on."""
+
     def play(
         self,
         features: Floats,

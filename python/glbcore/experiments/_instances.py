@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _extras
+from .._limits import MAX_HORIZON
 from .._types import Floats, Integers
 from ._environment import GLMEnvironment, LabelledData, ball, sphere
 
@@ -71,7 +72,7 @@ def instance(
     return GLMEnvironment(
         partial(draw, (d,) if name == "trial" else (k, d)),
         dim=d,
-        horizon=t,
+        horizon=_checks.integer("horizon", t, 1, MAX_HORIZON),
         param_norm=s,
         link="probit" if name == "probit" else "logistic",
         n_arms=k if name == "trial" else None,

@@ -99,30 +99,31 @@ class BGLinCB(Policy):
 
     def _next_stint(self, ledger: Ledger) -> Stint:
         finished = bisect.bisect_right(self._ends, ledger.rounds) - 1
-        start = ledger.rounds - self._sizes[finished]
-        if np.isnan(ledger.rewards[start : ledger.rounds]).all():
+        table, size = ledger.filled(), self._sizes[finished]
+        split = self._preset == "theory" and finished > 0  # Line 15.
+        usable = np.zeros(len(table.rewards), bool)
+        usable[-size:][: _first_half(size) if split else size] = True
+        usable &= ~np.isnan(table.rewards)
+        if not usable.any():
             warn(
-                f"batch {finished + 1} has ended and none of its rewards has arrived, so the next "
-                "rule learns nothing from it; record a batch's rewards before starting the next"
+                f"batch {finished + 1} has ended and none of the rewards to fit has arrived, so "
+                "the next rule learns nothing from it; record each batch's rewards before the next"
             )
-        table = ledger.filled()
         if self._preset == "practical":
             rule = self._pooled_rule(table)
             rule = replace(rule, mixture=self._learn_design(rule))
-        elif finished == 0:
-            rule = self._rule_after_warmup(table)
         else:
-            first_half = np.zeros(len(table.rewards), bool)  # Line 15.
-            first_half[ledger.n_logged + start :][: _first_half(self._sizes[finished])] = True
-            rule = self._rule_after_batch(table, first_half & ~np.isnan(table.rewards))
+            rule = (
+                self._rule_after_batch(table, usable) if split else self._rule_after_warmup(table)
+            )
         return self._stint_of(rule, finished + 1)
 
-    def _after_observing(self, ledger: Ledger, rows: Table) -> Stint | None:
+    def _after_observing(self, ledger: Ledger) -> Stint:
         """Once the first batch has begun, logged rows wait for a batch's end."""
         if self._preset == "theory" and self._stint.rule.filters:
             raise ValueError("the 'theory' preset can observe logged rows only during its warm-up")
         if self._preset == "theory" or ledger.rounds:
-            return None
+            return self._stint
         return self._stint_of(self._pooled_rule(ledger.filled()), 0)
 
     def _pooled_rule(self, table: Table) -> Rule:
@@ -138,7 +139,8 @@ class BGLinCB(Policy):
         (s, kappa), r = self._settings.bounds("theory"), self._settings.reward_span("theory")
         known = ~np.isnan(table.rewards)
         bound = self._bound(table, known, table, math.sqrt(kappa))
-        scaling = replace(bound, width=r * bound.width)
+        doubt = r * self._constants.gamma * math.sqrt(kappa)
+        scaling = replace(bound, width=np.full_like(bound.width, doubt))
         return Rule(filters=(bound,), scaling=scaling, scaling_cap=2 * r * s)
 
     def _rule_after_batch(self, table: Table, first_half: Booleans) -> Rule:

@@ -1,6 +1,8 @@
 import copy
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -40,8 +42,8 @@ class Policy(ABC):
     def _next_stint(self, ledger: Ledger) -> Stint: ...
 
     @abstractmethod
-    def _after_observing(self, ledger: Ledger, rows: Table) -> Stint | None:
-        """The stint that follows from logged `rows`, already in `ledger`; None to keep the rule."""
+    def _after_observing(self, ledger: Ledger) -> Stint:
+        """The stint that follows when logged rows have joined the ledger."""
 
     @abstractmethod
     def _estimate(self) -> Floats: ...
@@ -86,9 +88,10 @@ class Policy(ABC):
         with self._lock:
             ids = self._pending("ids", ids, ("n",))
             rewards = self._problem.link._rewards("rewards", rewards, ids.shape)
-            self._runner.update_many(ids, rewards)
-            if len(ids) and not self._ledger.pending:
-                self.refresh()
+            with self._all_or_nothing(ids):
+                self._runner.update_many(ids, rewards)
+                if len(ids) and not self._ledger.pending:
+                    self.refresh()
 
     def run(
         self, arm_sets: ArrayLike, rewards: ArrayLike, available: ArrayLike | None = None
@@ -109,19 +112,19 @@ class Policy(ABC):
         if len(rows.rewards):
             with self._lock:
                 ledger = self._ledger.with_logged(rows)
-                stint = self._after_observing(ledger, rows)
-                self._install(stint or self._stint, ledger, changed=stint is not None)
+                self._advance(self._after_observing(ledger), ledger)
 
     def refresh(self) -> bool:
-        """Make a due switch now rather than at the next decision, and say whether one was due.
+        """Make a due switch now rather than at the next decision, and say if the rule changed.
 
-        This matters only while rewards are pending: call it before `freeze` or reading `theta`.
+        This matters only while rewards are pending. `probabilities`, `freeze` and `theta` then
+        describe the rule that the next decision will use.
         """
         with self._lock:
-            due = self._runner.due()
-            if due:
+            version = self._ledger.version
+            if self._runner.due():
                 self._switch()
-            return due
+            return self._ledger.version != version
 
     def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """The current rule's chance of each arm. Changes nothing."""
@@ -180,7 +183,24 @@ class Policy(ABC):
         ledger.counts[2] += changed
 
     def _switch(self) -> None:
-        self._install(self._next_stint(self._ledger), self._ledger, changed=True)
+        self._advance(self._next_stint(self._ledger), self._ledger)
+
+    def _advance(self, stint: Stint, ledger: Ledger) -> None:
+        self._install(stint, ledger, changed=stint.rule is not self._stint.rule)
+
+    @contextmanager
+    def _all_or_nothing(self, rewarded: Integers | None = None) -> Iterator[None]:
+        """Undo a bulk call that ends in an exception, such as Ctrl-C."""
+        with self._lock:
+            stint, ledger, counts = self._stint.snapshot(), self._ledger, self._ledger.counts.copy()
+            try:
+                yield
+            except BaseException:
+                ledger.counts[:] = counts
+                if rewarded is not None:
+                    ledger.rewards[rewarded] = np.nan
+                self._install(stint, ledger)
+                raise
 
     def _prepare(self, rounds: int) -> None:
         if self._ledger.free < rounds:
@@ -190,7 +210,7 @@ class Policy(ABC):
     def _play(self, batch: Batch, rewards: Floats | None) -> Decisions:
         count, done = batch.n_sets, 0
         columns = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
-        with self._lock:
+        with self._all_or_nothing():
             first = self._ledger.rounds
             while done < count:
                 self._prepare(count - done)

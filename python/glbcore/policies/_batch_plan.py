@@ -34,7 +34,7 @@ def constants_of(preset: str, settings: Settings) -> Constants:
     if preset == "practical":
         return Constants(
             ridge=settings.prior_ridge(),
-            gamma=0.75 * settings.link._noise,
+            gamma=0.65 * settings.link._noise,
             design_sample=1000,
             # log det grows by about d·ln 3 in all, so this makes at most about ten stages.
             stage_growth=max(math.log(2), d * math.log(3) / 10),
@@ -80,7 +80,7 @@ def plan(settings: Settings, constants: Constants, n_batches: int | None) -> tup
         warn(
             f"with these constants the warm-up takes {warmup:.2g} rounds, and the horizon is "
             f"{horizon:,}: the policy will only ever explore. Use preset='practical', or give "
-            "batch_sizes"
+            "batch_sizes, ridge and a smaller constants['gamma']"
         )
     lengths = [warmup, alpha]
     while len(lengths) < n_batches:

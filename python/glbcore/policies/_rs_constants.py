@@ -14,7 +14,7 @@ class Constants:
     """Those with a range can be overridden. The last three are None without Criterion I."""
 
     ridge: float
-    #: The index is x·θ + exploration·bonus·‖x‖ in H⁻¹.
+    #: The index is x·θ + exploration·bonus·‖x‖ in H⁻¹. "practical" adds `Schedule.boldness`.
     bonus: float = field(metadata={"range": (0, 1e100)})
     #: Criterion II fires when det H has grown by more than this factor.
     det_factor: float = field(metadata={"range": (1, 1e300)})
@@ -26,14 +26,20 @@ class Constants:
     gamma: float | None = field(default=None, metadata={"range": (1e-100, 1e100)})
     kappa: float | None = None
 
+    @property
+    def radius(self) -> float:
+        """γ·√κ."""
+        return (self.gamma or 0.0) * math.sqrt(self.kappa or 0.0)
+
 
 def constants_of(preset: str, settings: Settings) -> Constants:
     d = settings.total_dim
     if preset == "practical":
         return Constants(
             ridge=settings.prior_ridge(),
-            bonus=2.5 * settings.link._noise,
-            det_factor=2.0,
+            bonus=2.4 * settings.link._noise,
+            # With many parameters, doubling takes only a round or two.
+            det_factor=2.0 ** max(1.0, math.sqrt(d / 20)),
             slope_scale=1.0,
         )
 
@@ -77,5 +83,5 @@ def warn_if_always_probing(constants: Constants, settings: Settings) -> None:
         warn(
             f"with these constants Criterion I holds for about {rounds:.2g} rounds, and the "
             f"horizon is {settings.horizon:,}: the policy will only ever explore. Use "
-            "preset='practical', or raise constants['probe_threshold']"
+            "preset='practical', or scale the constants 'probe_threshold', 'gamma' and 'bonus'"
         )

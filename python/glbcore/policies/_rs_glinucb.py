@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _checks
-from .._ledger import Ledger, Table
+from .._ledger import Ledger
 from .._limits import MAX_HORIZON
 from .._links import Link
 from .._rules import Bound, Rule, Stint, Tracker
@@ -15,7 +15,7 @@ from .._types import Floats
 from ._base import Policy
 from ._estimator import Estimator, block_counts
 from ._rs_constants import PRESETS, constants_of, warn_if_always_probing
-from ._rs_schedule import next_switch
+from ._rs_schedule import Schedule
 from ._settings import Settings, override
 
 
@@ -66,99 +66,110 @@ class RSGLinUCB(Policy):
         settings = Settings.check(locals())
         self._preset = _checks.choice("preset", preset, PRESETS)
         self._projection = _checks.choice("projection", projection, ("nonconvex", "convex"))
-        self._max_updates = None
         if max_updates is not None:
             settings.rounds("max_updates")
-            self._max_updates = _checks.integer("max_updates", max_updates, 0, MAX_HORIZON)
+            max_updates = _checks.integer("max_updates", max_updates, 0, MAX_HORIZON)
         self._constants = override(constants_of(preset, settings), constants)
-        if max_updates is None:
-            warn_if_always_probing(self._constants, settings)
-        super().__init__(settings, settings.problem(unit_ball=preset != "practical"), backend)
+        warn_if_always_probing(self._constants, settings)
+        threshold, practical = math.log(self._constants.det_factor), preset == "practical"
+        self._schedule = Schedule(
+            threshold, practical, settings.total_dim, settings.horizon, max_updates
+        )
+        super().__init__(settings, settings.problem(unit_ball=not practical), backend)
 
     def _first_stint(self) -> Stint:
         """Line 1."""
-        c, exploration = self._constants, self._settings.exploration
-        index = Bound.prior(self._problem, c.ridge, exploration * c.bonus)
-        coarse = None
-        if c.gamma is not None and c.kappa is not None:
-            coarse = Bound.prior(self._problem, c.ridge, exploration * c.gamma * math.sqrt(c.kappa))
-        notes: dict[str, Floats] = {"counts": np.zeros(self._problem.blocks)}
-        return self._stint_of(index, coarse, index.factor, np.zeros(3), notes, 0, 0)
+        prior = Bound.prior(self._problem, self._constants.ridge, 1.0)
+        coarse = None if self._preset == "practical" else prior
+        return self._stint_of(prior, coarse, prior.factor, np.zeros(self._problem.blocks), 0, 0)
 
     def _next_stint(self, ledger: Ledger) -> Stint:
-        return self._learn(ledger, self._stint.progress[2] > 0, False)
+        waiting = self._schedule.postponed(self._stint)
+        if waiting is None:
+            return self._learn(ledger, probed=self._stint.progress[2] > 0, refit=False)
+        blind = self._preset == "practical" and not ledger.version and not self._problem.n_arms
+        if blind and not self._schedule.spent(1):
+            # The first rule would play its one favourite throughout the wait. One update buys the
+            # G-optimal design instead. (With a model per arm, all arms are tied already.)
+            return replace(waiting, rule=Rule())
+        return waiting
 
-    def _after_observing(self, ledger: Ledger, rows: Table) -> Stint | None:
-        if self._max_updates is not None and ledger.version >= self._max_updates:
-            return None
-        return self._learn(ledger, True, self._preset == "paper")
+    def _after_observing(self, ledger: Ledger) -> Stint:
+        if self._schedule.spent(ledger.version):
+            return self._stint
+        return self._learn(ledger, probed=True, refit=self._preset == "paper")
 
-    def _learn(self, ledger: Ledger, probed: bool, force: bool) -> Stint:
-        table, old = ledger.filled(), self._stint
-        estimator = Estimator(self._backend, self._problem, self._constants.ridge)
-        index, when = old.rule.index, (ledger.rounds, ledger.version + 1)
-        assert index is not None
-        assert old.tracker is not None
-
+    def _learn(self, ledger: Ledger, probed: bool, refit: bool) -> Stint:
+        table, old, c = ledger.filled(), self._stint, self._constants
+        estimator = Estimator(self._backend, self._problem, c.ridge)
+        index = old.rule.index or old.rule.scaling or Bound.prior(self._problem, c.ridge, 1.0)
+        fitted, when = old.notes["fitted"], (ledger.rounds, ledger.version + 1)
         if self._preset == "practical":
             counts = block_counts(table, self._problem.blocks)
-            index = estimator.refit(table, index, counts != old.notes["counts"], count_pending=True)
-            return self._stint_of(index, None, index.factor, np.zeros(3), {"counts": counts}, *when)
+            index = estimator.refit(table, index, counts != fitted, count_pending=True)
+            stint = self._stint_of(index, None, index.factor, counts, *when)
+            if self._schedule.should_sample(table.features, *when):
+                width = self._settings.exploration * c.bonus * 0.3
+                bound = replace(index, width=np.full_like(index.width, width))
+                return replace(stint, rule=Rule(filters=(bound,), scaling=bound))
+            return stint
 
-        known = ~np.isnan(table.rewards)
+        assert old.tracker is not None
+        known, coarse = ~np.isnan(table.rewards), old.rule.filters[0]
         method = self._projection if self._preset == "theory" else None
-        coarse = old.rule.filters[0]
         if probed:  # Lines 6 to 8.
             keep = known & table.probed
-            ball = Bound.prior(self._problem, 1.0, self._settings.param_norm or math.inf)
+            ball = Bound.prior(self._problem, 1.0, self._settings.bounds(self._preset)[0])
             theta = estimator.fit(table, keep, coarse.theta)
             theta = estimator.project(table, keep, theta, ball, method)
             coarse = Bound(theta, estimator.design_factor(table, table.probed), coarse.width)
 
         # The paper tests Criterion II only in a round that passes Criterion I. So an index that no
         # such round has used yet is fitted again, around the newer θₒ.
-        selected, arrived, _ = old.progress
-        unused = selected == 0 and not table.probed.all()
-        progress = np.array([selected, arrived, 0.0])
-        if (
-            force or unused or not probed or (old.progress > old.limits)[:2].any()
-        ):  # Lines 10 to 12.
-            keep = known & ~table.probed if self._preset == "theory" else known
-            theta = estimator.fit(table, keep, index.theta)
-            theta = estimator.project(table, keep, theta, coarse, method)
-            index, progress = Bound(theta, old.tracker.factor.copy(), index.width), np.zeros(3)
-        return self._stint_of(index, coarse, old.tracker.factor, progress, old.notes, *when)
+        ordinary = np.count_nonzero(~table.probed)
+        unused = 0 < ordinary == fitted[0]
+        if not (refit or unused or not probed or (old.progress > old.limits)[:2].any()):
+            stint = self._stint_of(index, coarse, old.tracker.factor, fitted, *when)
+            return replace(stint, progress=old.progress * [1, 1, 0])
+
+        keep = known & ~table.probed if self._preset == "theory" else known  # Lines 10 to 12.
+        ellipsoid = replace(coarse, width=np.full_like(coarse.width, c.radius))
+        theta = estimator.fit(table, keep, index.theta)
+        theta = estimator.project(table, keep, theta, ellipsoid, method)
+        index = Bound(theta, old.tracker.factor.copy(), index.width)
+        return self._stint_of(index, coarse, index.factor, np.full_like(fitted, ordinary), *when)
 
     def _stint_of(
         self,
         index: Bound,
         coarse: Bound | None,
         information: Floats,
-        progress: Floats,
-        notes: dict[str, Floats],
+        fitted: Floats,
         rounds: int,
         version: int,
     ) -> Stint:
-        c, cap = self._constants, self._max_updates
-        rule = Rule(index=index)  # Line 15.
+        """`coarse` is θₒ with V, `index` is θ_τ with H_τ, and `information` is Hₜ's factor."""
+        c, schedule, exploration = self._constants, self._schedule, self._settings.exploration
+
+        def widened(bound: Bound, width: float) -> Bound:
+            return Bound(bound.theta, bound.factor, np.full(len(bound.width), width))
+
+        index = widened(index, exploration * c.bonus * schedule.boldness(rounds, version))
+        probe = None
+        filters: tuple[Bound, ...] = ()
         if coarse is not None and c.probe_threshold is not None:
-            probe = replace(coarse, width=np.full_like(coarse.width, c.probe_threshold**-0.5))
-            # Each Criterion I round costs an update, so it gets at most half of a budget.
-            probing = cap is None or version < cap // 2
-            rule = Rule(probe=probe if probing else None, filters=(coarse,), index=index)  # 4, 14.
-        tracker = Tracker(information.copy(), (coarse or index).theta, c.slope_scale)  # Line 16.
-        left = None if cap is None else cap - version
-        limits, deadline = next_switch(
-            math.log(c.det_factor), rounds, left, self._settings.horizon, self._problem.total_dim
+            filters = (widened(coarse, exploration * c.radius),)  # Line 14.
+            if schedule.may_probe(version):
+                probe = widened(coarse, c.probe_threshold**-0.5)  # Lines 4 and 5.
+        return Stint(
+            Rule(probe, filters, index),  # Line 15.
+            Tracker(information.copy(), (coarse or index).theta, c.slope_scale),  # Line 16.
+            *schedule.next_switch(rounds, version),
+            notes={"fitted": fitted},
         )
-        return Stint(rule, tracker, limits, deadline, progress, notes)
 
     def _estimate(self) -> Floats:
-        rule = self._stint.rule
-        assert rule.index is not None
         # Until Criterion II first fires, θₒ is the only estimate there is.
-        return (
-            rule.index.theta
-            if rule.index.theta.any() or not rule.filters
-            else rule.filters[0].theta
-        )
+        bounds = self._stint.rule.index, *self._stint.rule.filters
+        zero = np.zeros((self._problem.blocks, self._problem.dim))
+        return next((b.theta for b in bounds if b is not None and b.theta.any()), zero)

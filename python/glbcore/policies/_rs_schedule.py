@@ -1,21 +1,81 @@
-"""When RS-GLinUCB switches next."""
+"""When RS-GLinUCB switches next, and how boldly it explores until then."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._rules import NEVER
+from .._rules import NEVER, Stint
 from .._types import Floats
 
 
-def next_switch(
-    threshold: float, rounds: int, left: int | None, horizon: int | None, total_dim: int
-) -> tuple[Floats, int]:
-    """A stint's limits and deadline, with `left` updates left."""
-    if left is None or horizon is None:
-        return np.array([threshold, threshold, 0.0]), 2 * rounds + 8
-    if left <= 0:
-        return np.full(3, math.inf), NEVER
-    expected = total_dim * math.log(max(horizon / (rounds + total_dim), 1.0))
-    threshold = max(threshold, expected / (left + 1))
-    return np.array([threshold, threshold, 0.0]), NEVER
+@dataclass(frozen=True)
+class Schedule:
+    #: ln of Criterion II's factor.
+    threshold: float
+    practical: bool
+    total_dim: int
+    horizon: int | None
+    max_updates: int | None
+
+    def spent(self, version: int) -> bool:
+        return self.max_updates is not None and version >= self.max_updates
+
+    def may_probe(self, version: int) -> bool:
+        """Each Criterion I round costs an update, so they get at most half of a budget."""
+        return self.max_updates is None or version < self.max_updates // 2
+
+    def boldness(self, rounds: int, version: int) -> float:
+        """The factor on the bonus."""
+        if not self.practical:
+            return 1.0
+        # With few rounds per parameter the widths overstate what exploring can win. Late on, the
+        # factor grows without bound, which brings any wrongly dropped arm back in the end.
+        age = math.log1p(rounds / self.total_dim)
+        growth = max(min(1.0, 0.6 + 0.1 * age), math.sqrt(age) / 3)
+        if not self.max_updates:
+            return growth
+        # Exploring pays only if updates are left to use what it finds. The last rule is greedy.
+        return growth * min(1.0, (self.max_updates - version) / min(7.0, self.max_updates / 3))
+
+    def next_switch(self, rounds: int, version: int) -> tuple[Floats, int]:
+        """A stint's limits and deadline."""
+        if self.spent(version):
+            return np.full(3, math.inf), NEVER
+        if self.max_updates is None:
+            # An overconfident estimate has tiny slopes, so H stops growing just when a refit is
+            # needed most. Hence the deadline.
+            deadline = 2 * rounds + 8 if self.practical else NEVER
+            return np.array([self.threshold, self.threshold, 0.0]), deadline
+
+        share, head_start = self.share(rounds, version), 2 * self.total_dim
+        threshold = max(self.threshold, self.total_dim * share)
+        growth = max(1.25, math.exp(share * (1.5 if version + 2 < self.max_updates else 1.0)))
+        deadline = math.ceil((rounds + head_start) * growth) - head_start
+        return np.array([threshold, threshold, 0.0]), deadline
+
+    def share(self, rounds: int, version: int) -> float:
+        """The growth in ln t that falls to each stint left. log det H grows about d times that."""
+        if self.max_updates is None or self.horizon is None or self.spent(version):
+            return 0.0
+        now = rounds + 2 * self.total_dim
+        end = self.horizon + 2 * self.total_dim if rounds < self.horizon else 2 * now
+        return math.log(end / now) / (self.max_updates - version + 1)
+
+    def should_sample(self, features: Floats, rounds: int, version: int) -> bool:
+        """Whether a tight budget meets arm sets that repeat, going by the latest `features`.
+
+        A frozen index then plays one arm per stint, and the budget ends before the arms do.
+        """
+        if not rounds or self.share(rounds, version) <= 0.5:
+            return False
+        recent = features[-min(rounds, 64) :]
+        return 2 * len(np.unique(recent, axis=0)) <= len(recent)
+
+    def postponed(self, stint: Stint) -> Stint | None:
+        """Under a budget, the same stint waiting for rewards, if too few came for a switch."""
+        selected, arrived, probes = stint.progress
+        enough = 0.5 * min(selected, stint.limits[0])
+        if self.max_updates is None or probes or arrived >= enough or arrived > stint.limits[1]:
+            return None
+        return replace(stint, limits=np.array([math.inf, enough, 0.0]), deadline=NEVER)

@@ -8,6 +8,7 @@ from ..._ledger import Ledger
 from ..._rules import Problem, Stint
 from ..._types import Booleans, Floats, Integers
 from ..interface import DECLINED, RECORDED, SWITCH_DUE
+from . import baselines
 from .factor import update_factor
 from .rule import Chooser
 
@@ -58,6 +59,16 @@ class Runner:
                 self._record(id, rewards[offsets[i] + arms[i]])
         return len(arms)
 
+    def learn_logged(self, start: int) -> None:
+        for row in range(start, self._ledger.n_logged):
+            self._learn(row)
+
+    def _learn(self, row: int) -> None:
+        online, index = self._stint.online, self._stint.rule.index
+        assert online is not None
+        assert index is not None
+        baselines.learn(online, index, self._problem.link, self._ledger.filled(), row)
+
     def _ready(self) -> bool:
         return self._ledger.free > 0 and not self.due()
 
@@ -80,6 +91,13 @@ class Runner:
     def _record(self, id: int, reward: float) -> None:
         ledger, progress = self._ledger, self._stint.progress
         ledger.rewards[id] = reward
+        if self._stint.online is not None:
+            try:
+                self._learn(ledger.n_logged + id)
+            except BaseException:
+                ledger.rewards[id] = math.nan
+                raise
+            ledger.counts[2] += 1
         ledger.counts[1] -= 1
         progress[1] += ledger.gains[id]
         progress[2] += ledger.probed[id]

@@ -1,0 +1,120 @@
+"""The per-round steps of GLOC, GLM-UCB and ECOLog. Each block is a model of its own."""
+
+import math
+
+import numpy as np
+
+from ..._ledger import Table
+from ..._links import NAMED, Link
+from ..._rules import Bound, Online
+from ..._types import Floats
+from .factor import force_factor, update_factor
+from .newton import fit
+
+GLOC, GLM_UCB, ECOLOG = range(3)
+_LOGISTIC = NAMED["logistic"]
+
+
+def width(online: Online, dim: int, sums: Floats, explained: float = 0.0) -> float:
+    """The confidence width, from one block's sums. For GLOC, `explained` is θ̂·b."""
+    s, c, greatest, noise, ridge, delta, exploration = online.constants.tolist()
+    if online.kind == GLM_UCB:
+        noisy = noise * math.sqrt(dim * math.log((1 + sums[0] * c / ridge) / delta))
+        return exploration * 2 * greatest / c * (math.sqrt(ridge * c) * s + noisy)
+    if online.kind == GLOC:
+        regret, ratio = sums[1] + 2 * c * ridge * s**2, (noise / c) ** 2
+        root = math.hypot(math.sqrt(1 + 2 * regret / c), 2 * ratio / delta)
+        square = 1 + 4 * regret / c + 8 * ratio * math.log(2 / delta * root)
+        square += ridge * s**2 - (sums[2] - explained)
+    else:
+        age = math.sqrt(1 + sums[0] / (4 * ridge))
+        gamma = math.sqrt(ridge) / 2 + 2 / math.sqrt(ridge) * math.log(2 * age / delta)
+        square = 2 * ridge * s**2 + (1 + s) ** 2 * gamma + sums[1]
+    return exploration * math.sqrt(max(square, 0.0))
+
+
+def learn(online: Online, bound: Bound, link: Link, table: Table, row: int) -> None:
+    """Learn from one row's reward, in place."""
+    block, x, reward = table.blocks[row], table.features[row], table.rewards[row]
+    s, c, _, _, ridge = online.constants[:5].tolist()
+    state = bound.theta, bound.factor, online.matrix, online.vectors, online.sums
+    theta, factor, matrix, vectors, sums = copies = [array[block].copy() for array in state]
+    iterate, moment = vectors
+    sums[0] += 1
+
+    def add(weight: float) -> None:
+        matrix[:] += x[:, None] * (weight * x)
+        update_factor(factor, x, weight)
+
+    if online.kind == GLOC:
+        z = x @ iterate
+        gradient = link.mean(z) - reward
+        add(1.0)
+        image = (factor @ x) @ factor
+        sums[1:] += gradient**2 * (x @ image) / (2 * c), z * z
+        iterate[:] = _proximal(matrix, factor, iterate - gradient / c * image, x, 0, 0, s)
+        moment += z * x
+        theta[:] = (factor @ moment) @ factor
+    elif online.kind == GLM_UCB:
+        picks = np.flatnonzero((table.blocks == block) & ~np.isnan(table.rewards))
+        theta[:] = fit(table.features, table.rewards, picks, link, ridge, theta, 1e-8).theta
+        add(1.0)
+    else:
+        theta[:] = _proximal(matrix, factor, theta, x, 1, reward, s)
+        add(link.slope(x @ theta))
+        gap = _proximal(matrix, factor, theta, x, 2, 1, s) - theta
+        losses = link._terms(np.array([x @ (theta + gap), x @ theta]), reward)[0]
+        distance = math.sqrt(max(gap @ _symmetric(matrix) @ gap, 0.0))
+        sums[1] += 2 * (1 + s) * (losses[0] - losses[1]) - distance / 2
+
+    bound.width[block] = width(online, len(x), sums, float(theta @ moment))
+    for array, new in zip(state, copies, strict=True):
+        array[block] = new
+
+
+def _symmetric(lower: Floats) -> Floats:
+    return np.tril(lower) + np.tril(lower, -1).T
+
+
+def _proximal(
+    a: Floats,
+    factor: Floats,
+    center: Floats,
+    x: Floats,
+    labels: float,
+    successes: float,
+    radius: float,
+) -> Floats:
+    """Minimise ½‖θ − center‖² in A + labels·ln(1 + e^(x·θ)) − successes·x·θ over a ball."""
+    shift, low, high = 0.0, 0.0, math.inf
+    for _ in range(100):
+        image = (factor @ x) @ factor
+        theta, reach = center - shift * (factor @ center) @ factor, float(x @ image)
+        z = _solve_scalar(float(x @ theta), reach, labels, successes)
+        theta -= (labels * _LOGISTIC.mean(z) - successes) * image
+
+        length = math.sqrt(theta @ theta)
+        if (shift == 0 and length <= radius) or abs(length - radius) <= 1e-10 * radius:
+            break
+        low, high = (shift, high) if length > radius else (low, shift)
+        half, slope = factor @ theta, labels * _LOGISTIC.slope(z)
+        rate = half @ half - slope * (theta @ image) ** 2 / (1 + slope * reach)
+        shift += (length / radius - 1) * length**2 / rate
+        if not low < shift < high:
+            shift = 2 * low + 1 if math.isinf(high) else (low + high) / 2
+        factor = force_factor(a + shift * np.eye(len(x)))
+    return theta * (radius / max(length, radius))
+
+
+def _solve_scalar(start: float, reach: float, labels: float, successes: float) -> float:
+    """The root of z − start + reach·(labels·μ(z) − successes)."""
+    z, low, high = start, start - reach * (labels - successes), start + reach * successes
+    for _ in range(200):
+        mean = 0.5 + 0.5 * math.tanh(z / 2)
+        value = z - start + reach * (labels * mean - successes)
+        step = value / (1 + reach * labels * mean * (1 - mean))
+        low, high = (low, z) if value > 0 else (z, high)
+        if abs(step) <= 1e-8:
+            return z - step
+        z = z - step if low < z - step < high else (low + high) / 2
+    return z
