@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _demo
+from . import _demo, _reproduce
 
-_COMMANDS = (_demo,)
+_COMMANDS = (_demo, _reproduce)
 
 
 class _Parser(argparse.ArgumentParser):

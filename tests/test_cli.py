@@ -1,0 +1,47 @@
+import re
+import sys
+
+import pandas as pd
+import pytest
+from matplotlib import image
+
+import glbcore
+from glbcore.cli import main
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    text = capsys.readouterr().out
+    assert f"native, instruction set {glbcore.build_info()['isa']}" in text
+    regret, accuracy = map(float, re.findall(r"RS-GLinUCB +([\d.]+)", text))
+    assert regret < 40
+    assert accuracy >= 83
+    assert text.count("B-GLinCB") == 2
+
+
+def test_reproduce(tmp_path):
+    assert main(["reproduce", "--quick", "--out", str(tmp_path / "new")]) == 0
+    for name in "paper", "beyond":
+        assert image.imread(tmp_path / "new" / f"{name}.png").std() > 0.05
+    regret, tuning, updates, runtime = (
+        pd.read_csv(tmp_path / "new" / f"{name}.csv")
+        for name in ("regret", "tuning", "updates", "runtime")
+    )
+    final = regret[regret.instance == "logistic"].groupby("policy").regret.last()
+    assert final["ECOLog (tuned)"] < final["ECOLog"]
+    assert final["RS-GLinUCB (practical)"] < final["RS-GLinUCB (paper)"]
+    assert tuning.chosen.sum() == 4
+    assert (updates.updates <= updates.budget).all()
+    assert runtime.groupby("instance").param_norm.unique().map(list).tolist() == [[2, 5], [2, 3]]
+
+
+def test_a_missing_extra_is_named(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "sklearn.datasets", None)
+    assert main(["demo"]) == 1
+    assert "pip install 'glbcore[demo]'" in capsys.readouterr().err
+
+
+def test_a_usage_error_is_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["reproduce"])
+    assert capsys.readouterr().err.count("\n") == 1
