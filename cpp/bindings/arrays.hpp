@@ -9,6 +9,7 @@
 #include <cmath>
 #include <initializer_list>
 #include <string>
+#include <string_view>
 #include <type_traits>
 
 #include "glbcore/link.hpp"
@@ -83,20 +84,31 @@ class Keeper {
   std::vector<py::object> held_;
 };
 
-/// A Python float, int or bool as a double; NaN for anything else.
-inline double try_number(py::handle object) {
-  if (PyFloat_Check(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
-  if (!PyLong_Check(object.ptr())) return std::nan("");
-  int overflow = 0;
-  const long long value = PyLong_AsLongLongAndOverflow(object.ptr(), &overflow);
-  return overflow != 0 ? std::nan("") : static_cast<double>(value);
+inline bool has_type(py::handle object, std::string_view name) {
+  return name == Py_TYPE(object.ptr())->tp_name;
 }
 
-/// A Python int as an id; negative for anything else.
+/// A Python float, int or bool, or one of NumPy's usual scalars, as a double; else NaN.
+inline double try_number(py::handle object) {
+  if (PyFloat_Check(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
+  if (!PyLong_CheckExact(object.ptr()) && !PyBool_Check(object.ptr()) &&
+      !has_type(object, "numpy.bool") && !has_type(object, "numpy.int64") &&
+      !has_type(object, "numpy.float32")) {
+    return std::nan("");
+  }
+  const double value = PyFloat_AsDouble(object.ptr());
+  if (value != -1.0 || PyErr_Occurred() == nullptr) return value;
+  PyErr_Clear();
+  return std::nan("");
+}
+
+/// A Python int or a NumPy int64 as an id; negative for anything else.
 inline Index try_id(py::handle object) {
+  if (!PyLong_CheckExact(object.ptr()) && !has_type(object, "numpy.int64")) return -1;
   int overflow = 0;
-  return PyLong_CheckExact(object.ptr()) ? PyLong_AsLongLongAndOverflow(object.ptr(), &overflow)
-                                         : -1;
+  const Index id = PyLong_AsLongLongAndOverflow(object.ptr(), &overflow);
+  if (id == -1) PyErr_Clear();
+  return id;
 }
 
 inline void require_indices(const Index* indices, Index count, Index end, const char* name) {

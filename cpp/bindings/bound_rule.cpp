@@ -81,11 +81,18 @@ Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle avail
 }
 
 py::object BoundRule::decision(Index id, const Choice& choice, Index version) const {
-  // tuple.__new__ builds the named tuple without running its Python constructor.
-  const py::tuple arguments =
-      py::make_tuple(py::make_tuple(id, choice.arm, choice.probability, version));
-  PyObject* result = PyTuple_Type.tp_new(reinterpret_cast<PyTypeObject*>(decision_type_.ptr()),
-                                         arguments.ptr(), nullptr);
+  // Builds the named tuple without running its Python constructor.
+  auto* type = reinterpret_cast<PyTypeObject*>(decision_type_.ptr());
+  py::object fields[] = {py::int_(id), py::int_(choice.arm), py::float_(choice.probability),
+                         py::int_(version)};
+#if PY_VERSION_HEX < 0x030E0000  // Later tuples cache their hash, which only tuple.__new__ resets.
+  PyObject* result = type->tp_alloc(type, 4);
+  for (int i = 0; result != nullptr && i < 4; ++i)
+    PyTuple_SET_ITEM(result, i, fields[i].release().ptr());
+#else
+  const py::tuple values = py::make_tuple(fields[0], fields[1], fields[2], fields[3]);
+  PyObject* result = PyTuple_Type.tp_new(type, py::make_tuple(values).ptr(), nullptr);
+#endif
   if (result == nullptr) throw py::error_already_set();
   return py::reinterpret_steal<py::object>(result);
 }

@@ -1,6 +1,7 @@
 #include "glbcore/factor.hpp"
 
 #include "arrays.hpp"
+#include "fast_method.hpp"
 #include "glbcore/scoring.hpp"
 
 namespace glbcore::bindings {
@@ -19,7 +20,7 @@ class Gram {
         factor_(view<double>(factor_array_, {dim_, dim_}, "factor")),
         scratch_(static_cast<std::size_t>(update_scratch(dim_))) {}
 
-  bool add(py::handle vector, py::handle number) {
+  py::bool_ add(py::handle vector, py::handle number) {
     const double* x = try_view<const double>(vector, {dim_});
     const double weight = try_number(number);
     if (!x || !(weight >= 0.0 && weight <= max_weight) ||
@@ -59,11 +60,10 @@ class Gram {
 }  // namespace
 
 void bind_factor(py::module_& module) {
-  py::class_<Gram>(module, "Gram", py::module_local())
-      .def(py::init<py::object, py::object>())
-      .def("add", &Gram::add)
-      .def("add_rows", &Gram::add_rows)
-      .def("norms", &Gram::norms);
+  py::class_<Gram> gram(module, "Gram", py::module_local(), py::is_final());
+  gram.def(py::init<py::object, py::object>()).def("add_rows", &Gram::add_rows);
+  def_fast<&Gram::add, 2>(gram, "add");
+  def_fast<&Gram::norms, 1>(gram, "norms");
 
   module.def("all_within", [](py::handle values, double low, double high) {
     const double* data = view(values, {any}, "values");

@@ -1,6 +1,7 @@
 #include "glbcore/runner.hpp"
 
 #include "bound_rule.hpp"
+#include "fast_method.hpp"
 #include "glbcore/baselines.hpp"
 #include "glbcore/factor.hpp"
 
@@ -34,13 +35,23 @@ class BoundRunner {
     return rule_.decision(core_.ledger.counts->rounds - 1, *choice, core_.ledger.counts->version);
   }
 
-  int update(py::handle id, py::handle reward) {
+  py::int_ update(py::handle id, py::handle reward) {
     const Index number = try_id(id);
     const double value = try_number(reward);
-    if (!core_.is_pending(number) || !(value >= low_ && value <= high_)) return declined;
+    if (!core_.is_pending(number) || !(value >= low_ && value <= high_)) return +declined;
     core_.update(number, value);
-    return core_.ledger.counts->pending == 0 && core_.due() ? switch_due : recorded;
+    return core_.ledger.counts->pending == 0 && core_.due() ? +switch_due : +recorded;
   }
+
+  // These two need no lock: they hold the GIL throughout, since an optimistic rule without an
+  // online step reaches no checkpoint. The learner closes the runner whenever it is at work.
+  py::object try_select(py::handle arms, py::handle available) {
+    return open_ ? select(arms, available) : py::none();
+  }
+  py::int_ try_update(py::handle id, py::handle reward) {
+    return open_ ? update(id, reward) : py::int_(+declined);
+  }
+  void set_open(bool open) { open_ = open && core_.rule.optimism && !core_.step; }
 
   void update_many(py::handle ids, py::handle rewards) {
     const Index* numbers = view<const Index>(ids, {any}, "ids");
@@ -132,19 +143,23 @@ class BoundRunner {
   Runner core_;
   double low_, high_;
   Index logged_ = 0;
+  bool open_ = false;
 };
 
 }  // namespace
 
 void bind_runner(py::module_& module) {
-  py::class_<BoundRunner>(module, "Runner", py::module_local())
-      .def(py::init<py::handle, py::handle, py::handle>())
+  py::class_<BoundRunner> runner(module, "Runner", py::module_local(), py::is_final());
+  runner.def(py::init<py::handle, py::handle, py::handle>())
       .def("due", &BoundRunner::due)
-      .def("select", &BoundRunner::select)
-      .def("update", &BoundRunner::update)
+      .def("set_open", &BoundRunner::set_open)
       .def("update_many", &BoundRunner::update_many)
       .def("learn_logged", &BoundRunner::learn_logged)
       .def("play", &BoundRunner::play);
+  def_fast<&BoundRunner::select, 2>(runner, "select");
+  def_fast<&BoundRunner::update, 2>(runner, "update");
+  def_fast<&BoundRunner::try_select, 2>(runner, "try_select");
+  def_fast<&BoundRunner::try_update, 2>(runner, "try_update");
 }
 
 }  // namespace glbcore::bindings

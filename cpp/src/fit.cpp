@@ -12,15 +12,29 @@ namespace {
 constexpr int max_iterations = 500;
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
+constexpr Index thinning = 8;
+
+/// A cheap start for a large problem: the fit to every eighth row, to about its own noise.
+Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
+  const Rows& rows = sample.rows;
+  if (rows.count < thinning * std::max<Index>(256, 20 * rows.dim)) return Vector::Zero(rows.dim);
+  std::vector<Index> picks(static_cast<std::size_t>(rows.count / thinning));
+  const auto count = static_cast<Index>(picks.size());
+  // The offset within each group varies, in case the rows follow a pattern.
+  for (Index i = 0; i < count; ++i) picks[i] = rows.source(i * thinning + i * i / 3 % thinning);
+  const Sample thinned{{rows.data, count, rows.dim, picks.data()}, sample.responses};
+  return VectorView(fit(thinned, link, ridge, nullptr, 1e-3).theta.data(), rows.dim);
+}
+
 }  // namespace
 
 Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
              double tolerance) {
   const Rows& rows = sample.rows;
-  Vector theta = start ? Vector(VectorView(start, rows.dim)) : Vector::Zero(rows.dim);
+  Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);
   Moments here = penalised_loss(sample, link, ridge, theta);
   // A start that fits worse than zero may lie in a flat tail, where Newton's steps are useless.
-  if (start && !(here.loss <= static_cast<double>(rows.count) * loss_at_zero(link))) {
+  if (!theta.isZero(0.0) && !(here.loss <= static_cast<double>(rows.count) * loss_at_zero(link))) {
     theta.setZero();
     here = penalised_loss(sample, link, ridge, theta);
   }

@@ -17,9 +17,9 @@ struct Terms {
   Pack loss, residual, slope;
 };
 
-/// log(1 + e) for e in [0, 1], accurate for tiny e too: the series of 2 atanh(e / (2 + e)).
-GLBCORE_INLINE Pack log1p_unit(Pack e) {
-  const Pack s = e / (e + 2.0), s2 = s * s, s4 = s2 * s2;
+/// 2 atanh(s) for s in [0, 1/3], by its series. At s = e / (2 + e) that is log(1 + e).
+GLBCORE_INLINE Pack twice_atanh(Pack s) {
+  const Pack s2 = s * s, s4 = s2 * s2;
   Pack even = 2.0 / 29.0, odd = 2.0 / 31.0;
   GLBCORE_UNROLL
   for (int k = 25; k >= 1; k -= 4) {
@@ -37,9 +37,10 @@ GLBCORE_INLINE Terms mirror(Pack z, Pack y, double top, Pack b, Pack mean, Pack 
 }
 
 GLBCORE_INLINE Terms logistic(Pack z, Pack y, double trials) {
-  const Pack e = exp(max(-abs(z), least_exponent)), upper = Pack(1.0) / (e + 1.0);
-  const Pack mean = e * upper * trials;
-  return mirror(z, y, trials, log1p_unit(e) * trials, mean, mean * upper);
+  const Pack e = exp(max(-abs(z), least_exponent));
+  const Pack one = e + 1.0, two = e + 2.0, inverse = Pack(1.0) / (one * two);
+  const Pack upper = two * inverse, mean = e * upper * trials;
+  return mirror(z, y, trials, twice_atanh(e * one * inverse) * trials, mean, mean * upper);
 }
 
 /// Phi(-a) / phi(a) for a in [0, 21.5]. The polynomial is the Chebyshev interpolant, right to

@@ -31,7 +31,7 @@ class Evaluation {
     if (static_cast<Index>(arms_.size()) < set.size)
       arms_.resize(static_cast<std::size_t>(set.size));
     count_ = set.size;
-    std::iota(arms_.begin(), arms_.begin() + count_, 0);
+    std::iota(arms_.data(), arms_.data() + set.size, Index{0});
     if (set.available) keep_if([&](Index i) { return set.available[i] != 0; });
     available_ = count_;
   }
@@ -130,6 +130,20 @@ class Evaluation {
   void keep_best(const double* scores) {
     const double best = VectorView(scores, count_).maxCoeff();
     const double tied = best - tie_tolerance * std::abs(best);
+    // The usual case, a single winner, without a branch on where it stands.
+    Pack winners = 0.0, position = 0.0, places = lane_numbers();
+    const auto last = static_cast<double>(count_ - 1);
+    for (Index i = 0; i < count_; i += lanes, places = places + static_cast<double>(lanes)) {
+      const Pack wins = if_at_most(places, last, if_at_most(tied, load(scores + i), 1.0, 0.0), 0.0);
+      winners = winners + wins;
+      position = madd(wins, places, position);
+    }
+    if (sum(winners) == 1.0) {
+      arms_[0] = arms_[static_cast<Index>(sum(position))];
+      chances_[0] = 1.0;
+      count_ = 1;
+      return;
+    }
     keep_if([=](Index i) { return scores[i] >= tied; });
     std::fill_n(chances_, count_, 1.0 / static_cast<double>(count_));
   }

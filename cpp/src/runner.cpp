@@ -7,8 +7,22 @@
 
 #include "glbcore/factor.hpp"
 #include "glbcore/runtime.hpp"
+#include "simd.hpp"
 
 namespace glbcore {
+namespace {
+
+/// Small arm sets are decided faster than memory delivers them, unless asked for early.
+void fetch_ahead(const Rule& rule, const Batch& batch, Index i, const double* rewards) {
+  if (i + 3 > batch.count) return;
+  const ArmSet set = rule.set(batch, i + 2);
+  const Index values = std::min<Index>((rule.n_arms > 0 ? 1 : set.size) * rule.dim, 256);
+  for (Index k = 0; k < values; k += 8) prefetch(set.features, k);
+  for (Index k = 0; rewards && k < std::min<Index>(set.size, 32); k += 8)
+    prefetch(rewards, batch.offsets[i + 2] + k);
+}
+
+}  // namespace
 
 bool Runner::due() const {
   const Progress &now = *schedule.progress, &limit = schedule.limits;
@@ -72,6 +86,7 @@ void Runner::update(Index id, double reward) {
 Index Runner::play(const Batch& batch, Index start, const double* rewards, const Output& out) {
   for (Index i = start; i < batch.count; ++i) {
     const ArmSet set = rule.set(batch, i);
+    fetch_ahead(rule, batch, i, rewards);
     const std::optional<Choice> choice = select(set);
     if (!choice) return i;
     out.arms[i] = choice->arm;

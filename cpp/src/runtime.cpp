@@ -5,12 +5,13 @@
 #include <atomic>
 #include <chrono>
 #include <exception>
-#include <thread>
+
+#include "pool.hpp"
 
 namespace glbcore {
 namespace {
 
-constexpr double flops_per_thread = 4e6;  // Several times the cost of starting one.
+constexpr double flops_per_thread = 4e6;  // Several times the cost of waking one.
 constexpr double flops_per_look = 2e6;
 constexpr auto check_interval = std::chrono::milliseconds(100);
 
@@ -66,20 +67,10 @@ void parallel_for(Index parts, double flops, const std::function<void(Index)>& t
     }
   };
 
-  std::vector<std::thread> workers;
-  workers.reserve(static_cast<std::size_t>(threads));
-  try {
-    for (Index i = 1; i < threads; ++i) {
-      workers.emplace_back([&] {
-        this_thread.cancelled = &cancelled;
-        work();
-      });
-    }
-  } catch (const std::exception&) {
-    // The system has no more threads to give: those that started share the parts.
-  }
-  work();
-  for (std::thread& worker : workers) worker.join();
+  run_with_helpers(static_cast<int>(threads) - 1, work, [&] {
+    this_thread.cancelled = &cancelled;
+    work();
+  });
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -32,6 +32,7 @@ struct Pack {
 };
 
 GLBCORE_INLINE Pack load(const double* p) { return packet::ploadu<Pack::Native>(p); }
+GLBCORE_INLINE Pack lane_numbers() { return packet::plset<Pack::Native>(0.0); }
 GLBCORE_INLINE void store(double* p, Pack a) { packet::pstoreu(p, a.v); }
 
 GLBCORE_INLINE Pack operator+(Pack a, Pack b) { return packet::padd(a.v, b.v); }
@@ -103,6 +104,30 @@ GLBCORE_INLINE void transpose(Pack (&rows)[lanes]) {
 #endif
 }
 
+/// Loads `lanes` rows from `first` on, one pack per feature. Lanes past the last row repeat it.
+template <Index Dim>
+GLBCORE_INLINE void load_columns(const Rows& rows, Index first, Pack (&columns)[Dim]) {
+  const double* x[lanes];
+  if (rows.picks == nullptr && first + lanes <= rows.count) {
+    GLBCORE_UNROLL
+    for (Index i = 0; i < lanes; ++i) x[i] = rows.data + (first + i) * Dim;
+  } else {
+    GLBCORE_UNROLL
+    for (Index i = 0; i < lanes; ++i)
+      x[i] = rows.data + rows.source(std::min(first + i, rows.count - 1)) * Dim;
+  }
+  GLBCORE_UNROLL
+  for (Index j = 0; j < Dim; j += lanes) {
+    const Index width = std::min(lanes, Dim - j);
+    Pack block[lanes];
+    GLBCORE_UNROLL
+    for (Index i = 0; i < lanes; ++i) block[i] = load_first(x[i] + j, width);
+    transpose(block);
+    GLBCORE_UNROLL
+    for (Index i = 0; i < width; ++i) columns[j + i] = block[i];
+  }
+}
+
 /// Lane i of the result is the sum of the lanes of `rows[i]`. The rows are overwritten.
 GLBCORE_INLINE Pack sum_each(Pack (&rows)[lanes]) {
 #if defined(EIGEN_VECTORIZE_AVX512)
@@ -127,7 +152,13 @@ GLBCORE_INLINE Pack sum_each(Pack (&rows)[lanes]) {
   return rows[0];
 }
 
-GLBCORE_INLINE void prefetch(const double* p) { packet::prefetch(p); }
+/// Starts bringing `base[offset]` into the second-level cache. The address need not be valid.
+GLBCORE_INLINE void prefetch([[maybe_unused]] const double* base, [[maybe_unused]] Index offset) {
+#if defined(__GNUC__)
+  const auto address = reinterpret_cast<std::uintptr_t>(base) + sizeof(double) * offset;
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+#endif
+}
 
 /// Scratch memory, aligned for packs, that only grows. Growing discards the contents.
 class Buffer {

@@ -7,6 +7,7 @@ from . import kernels
 from ._backends import build_info
 from ._decisions import Decision, Decisions
 from ._links import Link
+from ._threads import get_num_threads, set_num_threads
 from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB
 
 if _typing.TYPE_CHECKING:
@@ -28,7 +29,9 @@ __all__ = [
     "RSGLinUCB",
     "build_info",
     "experiments",
+    "get_num_threads",
     "kernels",
+    "set_num_threads",
     "simulate",
 ]
 

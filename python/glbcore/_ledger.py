@@ -24,7 +24,7 @@ class Table(NamedTuple):
         return Table(*columns, np.zeros(rows, np.uint16), np.zeros(rows, np.bool_))
 
     def between(self, start: int, stop: int | None) -> "Table":
-        return Table._make(column[start:stop] for column in self)
+        return Table._make([column[start:stop] for column in self])
 
     def by_block(
         self, n_blocks: int, keep: Booleans | None = None

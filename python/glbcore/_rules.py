@@ -59,6 +59,9 @@ class Bound:
     factor: Floats  # (blocks, dim, dim)
     width: Floats  # (blocks,)
 
+    def widened(self, width: float) -> "Bound":
+        return Bound(self.theta, self.factor, np.array([width] * len(self.theta), float))
+
     @staticmethod
     def prior(problem: Problem, ridge: float, width: float) -> "Bound":
         """θ = 0 and A = ridge·I."""

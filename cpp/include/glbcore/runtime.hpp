@@ -12,8 +12,8 @@ void set_thread_count(int count);
 
 /// Calls `task(0)` to `task(parts - 1)`, on several threads if `flops` repays starting them.
 ///
-/// Threads last for one call, so a forked child inherits none. Callers choose `parts` from the
-/// data's size alone and combine them in order, so results do not depend on the thread count.
+/// Callers choose `parts` from the data's size alone and combine them in order, so results do not
+/// depend on the thread count.
 void parallel_for(Index parts, double flops, const std::function<void(Index)>& task);
 
 /// Installs a function that long computations call about ten times a second. It may throw.

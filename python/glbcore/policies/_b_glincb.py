@@ -8,9 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _arm_sets, _checks
+from .. import _checks
 from .._arm_sets import Batch
-from .._decisions import Decision
 from .._ledger import Ledger, Table
 from .._links import Link
 from .._rules import Bound, Mixture, Rule, Stint
@@ -78,22 +77,6 @@ class BGLinCB(Policy):
         """The rounds of each batch."""
         return self._sizes
 
-    def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
-        with self._lock:
-            decision = super().select(arms, available)
-            if decision.id in self._stint.sampled:
-                self._played(_arm_sets.single(self._problem, arms, available), 0, 1)
-            return decision
-
-    def _played(self, batch: Batch, start: int, stop: int) -> None:
-        first_id, wanted = self._ledger.rounds - (stop - start), self._stint.sampled
-        ids = wanted[
-            bisect.bisect_left(wanted, first_id) : bisect.bisect_left(wanted, self._ledger.rounds)
-        ]
-        if ids:
-            sets = np.arange(ids.start, ids.stop, ids.step) - first_id + start
-            self._stint.sample.append(batch.take(self._problem, sets))
-
     def _first_stint(self) -> Stint:
         return self._stint_of(Rule(), 0)  # Lines 2 to 4: the G-optimal design.
 
@@ -110,7 +93,7 @@ class BGLinCB(Policy):
                 "the next rule learns nothing from it; record each batch's rewards before the next"
             )
         if self._preset == "practical":
-            rule = self._pooled_rule(table)
+            rule = self._pooled_rule(ledger)
             rule = replace(rule, mixture=self._learn_design(rule))
         else:
             rule = (
@@ -124,14 +107,14 @@ class BGLinCB(Policy):
             raise ValueError("the 'theory' preset can observe logged rows only during its warm-up")
         if self._preset == "theory" or ledger.rounds:
             return self._stint
-        return self._stint_of(self._pooled_rule(ledger.filled()), 0)
+        return self._stint_of(self._pooled_rule(ledger), 0)
 
-    def _pooled_rule(self, table: Table) -> Rule:
+    def _pooled_rule(self, ledger: Ledger) -> Rule:
         """The practical preset: one bound, from all the rewards so far."""
         c, old = self._constants, self._stint.rule.scaling
         old = old or Bound.prior(self._problem, c.ridge, self._settings.exploration * c.gamma)
         everything = np.ones(self._problem.blocks, bool)
-        bound = self._estimator().refit(table, old, everything, count_pending=False)
+        bound = self._estimator().refit(ledger, old, everything, count_pending=False)
         return Rule(filters=(bound,), scaling=bound)
 
     def _rule_after_warmup(self, table: Table) -> Rule:
@@ -139,8 +122,7 @@ class BGLinCB(Policy):
         (s, kappa), r = self._settings.bounds("theory"), self._settings.reward_span("theory")
         known = ~np.isnan(table.rewards)
         bound = self._bound(table, known, table, math.sqrt(kappa))
-        doubt = r * self._constants.gamma * math.sqrt(kappa)
-        scaling = replace(bound, width=np.full_like(bound.width, doubt))
+        scaling = bound.widened(r * self._constants.gamma * math.sqrt(kappa))
         return Rule(filters=(bound,), scaling=scaling, scaling_cap=2 * r * s)
 
     def _rule_after_batch(self, table: Table, first_half: Booleans) -> Rule:

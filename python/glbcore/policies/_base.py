@@ -1,9 +1,11 @@
 import copy
+import functools
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +18,25 @@ from .._rules import Problem, Stint
 from .._types import ArrayLike, Floats, Integers
 from ._frozen import FrozenRule
 from ._settings import Settings
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _exclusive(method: _Method) -> _Method:
+    """Take the policy's lock, and close its runner to the calls that take none."""
+
+    @functools.wraps(method)
+    def locked(self: "Policy", *arguments: Any, **keywords: Any) -> Any:
+        with self._lock:
+            nested, self._busy = self._busy, True
+            try:
+                self._runner.set_open(False)
+                return method(self, *arguments, **keywords)
+            finally:
+                self._busy = nested
+                self._runner.set_open(not nested)
+
+    return cast(_Method, locked)
 
 
 class Policy(ABC):
@@ -32,7 +53,7 @@ class Policy(ABC):
         self._settings, self._problem = settings, problem
         self._backend = _backends.resolve(backend, problem.link)
         self._backend_name = backend
-        self._lock = threading.RLock()
+        self._lock, self._busy = threading.RLock(), False
         self._install(self._first_stint(), Ledger.empty(problem.dim))
 
     @abstractmethod
@@ -48,50 +69,31 @@ class Policy(ABC):
     @abstractmethod
     def _estimate(self) -> Floats: ...
 
-    def _played(self, batch: Batch, start: int, stop: int) -> None:  # noqa: B027
-        """Told that the latest decisions were made on these sets of a bulk call."""
-
     def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
         """Choose among the rows of `arms`, (K, dim); with `n_arms`, for one context, (dim,).
 
         `available` is a boolean mask over the arms.
         """
-        with self._lock:
-            decision = self._runner.select(arms, available)
-            if decision is None:
-                arms, available = _arm_sets.check_set(self._problem, arms, available)
-                self._prepare(1)
-                decision = self._runner.select(arms, available)
-                if decision is None:
-                    raise RuntimeError("the arms or the policy were changed during the call")
-            return decision
+        return self._runner.try_select(arms, available) or self._select(arms, available)
 
     def update(self, id: int, reward: float) -> None:
         """Give the reward of a decision, at any time and in any order."""
-        with self._lock:
-            outcome = self._runner.update(id, reward)
-            if not outcome:
-                return
-            if outcome == DECLINED:
-                id = int(self._pending("id", id, ()))
-                reward = float(self._problem.link._rewards("reward", reward, ()))
-                outcome = self._runner.update(id, reward)
-            if outcome == SWITCH_DUE:
-                self._switch()
+        if outcome := self._runner.try_update(id, reward):
+            self._update(id, reward, outcome)
 
     def select_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Decisions:
         """`select` for each of (n, K, dim) or a list of arm sets; with `n_arms`, of (n, dim)."""
         return self._play(_arm_sets.check_batch(self._problem, arm_sets, available), None)
 
+    @_exclusive
     def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
         """`update` for each id. If any of them is wrong, none is recorded."""
-        with self._lock:
-            ids = self._pending("ids", ids, ("n",))
-            rewards = self._problem.link._rewards("rewards", rewards, ids.shape)
-            with self._all_or_nothing(ids):
-                self._runner.update_many(ids, rewards)
-                if len(ids) and not self._ledger.pending:
-                    self.refresh()
+        ids = self._pending("ids", ids, ("n",))
+        rewards = self._problem.link._rewards("rewards", rewards, ids.shape)
+        with self._all_or_nothing(ids):
+            self._runner.update_many(ids, rewards)
+            if len(ids) and not self._ledger.pending:
+                self._switch_if_due()
 
     def run(
         self, arm_sets: ArrayLike, rewards: ArrayLike, available: ArrayLike | None = None
@@ -101,6 +103,7 @@ class Policy(ABC):
         outcomes = _arm_sets.per_arm(batch, "rewards", rewards, self._problem.link._rewards)
         return self._play(batch, outcomes)
 
+    @_exclusive
     def observe(
         self, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None = None
     ) -> None:
@@ -110,21 +113,19 @@ class Policy(ABC):
         """
         rows = self._logged_rows(features, rewards, arms)
         if len(rows.rewards):
-            with self._lock:
-                ledger = self._ledger.with_logged(rows)
-                self._advance(self._after_observing(ledger), ledger)
+            ledger = self._ledger.with_logged(rows)
+            self._advance(self._after_observing(ledger), ledger)
 
+    @_exclusive
     def refresh(self) -> bool:
         """Make a due switch now rather than at the next decision, and say if the rule changed.
 
         This matters only while rewards are pending. `probabilities`, `freeze` and `theta` then
         describe the rule that the next decision will use.
         """
-        with self._lock:
-            version = self._ledger.version
-            if self._runner.due():
-                self._switch()
-            return self._ledger.version != version
+        version = self._ledger.version
+        self._switch_if_due()
+        return self._ledger.version != version
 
     def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """The current rule's chance of each arm. Changes nothing."""
@@ -161,9 +162,9 @@ class Policy(ABC):
         return self._ledger.pending
 
     @property
+    @_exclusive
     def pending_ids(self) -> Integers:
-        with self._lock:
-            return np.flatnonzero(np.isnan(self._ledger.rewards[: self._ledger.rounds]))
+        return np.flatnonzero(np.isnan(self._ledger.rewards[: self._ledger.rounds]))
 
     @property
     def backend(self) -> str:
@@ -176,14 +177,48 @@ class Policy(ABC):
             f"{self.n_pending} pending, {self.n_updates} updates>"
         )
 
+    @_exclusive
+    def _select(self, arms: ArrayLike, available: ArrayLike | None) -> Decision:
+        decision = self._runner.select(arms, available)
+        if decision is None:
+            arms, available = _arm_sets.check_set(self._problem, arms, available)
+            self._prepare(1)
+            decision = self._runner.select(arms, available)
+            if decision is None:
+                raise RuntimeError("the arms or the policy were changed during the call")
+        if decision.id in self._stint.sampled:
+            self._keep_sample(_arm_sets.single(self._problem, arms, available), decision.id, 0, 1)
+        return decision
+
+    @_exclusive
+    def _update(self, id: int, reward: float, outcome: int) -> None:
+        if outcome == DECLINED and (outcome := self._runner.update(id, reward)) == DECLINED:
+            id = int(self._pending("id", id, ()))
+            outcome = self._runner.update(
+                id, float(self._problem.link._rewards("reward", reward, ()))
+            )
+        if outcome == SWITCH_DUE:
+            self._switch_if_due()
+
+    def _keep_sample(self, batch: Batch, first_id: int, start: int, stop: int) -> None:
+        """Copy those of the sets `start` to `stop` that the learner wants. Set 0 has `first_id`."""
+        if wanted := self._stint.sampled:
+            ids = wanted[
+                bisect_left(wanted, first_id + start) : bisect_left(wanted, first_id + stop)
+            ]
+            if ids:
+                sets = np.arange(ids.start, ids.stop, ids.step) - first_id
+                self._stint.sample.append(batch.take(self._problem, sets))
+
     def _install(self, stint: Stint, ledger: Ledger, changed: bool = False) -> None:
         runner = self._backend.Runner(self._problem, stint, ledger)
         # Python looks for Ctrl-C only at calls and loops, so these take effect together.
         self._stint, self._ledger, self._runner = stint, ledger, runner
         ledger.counts[2] += changed
 
-    def _switch(self) -> None:
-        self._advance(self._next_stint(self._ledger), self._ledger)
+    def _switch_if_due(self) -> None:
+        if self._runner.due():
+            self._advance(self._next_stint(self._ledger), self._ledger)
 
     def _advance(self, stint: Stint, ledger: Ledger) -> None:
         self._install(stint, ledger, changed=stint.rule is not self._stint.rule)
@@ -191,22 +226,22 @@ class Policy(ABC):
     @contextmanager
     def _all_or_nothing(self, rewarded: Integers | None = None) -> Iterator[None]:
         """Undo a bulk call that ends in an exception, such as Ctrl-C."""
-        with self._lock:
-            stint, ledger, counts = self._stint.snapshot(), self._ledger, self._ledger.counts.copy()
-            try:
-                yield
-            except BaseException:
-                ledger.counts[:] = counts
-                if rewarded is not None:
-                    ledger.rewards[rewarded] = np.nan
-                self._install(stint, ledger)
-                raise
+        stint, ledger, counts = self._stint.snapshot(), self._ledger, self._ledger.counts.copy()
+        try:
+            yield
+        except BaseException:
+            ledger.counts[:] = counts
+            if rewarded is not None:
+                ledger.rewards[rewarded] = np.nan
+            self._install(stint, ledger)
+            raise
 
     def _prepare(self, rounds: int) -> None:
         if self._ledger.free < rounds:
             self._install(self._stint, self._ledger.with_room(rounds))
-        self.refresh()
+        self._switch_if_due()
 
+    @_exclusive
     def _play(self, batch: Batch, rewards: Floats | None) -> Decisions:
         count, done = batch.n_sets, 0
         columns = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
@@ -215,9 +250,9 @@ class Policy(ABC):
             while done < count:
                 self._prepare(count - done)
                 start, done = done, self._runner.play(*batch, rewards, done, *columns)
-                self._played(batch, start, done)
+                self._keep_sample(batch, first, start, done)
             if count and not self._ledger.pending:
-                self.refresh()
+                self._switch_if_due()
         return Decisions(np.arange(first, first + count), *columns)
 
     def _pending(self, name: str, value: ArrayLike, shape: _checks.Shape) -> Integers:

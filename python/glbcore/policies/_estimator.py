@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._backends.interface import Backend
-from .._ledger import Table
+from .._ledger import Ledger, Table
 from .._links import NAMED
 from .._rules import Bound, Problem
 from .._types import Booleans, Floats
@@ -20,21 +20,21 @@ class Estimator:
     problem: Problem
     ridge: float
 
-    def refit(self, table: Table, old: Bound, changed: Booleans, count_pending: bool) -> Bound:
+    def refit(self, ledger: Ledger, old: Bound, changed: Booleans, count_pending: bool) -> Bound:
         """Fit the `changed` blocks to all their rewards, with H rebuilt at the new θ."""
-        link, ridge = self.problem.link, self.ridge
+        table, link, ridge = ledger.filled(), self.problem.link, self.ridge
         theta, factor = old.theta.copy(), old.factor.copy()
         for block, rows in table.by_block(self.problem.blocks):
             if not changed[block]:
                 continue
-            pending = np.isnan(table.rewards if rows is None else table.rewards[rows])
             known = rows
-            if waiting := pending.any():
-                known = np.flatnonzero(~pending) if rows is None else rows[~pending]
+            if ledger.pending:
+                arrived = ~np.isnan(table.rewards if rows is None else table.rewards[rows])
+                known = np.flatnonzero(arrived) if rows is None else rows[arrived]
             theta[block], _, factor[block], _, _ = self.backend.fit(
                 table.features, table.rewards, known, link, ridge, theta[block], _TOLERANCE
             )
-            if waiting and count_pending:
+            if count_pending and ledger.pending and not arrived.all():
                 factor[block] = self.backend.curvature_factor(
                     table.features, rows, theta[block], link, ridge
                 )
@@ -90,9 +90,9 @@ class Estimator:
         return projected[0].reshape(theta.shape)
 
 
-def block_counts(table: Table, n_blocks: int) -> Floats:
+def block_counts(ledger: Ledger, n_blocks: int) -> Floats:
     """Each block's rows plus its rewards, which changes whenever its data do."""
-    known = ~np.isnan(table.rewards)
     if n_blocks == 1:
-        return np.array([len(known) + np.count_nonzero(known)], float)
-    return np.bincount(table.blocks, 1.0 + known, n_blocks).astype(float)
+        return np.array([2.0 * (ledger.n_logged + ledger.rounds) - ledger.pending])
+    table = ledger.filled()
+    return np.bincount(table.blocks, 2.0 - np.isnan(table.rewards), n_blocks).astype(float)

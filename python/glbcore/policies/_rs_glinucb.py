@@ -1,5 +1,6 @@
 """RS-GLinUCB. Line numbers refer to Algorithm 2 of the paper (arXiv 2404.06831)."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +18,9 @@ from ._estimator import Estimator, block_counts
 from ._rs_constants import PRESETS, constants_of, warn_if_always_probing
 from ._rs_schedule import Schedule
 from ._settings import Settings, override
+
+# When a budget makes the policy sample, it eliminates at this share of the bonus, as B-GLinCB does.
+_SAMPLING_SHARE = 0.3
 
 
 class RSGLinUCB(Policy):
@@ -85,43 +89,51 @@ class RSGLinUCB(Policy):
 
     def _next_stint(self, ledger: Ledger) -> Stint:
         waiting = self._schedule.postponed(self._stint)
-        if waiting is None:
-            return self._learn(ledger, probed=self._stint.progress[2] > 0, refit=False)
-        blind = self._preset == "practical" and not ledger.version and not self._problem.n_arms
-        if blind and not self._schedule.spent(1):
+        if self._preset != "practical":
+            return waiting or self._as_printed(ledger, probed=self._stint.progress[2] > 0)
+        if waiting and not (ledger.version or self._problem.n_arms or self._schedule.spent(1)):
             # The first rule would play its one favourite throughout the wait. One update buys the
             # G-optimal design instead. (With a model per arm, all arms are tied already.)
             return replace(waiting, rule=Rule())
-        return waiting
+        return waiting or self._pooled(ledger)
 
     def _after_observing(self, ledger: Ledger) -> Stint:
         if self._schedule.spent(ledger.version):
             return self._stint
-        return self._learn(ledger, probed=True, refit=self._preset == "paper")
+        if self._preset == "practical":
+            return self._pooled(ledger)
+        return self._as_printed(ledger, probed=True, refit=self._preset == "paper")
 
-    def _learn(self, ledger: Ledger, probed: bool, refit: bool) -> Stint:
+    def _pooled(self, ledger: Ledger) -> Stint:
+        """The practical preset: fit all the data, and rebuild H at the new estimate."""
+        problem, old, c = self._problem, self._stint, self._constants
+        counts, when = block_counts(ledger, problem.blocks), (ledger.rounds, ledger.version + 1)
+        index = old.rule.index or old.rule.scaling or Bound.prior(problem, c.ridge, 1.0)
+        index = Estimator(self._backend, problem, c.ridge).refit(
+            ledger, index, counts != old.notes["fitted"], count_pending=True
+        )
+        stint = self._stint_of(index, None, index.factor, counts, *when)
+        if not self._schedule.should_sample(ledger.features[: ledger.rounds], ledger.version + 1):
+            return stint
+        bound = index.widened(self._settings.exploration * c.bonus * _SAMPLING_SHARE)
+        return replace(stint, rule=Rule(filters=(bound,), scaling=bound))
+
+    def _as_printed(self, ledger: Ledger, probed: bool, refit: bool = False) -> Stint:
         table, old, c = ledger.filled(), self._stint, self._constants
         estimator = Estimator(self._backend, self._problem, c.ridge)
-        index = old.rule.index or old.rule.scaling or Bound.prior(self._problem, c.ridge, 1.0)
-        fitted, when = old.notes["fitted"], (ledger.rounds, ledger.version + 1)
-        if self._preset == "practical":
-            counts = block_counts(table, self._problem.blocks)
-            index = estimator.refit(table, index, counts != fitted, count_pending=True)
-            stint = self._stint_of(index, None, index.factor, counts, *when)
-            if self._schedule.should_sample(table.features, *when):
-                width = self._settings.exploration * c.bonus * 0.3
-                bound = replace(index, width=np.full_like(index.width, width))
-                return replace(stint, rule=Rule(filters=(bound,), scaling=bound))
-            return stint
-
+        index, fitted, when = (
+            old.rule.index,
+            old.notes["fitted"],
+            (ledger.rounds, ledger.version + 1),
+        )
+        assert index is not None
         assert old.tracker is not None
         known, coarse = ~np.isnan(table.rewards), old.rule.filters[0]
         method = self._projection if self._preset == "theory" else None
         if probed:  # Lines 6 to 8.
             keep = known & table.probed
-            ball = Bound.prior(self._problem, 1.0, self._settings.bounds(self._preset)[0])
             theta = estimator.fit(table, keep, coarse.theta)
-            theta = estimator.project(table, keep, theta, ball, method)
+            theta = estimator.project(table, keep, theta, self._ball, method)
             coarse = Bound(theta, estimator.design_factor(table, table.probed), coarse.width)
 
         # The paper tests Criterion II only in a round that passes Criterion I. So an index that no
@@ -133,9 +145,8 @@ class RSGLinUCB(Policy):
             return replace(stint, progress=old.progress * [1, 1, 0])
 
         keep = known & ~table.probed if self._preset == "theory" else known  # Lines 10 to 12.
-        ellipsoid = replace(coarse, width=np.full_like(coarse.width, c.radius))
         theta = estimator.fit(table, keep, index.theta)
-        theta = estimator.project(table, keep, theta, ellipsoid, method)
+        theta = estimator.project(table, keep, theta, coarse.widened(c.radius), method)
         index = Bound(theta, old.tracker.factor.copy(), index.width)
         return self._stint_of(index, coarse, index.factor, np.full_like(fitted, ordinary), *when)
 
@@ -151,22 +162,23 @@ class RSGLinUCB(Policy):
         """`coarse` is θₒ with V, `index` is θ_τ with H_τ, and `information` is Hₜ's factor."""
         c, schedule, exploration = self._constants, self._schedule, self._settings.exploration
 
-        def widened(bound: Bound, width: float) -> Bound:
-            return Bound(bound.theta, bound.factor, np.full(len(bound.width), width))
-
-        index = widened(index, exploration * c.bonus * schedule.boldness(rounds, version))
+        index = index.widened(exploration * c.bonus * schedule.boldness(rounds, version))
         probe = None
         filters: tuple[Bound, ...] = ()
         if coarse is not None and c.probe_threshold is not None:
-            filters = (widened(coarse, exploration * c.radius),)  # Line 14.
+            filters = (coarse.widened(exploration * c.radius),)  # Line 14.
             if schedule.may_probe(version):
-                probe = widened(coarse, c.probe_threshold**-0.5)  # Lines 4 and 5.
+                probe = coarse.widened(c.probe_threshold**-0.5)  # Lines 4 and 5.
         return Stint(
             Rule(probe, filters, index),  # Line 15.
             Tracker(information.copy(), (coarse or index).theta, c.slope_scale),  # Line 16.
             *schedule.next_switch(rounds, version),
             notes={"fitted": fitted},
         )
+
+    @functools.cached_property
+    def _ball(self) -> Bound:
+        return Bound.prior(self._problem, 1.0, self._settings.bounds(self._preset)[0])
 
     def _estimate(self) -> Floats:
         # Until Criterion II first fires, θₒ is the only estimate there is.

@@ -62,20 +62,22 @@ class Schedule:
         end = self.horizon + 2 * self.total_dim if rounds < self.horizon else 2 * now
         return math.log(end / now) / (self.max_updates - version + 1)
 
-    def should_sample(self, features: Floats, rounds: int, version: int) -> bool:
-        """Whether a tight budget meets arm sets that repeat, going by the latest `features`.
+    def should_sample(self, features: Floats, version: int) -> bool:
+        """Whether a tight budget meets arm sets that repeat, going by the played `features`.
 
         A frozen index then plays one arm per stint, and the budget ends before the arms do.
         """
-        if not rounds or self.share(rounds, version) <= 0.5:
+        if not len(features) or self.share(len(features), version) <= 0.5:
             return False
-        recent = features[-min(rounds, 64) :]
+        recent = features[-64:]
         return 2 * len(np.unique(recent, axis=0)) <= len(recent)
 
     def postponed(self, stint: Stint) -> Stint | None:
         """Under a budget, the same stint waiting for rewards, if too few came for a switch."""
+        if self.max_updates is None:
+            return None
         selected, arrived, probes = stint.progress
         enough = 0.5 * min(selected, stint.limits[0])
-        if self.max_updates is None or probes or arrived >= enough or arrived > stint.limits[1]:
+        if probes or arrived >= enough or arrived > stint.limits[1]:
             return None
         return replace(stint, limits=np.array([math.inf, enough, 0.0]), deadline=NEVER)

@@ -13,6 +13,7 @@ from .factor import gram, log_det, try_factor, update_factor
 
 LOSS_ROUNDING = 1e-14
 _MAX_ITERATIONS = 500
+_THINNING = 8
 
 
 class Point(NamedTuple):
@@ -92,6 +93,10 @@ def fit(
     def along(theta: Floats, step: Floats) -> Callable[[float], Point]:
         return lambda length: at(theta + length * step)
 
+    if start is None and len(rows) >= _THINNING * max(256, 20 * len(zero)):
+        group = np.arange(len(rows) // _THINNING)
+        thinned = group * _THINNING + group**2 // 3 % _THINNING
+        start = fit(rows, responses, thinned, link, ridge, None, 1e-3).theta
     here = at(zero if start is None else start)
     if start is not None and not here.loss <= len(rows) * link._terms(zero[:1], 0.0)[0][0]:
         here = at(zero)

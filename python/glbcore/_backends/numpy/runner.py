@@ -36,6 +36,15 @@ class Runner:
         self._record(id, reward)
         return SWITCH_DUE if not ledger.pending and self.due() else RECORDED
 
+    def set_open(self, open: bool) -> None:
+        """Python code can lose the GIL at any point, so this runner never opens."""
+
+    def try_select(self, arms: Any, available: Any) -> Decision | None:
+        return None
+
+    def try_update(self, id: Any, reward: Any) -> int:
+        return DECLINED
+
     def update_many(self, ids: Integers, rewards: Floats) -> None:
         for id, reward in zip(ids.tolist(), rewards.tolist(), strict=True):
             self._record(id, reward)

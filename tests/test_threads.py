@@ -1,0 +1,70 @@
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import glbcore
+from glbcore.kernels import DesignMatrix, distributional_design, fit_glm
+from helpers import bandit, make, regression
+
+
+@pytest.fixture(autouse=True)
+def _restore():
+    count = glbcore.get_num_threads()
+    yield
+    glbcore.set_num_threads(count)
+
+
+def _large_jobs():
+    rng = np.random.default_rng(0)
+    X, y = regression(rng, "logistic", 30_000, 24)
+    design, policy = DesignMatrix(24), make("b")
+    design.add_many(X)
+    arm_sets, rewards = bandit(rng, 3000)
+    policy.run(arm_sets[:300], rewards[:300])
+    results = (
+        fit_glm(X, y).theta,
+        design.norms(X),
+        distributional_design(arm_sets).probabilities(arm_sets[0]),
+        policy.freeze().probabilities_many(arm_sets),
+    )
+    return [result.tobytes() for result in results]
+
+
+def test_results_do_not_depend_on_the_number_of_threads(core):
+    results = []
+    for count in 1, 2, 7:
+        glbcore.set_num_threads(count)
+        results.append(_large_jobs())
+    with ThreadPoolExecutor(2) as pool:
+        results += pool.map(lambda _: _large_jobs(), range(2))
+    assert all(result == results[0] for result in results)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_worker_does_not_hang():
+    glbcore.set_num_threads(3)
+    expected = _large_jobs()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(_large_jobs).get(120) == expected
+
+
+def test_a_bad_value_is_found_in_any_threads_share():
+    glbcore.set_num_threads(4)
+    X = np.zeros((200_000, 8))
+    X[171_000, 3] = np.nan
+    with pytest.raises(ValueError, match=r"X\[171000, 3\] is nan"):
+        fit_glm(X, np.zeros(len(X)))
+
+
+@pytest.mark.parametrize(("value", "output"), [("3", "3"), ("many", "GLBCORE_NUM_THREADS must be")])
+def test_the_environment_sets_the_number(value, output):
+    command = [sys.executable, "-c", "import glbcore; print(glbcore.get_num_threads())"]
+    environment = os.environ | {"GLBCORE_NUM_THREADS": value}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert output in (done.stdout or done.stderr)
