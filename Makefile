@@ -7,7 +7,7 @@ CPP := $(shell find cpp -type f)
 SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi') CMakeLists.txt pyproject.toml
 WHEEL = $$(ls build/wheel/*.whl)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: $(VENV)/with-demo
 	$(BIN)/glbcore demo
@@ -20,6 +20,9 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+bench: $(VENV)/with-peers
+	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet $(BENCH_OPTIONS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -45,3 +45,9 @@ def test_a_usage_error_is_one_line(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["reproduce"])
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_bench(capsys):
+    assert main(["bench", "--only", "add, d=5"]) == 0
+    assert re.search(r"DesignMatrix.add, d=5 .*NumPy .* [\d.]+x", capsys.readouterr().out)
+    assert main(["bench", "--only", "nothing"]) == 1

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _demo, _reproduce
+from . import _bench, _demo, _reproduce
 
-_COMMANDS = (_demo, _reproduce)
+_COMMANDS = (_demo, _reproduce, _bench)
 
 
 class _Parser(argparse.ArgumentParser):

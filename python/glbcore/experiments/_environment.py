@@ -12,8 +12,9 @@ from .._limits import MAX_DIM, MAX_HORIZON, MAX_MODELS
 from .._links import Link
 from .._types import ArrayLike, Floats, Integers
 
-# Whole chunks are always drawn, so a shorter horizon sees the start of a longer one.
+# The most rounds, and the most numbers, that are drawn at once.
 _CHUNK = 1000
+_CHUNK_VALUES = 2_000_000
 
 
 class Rounds(NamedTuple):
@@ -108,7 +109,7 @@ class GLMEnvironment(Environment):
     def stream(self, seed: int) -> Iterator[Rounds]:
         rng = np.random.default_rng([seed, 2])
         for arm_sets, z, count in self._chunks(seed):
-            means = np.broadcast_to(self._link.mean(z), (_CHUNK, z.shape[1]))
+            means = np.broadcast_to(self._link.mean(z), (len(arm_sets), z.shape[1]))
             rewards = _checks.floats(
                 "rewards", (self._noise or self._draw)(rng, means), means.shape
             )
@@ -128,15 +129,23 @@ class GLMEnvironment(Environment):
         """Arm sets, their x·θ* (one row if fixed), and how many lie within the horizon."""
         rng, theta = np.random.default_rng([seed, 1]), self.theta(seed)
         horizon, dim = self.settings["horizon"], self.settings["dim"]
-        for start in range(0, horizon, _CHUNK):
-            if start == 0 or not self._fixed:
-                rounds = np.arange(start, start + (1 if self._fixed else _CHUNK))
-                shape = (len(rounds), "K", dim) if theta.ndim == 1 else (len(rounds), dim)
-                arm_sets = _checks.features("arms(rng, rounds)", self._arms(rng, rounds), shape)
-                z = arm_sets @ theta.T
-                if self._fixed:
-                    arm_sets = np.repeat(arm_sets, _CHUNK, axis=0)
-            yield arm_sets, z, min(_CHUNK, horizon - start)
+
+        def draw(source: np.random.Generator, start: int, count: int) -> Floats:
+            shape = (count, "K", dim) if theta.ndim == 1 else (count, dim)
+            arm_sets = self._arms(source, np.arange(start, start + count))
+            return _checks.features("arms(rng, rounds)", arm_sets, shape)
+
+        # Whole chunks are always drawn, so a shorter horizon sees the start of a longer one.
+        first = draw(np.random.default_rng([seed, 1]), 0, 1)
+        size = min(_CHUNK, 1 + _CHUNK_VALUES // max(first.size, 1))
+        repeated = np.repeat(first, size, axis=0) if self._fixed else None
+        for start in range(0, horizon, size):
+            arm_sets = draw(rng, start, size) if repeated is None else repeated
+            yield (
+                arm_sets,
+                (first if self._fixed else arm_sets) @ theta.T,
+                min(size, horizon - start),
+            )
 
     def _draw(self, rng: np.random.Generator, means: Floats) -> ArrayLike:
         low, high = self._link.reward_range

@@ -1,0 +1,83 @@
+"""The regret targets, the paper's figures, and the growth of regret and updates with the horizon.
+
+The defaults were tuned on other random draws than the seeds 0 to 39 that this reports.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from glbcore import GLOC, BGLinCB, ECOLog, RSGLinUCB, simulate
+from glbcore._text import table
+from glbcore.experiments import INSTANCES, digits, instance
+
+SEEDS = 40
+PROMPT = {
+    "RS-GLinUCB": RSGLinUCB,
+    "RS-GLinUCB, max_updates=20": partial(RSGLinUCB, max_updates=20),
+    "B-GLinCB, 5 batches": partial(BGLinCB, n_batches=5),
+}
+LATE = {"RS-GLinUCB, rewards every 500 rounds": RSGLinUCB}
+# In the order of INSTANCES. The adversarial instance has none.
+TARGETS = [
+    (32, 22, 70, 170, 130, 90, None),
+    (45, 30, 140, 240, 260, 130, None),
+    (120, 90, 170, 560, 300, 190, None),
+    (290, 290, 260, 340, 150, 190, None),
+]
+
+
+def targets() -> str:
+    rows = []
+    for name, limits in zip(INSTANCES, zip(*TARGETS, strict=True), strict=True):
+        run = partial(simulate, instance(name), seeds=SEEDS, points=1)
+        results = {**run(PROMPT), **run(LATE, cohort=500)}
+        for (policy, r), limit in zip(results.items(), limits, strict=True):
+            figures = r.regret[-1], r.standard_error[-1], r.curves.max(), r.updates.mean()
+            verdict = (
+                "" if limit is None else f"{limit}{'' if r.regret[-1] <= limit else ' MISSED'}"
+            )
+            rows.append((name, policy, *(f"{value:.1f}" for value in figures), verdict))
+    header = "instance", "policy", "regret", "std. error", "worst seed", "updates", "target"
+    accuracy = simulate(digits(), {"": RSGLinUCB}, SEEDS)[""].rewards
+    return f"{table(header, rows, 2)}\ndigits: {accuracy.mean():.1%}, worst {accuracy.min():.1%}"
+
+
+def published() -> str:
+    rows = []
+    for name, baselines in (
+        ("logistic", {"ECOLog": ECOLog, "GLOC": GLOC}),
+        ("probit", {"GLOC": GLOC}),
+    ):
+        environment, probes = instance(name), []
+        for seed in range(10):
+            kappa = environment.kappas(seed).kappa
+            policy = RSGLinUCB(**environment.settings, preset="paper", kappa=kappa, seed=seed)
+            for rounds in environment.stream(seed):
+                policy.run(rounds.arm_sets, rounds.rewards)
+            probes.append(policy._ledger.probed.sum())
+        policies = {"paper preset": partial(RSGLinUCB, preset="paper"), **baselines}
+        results = simulate(environment, policies, 10, known_kappa=True, points=1)
+        rows += [
+            (name, f"{policy}: regret", f"{r.regret[-1]:.0f}") for policy, r in results.items()
+        ]
+        rows.append((name, "paper preset: Criterion I rounds", f"{np.mean(probes):.0f}"))
+    return table(("instance", "figure", "mean"), rows, 2)
+
+
+def growth() -> str:
+    horizons, rows = np.array([10**3, 10**4, 10**5, 10**6]), []
+    for name in "logistic", "fixed":
+        result = simulate(instance(name, horizon=10**6), {"": RSGLinUCB}, 10, points=1000)[""]
+        regret = result.regret[result.rounds.searchsorted(horizons)]
+        updates = np.mean([rounds.searchsorted(horizons) for rounds in result.switches], axis=0)
+        exponent = np.polyfit(np.log(horizons), np.log(regret), 1)[0]
+        rows.append((f"{name}: regret", *(f"{v:.1f}" for v in regret), f"T^{exponent:.2f}"))
+        rate = np.polyfit(np.log(horizons), updates, 1)[0]
+        rows.append((f"{name}: updates", *(f"{v:.1f}" for v in updates), f"{rate:.1f} ln T"))
+    return table(("T", *(f"{t:,}" for t in horizons), "fit"), rows)
+
+
+if __name__ == "__main__":
+    for part in targets, published, growth:
+        print(part(), end="\n\n", flush=True)

@@ -1,0 +1,30 @@
+"""Checks that the sides of each contest agree, and then times them. A missed target is marked in
+the table and does not fail the run."""
+
+import math
+
+import pytest
+
+import peers
+from glbcore._bench import cases
+from glbcore._bench.contest import fastest
+
+CONTESTS = [("target", c) for c in cases.targets() + peers.contests()]
+CONTESTS += [("sweep", c) for c in cases.sweep()]
+
+
+@pytest.mark.parametrize(
+    ("group", "contest"), CONTESTS, ids=[f"{g}: {c.name}" for g, c in CONTESTS]
+)
+def test_contest(benchmark, rows, group, contest):
+    sides = contest.sides()
+    notes = contest.check(sides)
+    best = benchmark.extra_info["best_seconds"] = dict.fromkeys(sides, math.inf)
+
+    def heat():
+        for name, seconds in fastest(sides, 1.0 if group == "target" else 0.3).items():
+            best[name] = min(best[name], seconds)
+
+    benchmark.group = group
+    benchmark.pedantic(heat, rounds=3 if group == "target" else 1)
+    rows.append(contest.row(best, notes))

@@ -1,0 +1,1 @@
+"""The native backend against NumPy: `glbcore bench`, and the larger part of the benchmark suite."""
