@@ -97,6 +97,13 @@ def mask(name: str, value: ArrayLike, shape: Shape) -> Booleans:
     return result
 
 
+def has_shape(array: Any, shape: Shape) -> bool:
+    return array.ndim == len(shape) and all(
+        isinstance(wanted, str) or wanted == size
+        for wanted, size in zip(shape, array.shape, strict=True)
+    )
+
+
 def first(flags: Any) -> tuple[int, ...]:
     """The position of the first flag that is set."""
     return tuple(int(i) for i in np.unravel_index(np.argmax(flags), np.shape(flags)))
@@ -120,10 +127,7 @@ def _numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
 
     if array.shape == (0,) and len(shape) > 1 and (shape[0] == 0 or isinstance(shape[0], str)):
         array = array.reshape(0, *(1 if isinstance(size, str) else size for size in shape[1:]))
-    if array.ndim != len(shape) or any(
-        not isinstance(wanted, str) and wanted != size
-        for wanted, size in zip(shape, array.shape, strict=True)
-    ):
+    if not has_shape(array, shape):
         found = f"has shape {array.shape}" if array.ndim else f"is a {type(value).__name__}"
         wanted = f"an array of shape {_show(shape)}" if shape else "a single number"
         raise ValueError(f"{name} {found}; give {wanted}")

@@ -83,6 +83,16 @@ class Link:
     def __repr__(self) -> str:
         return f"<Link {self.name}, rewards in [{self._range[0]:g}, {self._range[1]:g}]>"
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Built-in links pickle as the calls that make them, which later releases keep."""
+        if self._family < 0:
+            return super().__reduce_ex__(protocol)
+        if self.name == "identity":
+            return Link.identity, self.reward_range
+        return (
+            (Link.binomial, (self._trials,)) if self.name == "binomial" else (resolve, (self.name,))
+        )
+
     def _terms(self, z: Floats, y: Floats | float) -> tuple[Floats, Floats, Floats]:
         """The loss and its first two derivatives in z."""
         return self._call(2, z) - y * z, self.mean(z) - y, self.slope(z)

@@ -48,7 +48,7 @@ class Problem:
 
     @property
     def max_arms(self) -> int:
-        return int(min(MAX_ARMS, (1 + 1e-12) / self.floor)) if self.floor else MAX_ARMS
+        return int(min(MAX_ARMS, (1 + 1e-12) / max(self.floor, 1e-300)))
 
 
 @dataclass(frozen=True)
@@ -134,8 +134,8 @@ class Stint:
     limits: Floats = field(default_factory=lambda: np.full(3, math.inf))
     deadline: int = NEVER
     progress: Floats = field(default_factory=lambda: np.zeros(3))
-    #: What the learner needs besides at the next switch.
-    notes: dict[str, Floats] = field(default_factory=dict)
+    #: For each block, a count of the data behind the last fit, by which the learner sees changes.
+    fitted: Floats | None = None
     #: The ids of the decisions whose arm sets the learner wants kept, and those kept so far.
     sampled: range = range(0)
     sample: "list[Batch]" = field(default_factory=list)

@@ -1,14 +1,12 @@
 import math
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from .. import _arm_sets, _backends, _checks, _random
 from .._links import NAMED
 from .._rules import Mixture, Problem, Rule
 from .._types import ArrayLike, Floats
-from .._warnings import warn
+from .._warnings import silenced, warn
+from ..policies import FrozenRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +45,15 @@ class DistributionalDesign:
     arms whose directions are rare across sets.
     """
 
-    def __init__(self, _problem: Problem, _rule: Rule, _backend: str) -> None:
-        self._arguments = _problem, _rule, _backend
-        self._problem = _problem
-        self._chooser = _backends.resolve(_backend).Chooser(_problem, _rule)
+    def __init__(self, _rule: FrozenRule) -> None:
+        self._rule = _rule
 
     def probabilities(self, arms: ArrayLike) -> Floats:
-        return self._chooser.probabilities(*_arm_sets.single(self._problem, arms, None))
+        return self._rule.probabilities(arms)
 
     def sample(self, arms: ArrayLike, seed: int | None = None) -> int:
         """The position of one arm. The same seed gives the same draw."""
-        id = _random.resolve_seed(seed) % 2**63
-        batch = _arm_sets.single(self._problem, arms, None)
-        return int(self._chooser.choose_many(*batch, np.array([id], np.int64))[0][0])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments
+        return self._rule.select(arms, id=_random.resolve_seed(seed) % 2**63).arm
 
 
 def distributional_design(
@@ -89,4 +80,6 @@ def distributional_design(
     weights, factors = _backends.resolve(backend).learn_mixture(
         batch.features, batch.offsets, None, 1, ridge, exponent, math.log(2)
     )
-    return DistributionalDesign(problem, Rule(mixture=Mixture(weights, factors, exponent)), backend)
+    rule = Rule(mixture=Mixture(weights, factors, exponent))
+    with silenced():  # Any warning about the backend was given just above.
+        return DistributionalDesign(FrozenRule(problem, rule, 0, backend))

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .._warnings import warn
 from . import _batch_plan
 from ._base import Policy
 from ._estimator import Estimator
-from ._settings import Settings, override
+from ._settings import Settings, overridable, override
 
 
 class BGLinCB(Policy):
@@ -33,8 +34,9 @@ class BGLinCB(Policy):
         batch_sizes: The rounds of each batch, in place of the preset's plan.
         preset: "practical", or "theory", as printed, which needs `param_norm` and features of
             length at most 1.
-        constants: Replaces "gamma", the width of the bounds, or "design_sample", the most arm
-            sets that a design is learnt from.
+        constants: Replaces "gamma", the width of the bounds; "design_sample", the most arm
+            sets that a design is learnt from; or "stage_growth", the gain in log det that ends
+            one of its stages.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class BGLinCB(Policy):
             raise ValueError("horizon must be at least 2, since there are at least two batches")
         self._constants = override(_batch_plan.constants_of(preset, settings), constants)
         self._sizes = sizes or _batch_plan.plan(settings, self._constants, n_batches)  # Line 1.
+        self._n_batches = None if n_batches is None else int(n_batches)
         self._ends = list(itertools.accumulate(self._sizes))
         super().__init__(settings, settings.problem(unit_ball=preset == "theory"), backend)
 
@@ -186,6 +189,26 @@ class BGLinCB(Policy):
     def _estimate(self) -> Floats:
         filters = self._stint.rule.filters
         return filters[-1].theta if filters else np.zeros((self._problem.blocks, self._problem.dim))
+
+    def _keywords(self) -> dict[str, Any]:
+        # A plan that is all warm-up cannot be given as sizes, but planning again repeats it.
+        plan = (
+            {"batch_sizes": self._sizes} if len(self._sizes) > 1 else {"n_batches": self._n_batches}
+        )
+        return plan | {
+            "preset": self._preset,
+            "projection": self._projection,
+            "ridge": self._constants.ridge,
+            "constants": overridable(self._constants),
+        }
+
+    def _resume(self, stint: Stint, ledger: Ledger) -> Stint:
+        batch = min(bisect.bisect_left(self._ends, stint.deadline), len(self._ends) - 1)
+        resumed = replace(self._stint_of(stint.rule, batch), sample=stint.sample)
+        start = self._ends[batch] - self._sizes[batch]
+        if not start <= ledger.rounds <= resumed.deadline or (batch and not stint.rule.scaling):
+            raise ValueError("its state does not fit its batches")
+        return resumed
 
 
 def _first_half(size: int) -> int:

@@ -1,11 +1,11 @@
 import copy
 import functools
 import threading
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from typing import Any, BinaryIO, TypeVar, cast
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from .._backends.interface import DECLINED, SWITCH_DUE
 from .._decisions import Decision, Decisions
 from .._ledger import Ledger, Table
 from .._rules import Problem, Stint
+from .._storage import container
+from .._storage.encode import Encoder
 from .._types import ArrayLike, Floats, Integers
 from ._frozen import FrozenRule
+from ._savable import Savable
 from ._settings import Settings
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -39,7 +42,7 @@ def _exclusive(method: _Method) -> _Method:
     return cast(_Method, locked)
 
 
-class Policy(ABC):
+class Policy(Savable):
     """The calls that every policy has. Threads may share a policy.
 
     A due switch of the rule happens as soon as no reward is pending, or else just before the next
@@ -68,6 +71,14 @@ class Policy(ABC):
 
     @abstractmethod
     def _estimate(self) -> Floats: ...
+
+    @abstractmethod
+    def _keywords(self) -> dict[str, Any]:
+        """The subclass's keywords, with the defaults spelt out, since later ones may differ."""
+
+    @abstractmethod
+    def _resume(self, stint: Stint, ledger: Ledger) -> Stint:
+        """Complete a loaded stint, and raise ValueError if this learner cannot have made it."""
 
     def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
         """Choose among the rows of `arms`, (K, dim); with `n_arms`, for one context, (dim,).
@@ -178,6 +189,22 @@ class Policy(ABC):
         )
 
     @_exclusive
+    def _write(self, stream: BinaryIO) -> None:
+        names = "horizon", "param_norm", "kappa", "delta", "exploration", "seed"
+        encoder = Encoder()
+        header = {
+            "class": next(
+                c for c in type(self).__mro__ if c.__module__.startswith("glbcore.")
+            ).__name__,
+            "settings": {name: getattr(self._settings, name) for name in names} | self._keywords(),
+            "problem": encoder.problem(self._problem),
+            "rule": encoder.rule(self._stint.rule),
+            "stint": encoder.stint(self._stint),
+            "ledger": encoder.ledger(self._ledger),
+        }
+        container.write(stream, header, encoder.arrays)
+
+    @_exclusive
     def _select(self, arms: ArrayLike, available: ArrayLike | None) -> Decision:
         decision = self._runner.select(arms, available)
         if decision is None:
@@ -217,7 +244,7 @@ class Policy(ABC):
         ledger.counts[2] += changed
 
     def _switch_if_due(self) -> None:
-        if self._runner.due():
+        while self._runner.due():
             self._advance(self._next_stint(self._ledger), self._ledger)
 
     def _advance(self, stint: Stint, ledger: Ledger) -> None:

@@ -1,5 +1,8 @@
 """The paper's baselines. They change their rule at every reward, in the backend."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from .._ledger import Ledger
@@ -65,6 +68,16 @@ class _Baseline(Policy):
     def _estimate(self) -> Floats:
         assert self._stint.rule.index is not None
         return self._stint.rule.index.theta
+
+    def _keywords(self) -> dict[str, Any]:
+        return {"ridge": self._settings.ridge_or(self._default_ridge)}
+
+    def _resume(self, stint: Stint, ledger: Ledger) -> Stint:
+        first, saved = self._stint, stint.online
+        if not (first.online and saved and stint.rule.index) or saved.sums[:, 0].min() < 0:
+            raise ValueError(f"its state is not that of {type(self).__name__}")
+        online = replace(saved, kind=first.online.kind, constants=first.online.constants)
+        return replace(first, rule=replace(first.rule, index=stint.rule.index), online=online)
 
 
 class GLOC(_Baseline):

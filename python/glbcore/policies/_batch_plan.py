@@ -25,7 +25,7 @@ class Constants:
     #: The most arm sets of a batch that are kept to learn the next batch's design.
     design_sample: float = field(metadata={"range": (1, MAX_HORIZON)})
     #: The gain in log det that ends a stage of that design.
-    stage_growth: float = math.log(2)
+    stage_growth: float = field(default=math.log(2), metadata={"range": (0.1, 1e9)})
     kappa: float | None = None
 
 

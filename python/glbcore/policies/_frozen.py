@@ -1,14 +1,17 @@
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import _arm_sets, _backends, _checks, _random
 from .._decisions import Decision, Decisions
 from .._rules import Problem, Rule
+from .._storage import container
+from .._storage.encode import Encoder
 from .._types import ArrayLike, Floats
+from ._savable import Savable
 
 
-class FrozenRule:
+class FrozenRule(Savable):
     """A policy's rule at one moment, from `Policy.freeze`: immutable, picklable and thread-safe.
 
     It records nothing. To learn from its decisions, log them and give them to `Policy.observe`.
@@ -65,12 +68,19 @@ class FrozenRule:
         padded[np.arange(shape[1]) < sizes[:, None]] = chances
         return padded
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._problem, self._rule, self._version, self._backend_name)
-
     def __repr__(self) -> str:
         return f"<FrozenRule dim={self._problem.dim}, version {self._version}>"
 
     def _choose(self, batch: _arm_sets.Batch, ids: Any) -> Decisions:
         arms, chances = self._chooser.choose_many(*batch, ids)
         return Decisions(ids, arms, chances, np.full(len(ids), self._version, np.int64))
+
+    def _write(self, stream: BinaryIO) -> None:
+        encoder = Encoder()
+        header = {
+            "class": "FrozenRule",
+            "version": self._version,
+            "problem": encoder.problem(self._problem),
+            "rule": encoder.rule(self._rule),
+        }
+        container.write(stream, header, encoder.arrays)

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ._base import Policy
 from ._estimator import Estimator, block_counts
 from ._rs_constants import PRESETS, constants_of, warn_if_always_probing
 from ._rs_schedule import Schedule
-from ._settings import Settings, override
+from ._settings import Settings, overridable, override
 
 # When a budget makes the policy sample, it eliminates at this share of the bonus, as B-GLinCB does.
 _SAMPLING_SHARE = 0.3
@@ -110,7 +111,7 @@ class RSGLinUCB(Policy):
         counts, when = block_counts(ledger, problem.blocks), (ledger.rounds, ledger.version + 1)
         index = old.rule.index or old.rule.scaling or Bound.prior(problem, c.ridge, 1.0)
         index = Estimator(self._backend, problem, c.ridge).refit(
-            ledger, index, counts != old.notes["fitted"], count_pending=True
+            ledger, index, counts != old.fitted, count_pending=True
         )
         stint = self._stint_of(index, None, index.factor, counts, *when)
         if not self._schedule.should_sample(ledger.features[: ledger.rounds], ledger.version + 1):
@@ -123,10 +124,11 @@ class RSGLinUCB(Policy):
         estimator = Estimator(self._backend, self._problem, c.ridge)
         index, fitted, when = (
             old.rule.index,
-            old.notes["fitted"],
+            old.fitted,
             (ledger.rounds, ledger.version + 1),
         )
         assert index is not None
+        assert fitted is not None
         assert old.tracker is not None
         known, coarse = ~np.isnan(table.rewards), old.rule.filters[0]
         method = self._projection if self._preset == "theory" else None
@@ -173,7 +175,7 @@ class RSGLinUCB(Policy):
             Rule(probe, filters, index),  # Line 15.
             Tracker(information.copy(), (coarse or index).theta, c.slope_scale),  # Line 16.
             *schedule.next_switch(rounds, version),
-            notes={"fitted": fitted},
+            fitted=fitted,
         )
 
     @functools.cached_property
@@ -185,3 +187,18 @@ class RSGLinUCB(Policy):
         bounds = self._stint.rule.index, *self._stint.rule.filters
         zero = np.zeros((self._problem.blocks, self._problem.dim))
         return next((b.theta for b in bounds if b is not None and b.theta.any()), zero)
+
+    def _keywords(self) -> dict[str, Any]:
+        return {
+            "preset": self._preset,
+            "projection": self._projection,
+            "max_updates": self._schedule.max_updates,
+            "ridge": self._constants.ridge,
+            "constants": overridable(self._constants),
+        }
+
+    def _resume(self, stint: Stint, ledger: Ledger) -> Stint:
+        complete = self._preset == "practical" or (stint.rule.index and stint.rule.filters)
+        if not complete or stint.tracker is None or stint.fitted is None or stint.online:
+            raise ValueError("its state is not that of RSGLinUCB")
+        return stint

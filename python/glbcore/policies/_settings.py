@@ -98,17 +98,27 @@ class Settings:
 
 def override(constants: Constants, changes: Mapping[str, float] | None) -> Constants:
     """Replace single constants of a preset. A constant that the preset lacks is None."""
-    if changes is None:
-        return constants
+    changes = {} if changes is None else changes
     if not isinstance(changes, Mapping):
         raise ValueError(f"constants must be a dict of names and numbers, not {changes!r}")
-    limits = {
-        field.name: field.metadata["range"]
-        for field in fields(constants)
-        if "range" in field.metadata and getattr(constants, field.name) is not None
+    limits = _limits(constants)
+    # Extreme settings can push a preset's own values out of range.
+    checked = {
+        name: min(max(getattr(constants, name), low), high) for name, (low, high) in limits.items()
     }
-    checked = {}
     for name, value in changes.items():
         _checks.choice("each key of constants", name, limits)
         checked[name] = _checks.real(f"constants[{name!r}]", value, *limits[name])
     return replace(constants, **checked)
+
+
+def overridable(constants: Any) -> dict[str, float]:
+    return {name: getattr(constants, name) for name in _limits(constants)}
+
+
+def _limits(constants: Any) -> dict[str, tuple[float, float]]:
+    return {
+        field.name: field.metadata["range"]
+        for field in fields(constants)
+        if "range" in field.metadata and getattr(constants, field.name) is not None
+    }

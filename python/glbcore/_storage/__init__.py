@@ -1,0 +1,1 @@
+"""The file format of saved policies and rules, which docs/file-formats.md specifies."""

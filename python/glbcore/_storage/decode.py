@@ -1,0 +1,171 @@
+"""The reverse of `encode`. A checksum proves nothing about its writer, so all is checked."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _links
+from .._arm_sets import Batch
+from .._ledger import Ledger, Table
+from .._limits import MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
+from .._links import Link
+from .._rules import NEVER, Bound, Mixture, Online, Problem, Rule, Stint, Tracker
+
+# No run gets near this, and a few such numbers can be multiplied without overflow.
+_HUGE = 1e120
+
+
+class NeedsLink(Exception):
+    """The file was saved with a link made of Python functions."""
+
+
+def link_of(fields: dict[str, Any], given: Link | None) -> Link:
+    if fields["name"] == "custom":
+        if given is None:
+            raise NeedsLink(fields["label"])
+        return given
+    if fields["name"] == "binomial":
+        return Link.binomial(fields["trials"])
+    if fields["name"] == "identity":
+        return Link.identity(*fields["range"])
+    return _links.resolve(fields["name"])
+
+
+def problem_of(fields: dict[str, Any], link: Link | None) -> Problem:
+    n_arms = _checks.integer("n_arms", fields["n_arms"], 0, MAX_MODELS)
+    return Problem(
+        _checks.integer("dim", fields["dim"], 1, MAX_DIM),
+        link_of(fields["link"], link),
+        n_arms,
+        _checks.real("floor", fields["floor"], 0, 1 / (n_arms or 1)),
+        bool(fields["unit_ball"]),
+        _checks.integer("key", fields["key"], 0, 2**64 - 1),
+    )
+
+
+class Decoder:
+    def __init__(self, problem: Problem, arrays: dict[str, Any]) -> None:
+        self._problem, self._arrays = problem, arrays
+        self._vectors = problem.blocks, problem.dim
+
+    def rule(self, fields: dict[str, Any]) -> Rule:
+        mixture = None
+        if "mixture.weights" in self._arrays:
+            weights = self._array("mixture.weights", ("stages",), 0, 1)
+            if abs(weights.sum() - 1) > 1e-9:
+                raise ValueError("the mixture's weights do not add up to one")
+            exponent = _checks.real("exponent", fields["exponent"], 0, 100)
+            mixture = Mixture(weights, self._factor("mixture.factors", len(weights)), exponent)
+        filters = _checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
+        probe, index, scaling = (
+            self._bound(name) if f"{name}.theta" in self._arrays else None
+            for name in ("probe", "index", "scaling")
+        )
+        return Rule(
+            probe,
+            tuple(self._bound(f"filter{i}") for i in range(filters)),
+            index,
+            bool(fields["on_mean"]),
+            scaling,
+            _checks.real("scaling_cap", fields["scaling_cap"], 0, _HUGE),
+            mixture,
+        )
+
+    def stint(self, fields: dict[str, Any], rule: Rule) -> Stint:
+        """A baseline's kind and constants are left blank, for the policy to fill in."""
+        (blocks, dim), has = self._vectors, self._arrays.__contains__
+        tracker = online = None
+        if has("tracker.factor"):
+            scale = _checks.real("tracker_scale", fields["tracker_scale"], 0, 1e15)
+            tracker = Tracker(
+                self._factor("tracker.factor"), self._array("tracker.theta", self._vectors), scale
+            )
+        if has("online.matrix"):
+            shapes = {
+                "matrix": (blocks, dim, dim),
+                "vectors": (blocks, 2, dim),
+                "sums": (blocks, 3),
+            }
+            online = Online(
+                -1, np.empty(0), *(self._array(f"online.{n}", s) for n, s in shapes.items())
+            )
+        deadline = fields["deadline"]
+        return Stint(
+            rule,
+            tracker,
+            self._array("stint.limits", (3,), 0, math.inf),
+            NEVER if deadline is None else _checks.integer("deadline", deadline, 0, NEVER),
+            self._array("stint.progress", (3,), 0),
+            self._array("stint.fitted", (blocks,), 0) if has("stint.fitted") else None,
+            sample=[self._sample()] if has("sample.offsets") else [],
+            online=online,
+        )
+
+    def ledger(self, fields: dict[str, Any]) -> Ledger:
+        problem = self._problem
+        features = self._array("ledger.features", ("n", problem.dim), -MAX_FEATURE, MAX_FEATURE)
+        rows = (len(features),)
+        logged = _checks.integer("logged", fields["logged"], 0, len(features))
+        rewards = self._typed("ledger.rewards", rows, "f8")
+        pending = np.isnan(rewards)
+        problem.link._rewards("ledger.rewards", rewards[~pending], ("n",))
+        if pending[:logged].any():
+            raise ValueError("a logged row has no reward")
+        table = Table(
+            features,
+            rewards,
+            self._array("ledger.gains", rows, 0, 1e3),
+            self._array("ledger.blocks", rows, 0, problem.blocks - 1, "u2"),
+            self._array("ledger.probed", rows, 0, 1, "u1").view(bool),
+        )
+        version = _checks.integer("version", fields["version"], 0, NEVER)
+        return Ledger(
+            table, logged, np.array([len(features) - logged, pending.sum(), version], np.int64)
+        )
+
+    def _sample(self) -> Batch:
+        problem = self._problem
+        offsets = self._array("sample.offsets", ("n",), 0, NEVER, "i8")
+        sizes = np.diff(offsets)
+        smallest, largest = problem.n_arms or 1, problem.n_arms or MAX_ARMS
+        if not len(sizes) or offsets[0] or sizes.min() < smallest or sizes.max() > largest:
+            raise ValueError("the sampled arm sets have impossible sizes")
+        available = self._array("sample.available", (int(offsets[-1]),), 0, 1, "u1").view(bool)
+        if not np.logical_or.reduceat(available, offsets[:-1]).all():
+            raise ValueError("a sampled arm set has no available arm")
+        shape = len(sizes) if problem.n_arms else len(available), problem.dim
+        return Batch(
+            self._array("sample.features", shape, -MAX_FEATURE, MAX_FEATURE), offsets, available
+        )
+
+    def _bound(self, name: str) -> Bound:
+        width = self._array(f"{name}.width", self._vectors[:1], 0, 1e200)
+        return Bound(
+            self._array(f"{name}.theta", self._vectors), self._factor(f"{name}.factor"), width
+        )
+
+    def _factor(self, name: str, *stages: int) -> Any:
+        factor = self._array(name, (*stages, *self._vectors, self._problem.dim), -1e101, 1e101)
+        if np.triu(factor, 1).any() or not (factor.diagonal(axis1=-2, axis2=-1) > 0).all():
+            raise ValueError(f"{name} is not lower triangular with a positive diagonal")
+        return factor
+
+    def _array(
+        self,
+        name: str,
+        shape: _checks.Shape,
+        low: float = -_HUGE,
+        high: float = _HUGE,
+        dtype: str = "f8",
+    ) -> Any:
+        array = self._typed(name, shape, dtype)
+        if array.size and not low <= array.min() <= array.max() <= high:
+            raise ValueError(f"{name} holds an impossible value")
+        return array
+
+    def _typed(self, name: str, shape: _checks.Shape, dtype: str) -> Any:
+        array = self._arrays[name]
+        if array.dtype != dtype or not _checks.has_shape(array, shape):
+            raise ValueError(f"{name} has the wrong type or shape")
+        return array

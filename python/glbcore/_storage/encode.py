@@ -1,0 +1,67 @@
+"""A policy's parts as JSON values and named arrays."""
+
+from typing import Any
+
+from .._arm_sets import Batch
+from .._ledger import Ledger
+from .._links import Link
+from .._rules import NEVER, Bound, Problem, Rule, Stint
+
+
+def link_fields(link: Link) -> dict[str, Any]:
+    if link._family < 0:
+        return {"name": "custom", "label": str(link.name)}
+    if link.name == "binomial":
+        return {"name": "binomial", "trials": int(link._trials)}
+    if link.name == "identity":
+        return {"name": "identity", "range": list(link.reward_range)}
+    return {"name": link.name}
+
+
+class Encoder:
+    def __init__(self) -> None:
+        self.arrays: dict[str, Any] = {}
+
+    def problem(self, problem: Problem) -> dict[str, Any]:
+        names = "dim", "n_arms", "floor", "unit_ball", "key"
+        return {name: getattr(problem, name) for name in names} | {
+            "link": link_fields(problem.link)
+        }
+
+    def rule(self, rule: Rule) -> dict[str, Any]:
+        bounds: dict[str, Bound | None] = {
+            "probe": rule.probe,
+            "index": rule.index,
+            "scaling": rule.scaling,
+        }
+        bounds |= {f"filter{i}": bound for i, bound in enumerate(rule.filters)}
+        for name, bound in bounds.items():
+            self._add(name, bound, "theta", "factor", "width")
+        self._add("mixture", rule.mixture, "weights", "factors")
+        return {
+            "filters": len(rule.filters),
+            "on_mean": rule.on_mean,
+            "scaling_cap": rule.scaling_cap,
+            "exponent": rule.mixture and rule.mixture.exponent,
+        }
+
+    def stint(self, stint: Stint) -> dict[str, Any]:
+        self._add("stint", stint, "limits", "progress")
+        self._add("tracker", stint.tracker, "factor", "theta")
+        self._add("online", stint.online, "matrix", "vectors", "sums")
+        self._add("sample", Batch.join(stint.sample) if stint.sample else None, *Batch._fields)
+        if stint.fitted is not None:
+            self._add("stint", stint, "fitted")
+        return {
+            "deadline": None if stint.deadline == NEVER else stint.deadline,
+            "tracker_scale": stint.tracker and stint.tracker.scale,
+        }
+
+    def ledger(self, ledger: Ledger) -> dict[str, Any]:
+        table = ledger.filled()
+        self._add("ledger", table, *table._fields)
+        return {"logged": ledger.n_logged, "version": ledger.version}
+
+    def _add(self, prefix: str, part: object, *names: str) -> None:
+        if part is not None:
+            self.arrays |= {f"{prefix}.{name}": getattr(part, name) for name in names}

@@ -1,0 +1,88 @@
+"""Loading policies and rules."""
+
+import io
+from typing import Any, BinaryIO
+
+from .. import _backends, _checks
+from .._files import FilePath
+from .._links import Link
+from .._rules import NEVER
+from .._storage import container
+from .._storage.decode import Decoder, NeedsLink, problem_of
+from .._warnings import silenced
+from ._b_glincb import BGLinCB
+from ._base import Policy
+from ._baselines import GLMUCB, GLOC, ECOLog
+from ._frozen import FrozenRule
+from ._rs_glinucb import RSGLinUCB
+
+_POLICIES: dict[str, Any] = {
+    cls.__name__: cls for cls in (RSGLinUCB, BGLinCB, ECOLog, GLOC, GLMUCB)
+}
+# What reading a header of the wrong form can raise.
+_MALFORMED = KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError
+
+
+def load(path: FilePath, *, backend: str = "auto", link: Link | None = None) -> Any:
+    """The `Policy` or `FrozenRule` that `save` wrote. Loading runs no code from the file.
+
+    Args:
+        backend: Any backend can open any file.
+        link: Needed only if the policy had a link of your own functions, which are not stored.
+
+    Raises:
+        ValueError: If the file is damaged, of another kind, or of a newer format.
+    """
+    with open(path, "rb") as stream:
+        return _read(stream, str(path), backend, link)
+
+
+def from_bytes(data: bytes, backend: str = "auto", link: Link | None = None) -> Any:
+    """Pickles name this function, so it keeps its name, its place and its arguments."""
+    return _read(io.BytesIO(data), "the stored policy", backend, link)
+
+
+def _read(stream: BinaryIO, name: str, backend: str, link: Link | None) -> Policy | FrozenRule:
+    if link is not None and not isinstance(link, Link):
+        raise ValueError(f"link must be a Link of your own functions, not {link!r}")
+    _backends.resolve(backend, link)  # So that its errors and warnings are not blamed on the file.
+    try:
+        with silenced():
+            return _restore(*container.read(stream), backend, link)
+    except container.Unreadable as error:
+        raise ValueError(f"{name} {error}") from None
+    except NeedsLink as error:
+        raise ValueError(
+            f"{name} was saved with the link {error.args[0]!r}; pass it as link="
+        ) from None
+    except (ValueError, *_MALFORMED) as error:
+        cause = error if isinstance(error, ValueError) else f"its header is malformed ({error!r})"
+        raise ValueError(f"{name} is damaged: {cause}. Restore it from a copy") from None
+
+
+def _restore(
+    header: dict[str, Any], arrays: dict[str, Any], backend: str, link: Link | None
+) -> Policy | FrozenRule:
+    problem = problem_of(header["problem"], link)
+    decoder = Decoder(problem, arrays)
+    rule = decoder.rule(header["rule"])
+    if header["class"] == "FrozenRule":
+        return FrozenRule(
+            problem, rule, _checks.integer("version", header["version"], 0, NEVER), backend
+        )
+
+    cls = _POLICIES[_checks.choice("class", header["class"], _POLICIES)]
+    stint, ledger = decoder.stint(header["stint"], rule), decoder.ledger(header["ledger"])
+    # These two allocate matrices on construction, so the file must show that it has their size.
+    if cls is not BGLinCB and stint.tracker is None and stint.online is None:
+        raise ValueError("the learner's state is missing")
+    shared = {
+        "link": problem.link,
+        "n_arms": problem.n_arms or None,
+        "min_probability": problem.floor,
+    }
+    policy = cls(problem.dim, **shared, **header["settings"], backend=backend)
+    if policy._problem != problem:
+        raise ValueError("its settings contradict each other")
+    policy._install(policy._resume(stint, ledger), ledger)
+    return policy
