@@ -8,11 +8,12 @@ from ._backends import build_info
 from ._decisions import Decision, Decisions
 from ._links import Link
 from ._threads import get_num_threads, set_num_threads
-from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB
+from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB, load
 
 if _typing.TYPE_CHECKING:
-    from . import experiments
+    from . import evaluation, experiments, study
     from .experiments import simulate
+    from .study import Study
 
 __version__ = "0.1.0"
 
@@ -27,16 +28,26 @@ __all__ = [
     "Link",
     "Policy",
     "RSGLinUCB",
+    "Study",
     "build_info",
+    "evaluation",
     "experiments",
     "get_num_threads",
     "kernels",
+    "load",
     "set_num_threads",
     "simulate",
+    "study",
 ]
 
 # Loaded on first use, which keeps `import glbcore` quick: each name with its module.
-_LAZY = {"experiments": "experiments", "simulate": "experiments"}
+_LAZY = {
+    "experiments": "experiments",
+    "simulate": "experiments",
+    "evaluation": "evaluation",
+    "study": "study",
+    "Study": "study",
+}
 
 if not _typing.TYPE_CHECKING:
 

@@ -1,6 +1,7 @@
 """The `glbcore` command. Its interface is the command line, not this module."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -8,9 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _bench, _demo, _reproduce
+from . import _bench, _demo, _evaluate, _reproduce, _study
 
-_COMMANDS = (_demo, _reproduce, _bench)
+_COMMANDS = (_demo, _study, _evaluate, _reproduce, _bench)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,6 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in _COMMANDS:
         command.add_to(commands)
     arguments = parser.parse_args(argv)
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # Users' names may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", RuntimeWarning)
@@ -43,7 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError, ImportError) as error:
-        _say("error", error)
+        named = (
+            isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
+        )
+        _say("error", named or error)
         return 1
     except MemoryError:
         _say("error", "out of memory")

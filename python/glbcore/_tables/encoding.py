@@ -1,0 +1,147 @@
+"""From columns to features: an intercept, standardised numbers, and a column per category."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._limits import MAX_FEATURE
+from .._types import Floats
+from .._warnings import warn
+from .numbers import MISSING, Reading, numbers
+from .polars import pl
+from .table import Table, key_of, listing
+
+MAX_LEVELS = 50
+MAX_COLUMNS = 1000
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    #: The categories, in lower case; None for a numeric column.
+    levels: list[str] | None
+    mean: float
+    scale: float
+    #: Whether one more column says that the value is missing.
+    flag: bool
+
+    @property
+    def width(self) -> int:
+        return (1 if self.levels is None else len(self.levels)) + self.flag
+
+    def __str__(self) -> str:
+        if self.levels is None:
+            return f"{self.name} (number)"
+        return (
+            f"{self.name} ({len(self.levels)} categories)"
+            if self.levels
+            else f"{self.name} (unused)"
+        )
+
+
+@dataclass(frozen=True)
+class Encoding:
+    features: list[Feature]
+
+    @staticmethod
+    def learn(table: Table, names: Sequence[str], categorical: Collection[str] = ()) -> Encoding:
+        if len(names) > MAX_COLUMNS:
+            raise ValueError(
+                f"{table.source} has over {MAX_COLUMNS:,} features; choose with --features"
+            )
+        forced = {key_of(table.column(name).name) for name in categorical}
+        columns = {column.name: column for column in map(table.column, names)}
+        return Encoding([_learn(table, c, key_of(name) in forced) for name, c in columns.items()])
+
+    @staticmethod
+    def from_json(features: list[dict[str, Any]]) -> Encoding:
+        return Encoding([Feature(**fields) for fields in features])
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return [asdict(feature) for feature in self.features]
+
+    @property
+    def dim(self) -> int:
+        return 1 + sum(feature.width for feature in self.features)
+
+    def values(self, table: Table) -> list[pl.Series]:
+        """Each feature as floats or strings. Warns of missing values and new categories."""
+        result = []
+        for feature in self.features:
+            column = table.column(feature.name, "the features were fixed by the first cohort")
+            values = numbers(table, feature.name) if feature.levels is None else column
+            result.append(values.alias(feature.name))
+            if feature.levels == []:
+                continue
+            place = f"{table.source}, column {column.name!r}"
+            known = values if feature.levels is None else _levels(column)
+            if count := known.null_count():
+                row = table.rows[known.is_null().arg_true()[0]]
+                stand_in = "the mean" if feature.levels is None else "no category"
+                warn(f"{place}: {count:,} missing (first in row {row}), taken as {stand_in}")
+            if feature.levels and len(new := column.filter(~known.is_in(feature.levels))):
+                names = listing(new.unique(maintain_order=True).to_list(), 5)
+                warn(
+                    f"{place}: {len(new):,} in new or rare categories ({names}), taken as no category"
+                )
+        return result
+
+    def matrix(self, values: Sequence[pl.Series], rows: int) -> Floats:
+        X, start = np.zeros((rows, self.dim)), 1
+        X[:, 0] = 1
+        for feature, column in zip(self.features, values, strict=True):
+            if feature.levels is None:
+                scaled = (column.fill_null(feature.mean).to_numpy() - feature.mean) / feature.scale
+                X[:, start] = scaled.clip(-(MAX_FEATURE**0.5), MAX_FEATURE**0.5)
+            elif feature.levels:
+                column = _levels(column)
+                places = range(start, start + len(feature.levels))
+                # The intercept's place stands in for no category: it is 1 already.
+                codes = column.replace_strict(
+                    feature.levels, places, default=0, return_dtype=pl.Int64
+                )
+                X[np.arange(rows), codes.fill_null(0).to_numpy()] = 1
+            start += feature.width
+            if feature.flag:
+                X[:, start - 1] = column.is_null().to_numpy()
+        return X
+
+
+def _levels(column: pl.Series) -> pl.Series:
+    levels = (
+        column.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(r"^'+([=+\-@])", "$1")
+    )
+    return levels.set(levels.is_in(MISSING).fill_null(False), None)
+
+
+def _learn(table: Table, column: pl.Series, categorical: bool) -> Feature:
+    name, reading = column.name, Reading(column)
+    given = reading.is_number.drop_nulls()
+    digits = reading.is_number & column.str.contains("[0-9]")
+    is_code = column.str.contains("^0[0-9]+$").any()
+    if (
+        len(given)
+        and not (categorical or is_code)
+        and (given.all() or digits.sum() > len(given) / 2)
+    ):
+        values = numbers(table, name, "correct or empty it, or name the column in --categorical")
+        known = values.drop_nulls().to_numpy()
+        mean, spread = float(known.mean()), float(known.std())
+        scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
+        return Feature(name, None, mean, scale, values.has_nulls())
+
+    levels = _levels(column).alias("level")
+    counts = levels.drop_nulls().value_counts().sort(["count", "level"], descending=[True, False])
+    all_differ = len(counts) == levels.count() >= 20 and not categorical
+    if len(counts) > MAX_LEVELS or all_differ:
+        counts = counts.filter(pl.col("count") >= max(2, len(column) / 1000)).head(MAX_LEVELS)
+    if not len(counts):
+        cause = "its values hardly ever repeat" if levels.count() else "it is empty"
+        warn(f"{table.source}, column {name!r} is not used as a feature: {cause}")
+    return Feature(
+        name, sorted(counts["level"]), 0.0, 1.0, bool(len(counts)) and levels.has_nulls()
+    )

@@ -1,0 +1,82 @@
+"""Numbers as people write them."""
+
+from __future__ import annotations
+
+from .._limits import MAX_FEATURE
+from .polars import pl
+from .table import Table
+
+MISSING = ["na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", "\\n"]
+# Among numbers these mean nothing either, though they may be categories.
+_NO_NUMBER = [*MISSING, "none", "missing", "-", "--", "–", "—", ".", "?"]
+_YES = "yes", "y", "true", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí"
+_NO = "no", "n", "false", "f", "falsch", "nein", "faux", "non", "falso"
+_FLAGS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
+_EXPONENT = r"(?:e[+-]?[0-9]+)?"
+
+
+def _pattern(mark: str, group: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}\s'’][0-9]{{3}})+)"
+    return rf"^[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}$"
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+class Reading:
+    """A column's cells, and which of them are numbers under each decimal mark."""
+
+    def __init__(self, column: pl.Series) -> None:
+        self.column = column
+        cells = column.str.to_lowercase()
+        self.percent = None
+        if not cells.str.contains(r"^-?[0-9]+(?:[.,][0-9]+)?$").all():
+            cells = cells.set(cells.is_in(_NO_NUMBER).fill_null(False), None).replace(_FLAGS)
+            self.percent = cells.str.ends_with("%")
+            cells = cells.str.replace_all(r"^'|\s*[$€£¥%]\s*", "").str.replace("−", "-")
+            cells = cells.str.replace(r"^\((.*)\)$", "-$1")
+        self.cells = cells
+        self.point, self.comma = (cells.str.contains(_PATTERNS[mark]) for mark in ".,")
+        #: Null where the cell is missing.
+        self.is_number = self.point | self.comma
+
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell cannot do without."""
+        only = {".": self.point & ~self.comma, ",": self.comma & ~self.point}
+        return {mark for mark, cells in only.items() if cells.any()}
+
+
+def numbers(table: Table, name: str, remedy: str = "correct or empty it") -> pl.Series:
+    """The column as floats, with null for missing values. Yes and no are 1 and 0."""
+    reading = Reading(table.column(name))
+    column = reading.column
+    table.refuse(column, ~reading.is_number, f"is not a number, yes or no; {remedy}")
+    mark = _decimal_mark(table, reading)
+    fits = reading.point if mark == "." else reading.comma
+    table.refuse(column, ~fits, f"does not have the decimal mark {mark!r}; use one throughout")
+
+    digits = reading.cells.str.replace_all(rf"[^0-9e+\-{mark}]", "").str.replace(",", ".")
+    values = digits.cast(pl.Float64)
+    if reading.percent is not None and reading.percent.any():
+        values = (values / 100).zip_with(reading.percent.fill_null(False), values)
+    table.refuse(column, values.abs() > MAX_FEATURE, f"is beyond {MAX_FEATURE:g}; rescale it")
+    return values.alias(column.name)
+
+
+def _decimal_mark(table: Table, reading: Reading) -> str:
+    """Settled by the user, the column, the file's other columns or its delimiter, in that order."""
+    if table.decimal or (marks := reading.marks()):
+        return table.decimal or max(marks)
+    commas, points = (reading.cells.str.contains(mark, literal=True) for mark in ",.")
+    if not commas.any() and (table.delimiter != ";" or not points.any()):
+        return "."
+
+    # Only cells like 1,234 or 1.234 are left.
+    others = (other for other in map(Reading, table.columns) if other.is_number.all())
+    marks = set().union(*(other.marks() for other in others))
+    if len(marks) == 1:
+        return marks.pop()
+    if table.delimiter == ";" and not marks and not points.any():
+        return ","
+    problem = "may hold a decimal mark or a thousands separator; say which mark with --decimal"
+    table.fail(reading.column, (commas | points).arg_true()[0], problem)

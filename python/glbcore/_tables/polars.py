@@ -1,0 +1,19 @@
+"""Polars, imported at first use, so that the modules here load without it."""
+
+from typing import TYPE_CHECKING, Any
+
+from .. import _extras
+
+if TYPE_CHECKING:
+    import polars as pl
+else:
+
+    class _Polars:
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_"):
+                raise AttributeError(name)
+            return getattr(_extras.require("polars", "study"), name)
+
+    pl = _Polars()
+
+__all__ = ["pl"]

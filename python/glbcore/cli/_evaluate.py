@@ -1,0 +1,40 @@
+from argparse import Namespace
+from typing import Any
+
+from .._tables.read import Dialect
+from ..evaluation._read import ASSUMPTIONS, Columns
+from ..evaluation._report import report
+from . import _options
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser(
+        "evaluate", help="estimate what policies would have earned on a log"
+    )
+    add = parser.add_argument
+    add("log", help="a table with each decision's arm, reward, probability and features")
+    for role in "arm", "reward", "probability":
+        add(f"--{role}", metavar="COLUMN", help="if it has none of the usual names")
+    add(
+        "--assume",
+        choices=ASSUMPTIONS,
+        help="the chances of a randomised log without probabilities",
+    )
+    _options.add_features(parser)
+    add("--policy", metavar="FILE", help="a study, or a saved policy or rule, to evaluate")
+    add(
+        "--always",
+        type=_options.names,
+        metavar="A,B",
+        help="arms to evaluate singly (default: all, up to 10)",
+    )
+    add("--seed", type=int, default=0)
+    _options.add_dialect(parser)
+    parser.set_defaults(run=run)
+
+
+def run(a: Namespace) -> None:
+    columns = Columns.read(
+        a.log, a.arm, a.reward, a.probability, a.assume, Dialect(**_options.dialect(a))
+    )
+    print(report(columns, a.features, a.categorical, a.policy, a.always, a.seed))

@@ -1,0 +1,94 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._types import Floats
+from ..policies import Policy, RSGLinUCB
+
+
+class CobaLearner:
+    """A learner for coba's experiments. The policy is made at the first round, to fit its sizes.
+
+    Actions that are vectors of features share one model, of each of them times each feature of the
+    context. Any other actions get a model each, and must all be offered in the first round.
+    Contexts must be dense numbers: coba's `.repr()` and `.dense()` filters make them so.
+
+    Args:
+        policy: A policy class, called with `options`.
+    """
+
+    def __init__(self, policy: Callable[..., Policy] = RSGLinUCB, **options: Any) -> None:
+        self._make, self._options = policy, options
+        self._policy: Policy | None = None
+        #: None if the actions are vectors of features.
+        self._actions: list[Any] | None = None
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"family": getattr(self._make, "__name__", "glbcore"), **self._options}
+
+    def predict(self, context: Any, actions: Sequence[Any]) -> tuple[Any, float, dict[str, int]]:
+        policy = self._started(context, actions)
+        arms, available, places = self._offer(context, actions)
+        decision = policy.select(arms, available)
+        return actions[places.index(decision.arm)], decision.probability, {"decision": decision.id}
+
+    def score(self, context: Any, actions: Sequence[Any], action: Any) -> float:
+        if actions is None:  # coba calls it so, to see whether it exists.
+            return 0.0
+        policy = self._started(context, actions)
+        arms, available, places = self._offer(context, actions)
+        return float(policy.probabilities(arms, available)[places[list(actions).index(action)]])
+
+    def learn(
+        self,
+        context: Any,
+        action: Any,
+        reward: float,
+        probability: float,
+        decision: int | None = None,
+    ) -> None:
+        if self._policy is None:
+            raise ValueError(
+                "the learner must see a round's actions, in predict or score, before learn"
+            )
+        if decision is not None:
+            return self._policy.update(decision, reward)
+        rows, _, places = self._offer(context, [action])
+        self._policy.observe(np.atleast_2d(rows), [reward], places if self._actions else None)
+
+    def _started(self, context: Any, actions: Sequence[Any]) -> Policy:
+        if self._policy is None:
+            described = all(map(_is_features, actions)) and not all(map(_is_one_hot, actions))
+            self._actions = None if described else list(actions)
+            dim = self._offer(context, actions)[0].shape[-1]
+            self._policy = self._make(
+                dim, n_arms=None if described else len(actions), **self._options
+            )
+        return self._policy
+
+    def _offer(self, context: Any, actions: Sequence[Any]) -> tuple[Floats, Any, list[int]]:
+        """What the policy's `select` takes, and each action's arm."""
+        x = _with_intercept("context", context)
+        if self._actions is None:
+            arms = np.array([np.kron(x, _with_intercept("action", action)) for action in actions])
+            return arms, None, list(range(len(actions)))
+        if new := [action for action in actions if action not in self._actions]:
+            raise ValueError(f"the action {new[0]!r} was not offered in the first round")
+        places = [self._actions.index(action) for action in actions]
+        return x, np.isin(np.arange(len(self._actions)), places), places
+
+
+def _is_features(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str) and not hasattr(value, "keys")
+
+
+def _is_one_hot(action: Any) -> bool:
+    return [value for value in action if value != 0] == [1]
+
+
+def _with_intercept(name: str, value: Any) -> Floats:
+    values = [] if value is None else list(value) if _is_features(value) else [value]
+    return np.append(1.0, _checks.floats(name, values, ("dim",)))

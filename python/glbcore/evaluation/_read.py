@@ -1,0 +1,195 @@
+"""Logs from tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._limits import MAX_MODELS
+from .._tables.encoding import Encoding
+from .._tables.numbers import MISSING, numbers
+from .._tables.polars import pl
+from .._tables.read import Dialect, read
+from .._tables.table import Table, key_of, listing
+from .._tables.write import unescape
+from .._types import Floats, Integers
+from .._warnings import warn
+from ..study._plan import OWN_COLUMNS, names_of
+from ._log import Log
+
+_USUAL = {
+    "arm": ("arm", "action", "item_id", "treatment", "variant"),
+    "reward": ("reward", "click", "outcome", "conversion"),
+    "probability": ("probability", "propensity", "propensity_score", "pscore", "prob"),
+}
+ASSUMPTIONS = "uniform", "frequencies"
+
+
+def read_log(
+    source: Any,
+    *,
+    arm: str | None = None,
+    reward: str | None = None,
+    probability: str | None = None,
+    assume: str | None = None,
+    features: Iterable[str] | None = None,
+    categorical: Iterable[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Log:
+    """A log from a frame or a file, read and encoded as a study's cohorts are.
+
+    Rows without a reward are left out, with a warning.
+
+    Args:
+        arm: Its column, like `reward` and `probability`. The usual names need not be given.
+        assume: For a log without probabilities. "uniform": every arm had the same chance.
+            "frequencies": each had one fixed chance, which its share of the rows estimates.
+        features: By default all other columns, but for an `id`, `version` and `cohort`.
+    """
+    columns = Columns.read(
+        source, arm, reward, probability, assume, Dialect(encoding, decimal, sheet)
+    )
+    return columns.encoded(features, categorical)[0]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A log's table, before its features are chosen. It holds only the rows with a reward."""
+
+    table: Table
+    #: The names of the columns that gave the arm, the reward and the probability.
+    roles: dict[str, str]
+    arm_names: list[str]
+    arms: Integers
+    rewards: Floats
+    probabilities: Floats
+
+    @staticmethod
+    def read(
+        source: Any,
+        arm: str | None,
+        reward: str | None,
+        probability: str | None,
+        assume: str | None,
+        dialect: Dialect,
+    ) -> Columns:
+        given = {"arm": arm, "reward": reward, "probability": probability}
+        if assume is not None:
+            _checks.choice("assume", assume, ASSUMPTIONS)
+            if given.pop("probability") is not None:
+                raise ValueError("name a column of probabilities or assume them, not both")
+        landmarks = [
+            name for role, own in given.items() for name in ([own] if own else _USUAL[role])
+        ]
+        table = read(source, landmarks, dialect)
+        roles = {role: table.column(own or _usual(table, role)).name for role, own in given.items()}
+
+        known = numbers(table, roles["reward"]).is_not_null()
+        if not known.any():
+            raise ValueError(f"{table.source} has no row with a reward in {roles['reward']!r}")
+        if not known.all():
+            warn(
+                f"{table.source}: left out {(~known).sum():,} rows without a reward; the estimates "
+                "assume that these are like the others"
+            )
+        table = table.keep(known)
+        names, arms = _arms(table, roles["arm"])
+        if assume is None:
+            chances = _probabilities(table, roles["probability"])
+        else:
+            shares = np.bincount(arms) / len(arms)
+            chances = (shares if assume == "frequencies" else np.full(len(names), 1 / len(names)))[
+                arms
+            ]
+        return Columns(
+            table, roles, names, arms, numbers(table, roles["reward"]).to_numpy(), chances
+        )
+
+    def feature_names(self, features: Iterable[str] | None) -> list[str]:
+        used = set(map(key_of, self.roles.values()))
+        if features is not None:
+            names = names_of("features", features)
+            if leaks := [name for name in names if key_of(name) in used]:
+                raise ValueError(
+                    f"{leaks[0]!r} is known only after the decision, so it cannot be a feature"
+                )
+            return names
+        keys = list(map(key_of, self.table.names))
+        exported = tuple(keys[1:6]) == OWN_COLUMNS
+        used |= {"id", *OWN_COLUMNS, *map(key_of, _USUAL["probability"]), *keys[:exported]}
+        return [name for name in self.table.names if key_of(name) not in used]
+
+    def encoded(
+        self, features: Iterable[str] | None, categorical: Iterable[str]
+    ) -> tuple[Log, Encoding]:
+        encoding = Encoding.learn(
+            self.table, self.feature_names(features), names_of("categorical", categorical)
+        )
+        return self.log(encoding.matrix(encoding.values(self.table), len(self.table))), encoding
+
+    def log(self, contexts: Floats, arm_names: Sequence[str] | None = None) -> Log:
+        """With `arm_names`, the arms are numbered as in that list."""
+        arms = self.arms
+        if arm_names is not None:
+            places = {name.lower(): place for place, name in enumerate(arm_names)}
+            arms = np.array([places.get(name.lower(), -1) for name in self.arm_names])[arms]
+            column = self.table.column(self.roles["arm"])
+            self.table.refuse(
+                column, arms < 0, f"is none of the policy's arms, {listing(arm_names)}"
+            )
+        return Log(contexts, arms, self.rewards, self.probabilities, arm_names or self.arm_names)
+
+
+def _usual(table: Table, role: str) -> str:
+    found = [name for name in _USUAL[role] if table.has(name)]
+    if len(found) == 1 or role in found:
+        return found[0]
+    if found:
+        raise ValueError(
+            f"{table.source}: each of {listing(found)} may be the {role}; choose with --{role}"
+        )
+    remedy = f"name it with --{role}"
+    if role == "probability":
+        remedy = (
+            "the estimates need the chance that each logged arm had. Name its column with "
+            "--probability or, if the arms were randomised with fixed chances, say --assume "
+            "uniform or --assume frequencies"
+        )
+    raise ValueError(f"{table.source} has no {role} column among {listing(table.names)}; {remedy}")
+
+
+def _arms(table: Table, name: str) -> tuple[list[str], Integers]:
+    """The names, in numerical or else alphabetical order, and each row's position among them."""
+    column = table.column(name)
+    table.refuse(
+        column, column.is_null() | column.str.to_lowercase().is_in(MISSING), "names no arm"
+    )
+    labels = unescape(column).str.replace(r"^(-?[0-9]+)[.,]0+$", "$1")
+    frame = pl.DataFrame({"key": labels.str.to_lowercase(), "label": labels})
+    order = pl.col("key").cast(pl.Float64, strict=False), "key"
+    arms = frame.unique("key", keep="first").sort(*order, nulls_last=True)
+    if len(arms) > MAX_MODELS:
+        raise ValueError(f"{table.source}, column {name!r} has over {MAX_MODELS:,} arms")
+    places = frame["key"].replace_strict(arms["key"], range(len(arms)), return_dtype=pl.Int64)
+    return arms["label"].to_list(), places.to_numpy()
+
+
+def _probabilities(table: Table, name: str) -> Floats:
+    column, values = table.column(name), numbers(table, name)
+    table.refuse(
+        column,
+        values.is_null(),
+        "gives no probability, so its row cannot be weighted; fill it in or drop the row",
+    )
+    zero = "cannot be the chance of an arm that was chosen; log it unrounded, or drop the row"
+    table.refuse(column, values < 1e-100, zero)
+    table.refuse(
+        column, values > 1 + 1e-9, "is above 1; give probabilities, not weights or percentages"
+    )
+    return values.to_numpy()

@@ -1,0 +1,39 @@
+import copy
+
+import numpy as np
+
+from .. import _arm_sets, _random
+from ..policies import Policy
+from ._estimate import Estimate, estimate, reward_range
+from ._log import Log
+from ._off_policy import check_fit, check_overlap
+
+
+def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95) -> Estimate:
+    """Let a copy of `policy` learn from the rows at which it agrees with the log (Li et al., 2011).
+
+    Rows are first thinned at random until each had the same chance, the log's least. The rows that
+    are left then come as they would in a live run. The estimate is that run's mean reward, over
+    `effective_sample_size` decisions, so it says nothing of a longer one.
+    """
+    if not isinstance(policy, Policy):
+        raise ValueError(f"replay needs a learning policy, not {policy!r}; for a rule, use ips")
+    check_fit(log, policy.freeze())
+    _arm_sets.check_batch(policy._problem, log.contexts, None)
+    policy._problem.link._rewards("the log's rewards", log.rewards, (len(log),))
+
+    policy, least = copy.deepcopy(policy), log.probabilities.min()
+    policy.refresh()
+    draws = np.random.default_rng(_random.resolve_seed(seed)).random(len(log))
+    rule, kept = policy.freeze(), np.zeros(len(log), bool)
+    for row in np.flatnonzero(draws * log.probabilities < least):
+        if rule.select(log.contexts[row], id=policy.n_decisions).arm == log.arms[row]:
+            kept[row] = True
+            policy.update(policy.select(log.contexts[row]).id, log.rewards[row])
+            policy.refresh()
+            rule = rule if rule.version == policy.n_updates else policy.freeze()
+
+    check_overlap(kept / least)
+    rewards, size = log.rewards[kept], int(kept.sum())
+    value, variance = (float(rewards.mean()), float(rewards.var()) / size) if size else (0.0, 0.0)
+    return estimate(value, variance, float(size), reward_range(log.rewards), confidence)

@@ -1,0 +1,154 @@
+"""A study's settings, and the model that they describe."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._limits import MAX_HORIZON
+from .._links import Link
+from .._storage.decode import link_of
+from .._tables.encoding import Encoding
+from .._tables.read import Dialect, read
+from .._tables.table import key_of
+from .._types import Floats
+from ..policies import BGLinCB, Policy, RSGLinUCB
+
+ALGORITHMS: dict[str, Any] = {"rs-glinucb": RSGLinUCB, "b-glincb": BGLinCB}
+#: The columns that a study writes, besides the id and the features.
+OWN_COLUMNS = "arm", "probability", "version", "cohort", "reward"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Stored as JSON, field by field."""
+
+    arms: list[str]
+    id: str
+    #: None for all the first cohort's columns but the id.
+    features: list[str] | None
+    categorical: list[str]
+    #: Each arm's encoded features, with the intercept; None for one model per arm.
+    arm_features: list[list[float]] | None
+    link: dict[str, Any]
+    algorithm: str
+    #: The policy's keywords.
+    options: dict[str, Any]
+    seed: int
+
+    def resolved_link(self) -> Link:
+        return link_of(self.link, None)
+
+    def new_policy(self, context_dim: int) -> Policy:
+        shared = self.arm_features
+        return ALGORITHMS[self.algorithm](
+            context_dim * len(shared[0]) if shared else context_dim,
+            n_arms=None if shared else len(self.arms),
+            link=self.resolved_link(),
+            seed=self.seed,
+            **self.options,
+        )
+
+    def rows(self, contexts: Floats, arm: int) -> Floats:
+        """The features of one arm for these people."""
+        if self.arm_features is None:
+            return contexts
+        return np.kron(contexts, [self.arm_features[arm]])
+
+    def arm_sets(self, contexts: Floats) -> Floats:
+        """What the policy takes: with arm features, each of them times each of a person's."""
+        if self.arm_features is None:
+            return contexts
+        return np.stack([self.rows(contexts, arm) for arm in range(len(self.arms))], axis=1)
+
+
+def names_of(what: str, values: Iterable[object]) -> list[str]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"{what} must be a list of names, not {values!r}")
+    names = [unicodedata.normalize("NFC", str(value).strip()) for value in values]
+    seen = set()
+    for name in names:
+        if not name or name.casefold() in seen:
+            raise ValueError(f"{what} holds {f'{name!r} twice' if name else 'an empty name'}")
+        seen.add(name.casefold())
+    return names
+
+
+def check_id(name: str, features: list[str] | None) -> str:
+    (name,) = names_of("id", [name])
+    if key_of(name) in OWN_COLUMNS:
+        raise ValueError(
+            f"the id column cannot be called {name!r}, as a study writes such a column"
+        )
+    if key_of(name) in map(key_of, features or ()):
+        raise ValueError(f"{name!r} is the id column, so it cannot be a feature too")
+    return name
+
+
+def read_arm_features(
+    source: Any, arms: list[str] | None, dialect: Dialect
+) -> tuple[list[str], list[list[float]]]:
+    """From a table whose column `arm`, or else whose first column, names the arms."""
+    table = read(source, ["arm"], dialect)
+    column = table.column("arm" if table.has("arm") else table.names[0])
+    table.refuse(column, column.is_null(), "must name an arm")
+    keys = column.str.to_lowercase()
+    table.refuse(column, ~keys.is_first_distinct(), "stands twice; give each arm one row")
+    places = {key: place for place, key in enumerate(keys)}
+    arms = arms or column.to_list()
+    if absent := [arm for arm in arms if arm.lower() not in places]:
+        raise ValueError(f"{table.source} has no row for the arm {absent[0]!r}")
+
+    others = [name for name in table.names if name != column.name]
+    encoding = Encoding.learn(table, others)
+    if encoding.dim == 1:
+        raise ValueError(f"{table.source} has no usable column of features beside {column.name!r}")
+    matrix = encoding.matrix(encoding.values(table), len(table))
+    return arms, matrix[[places[arm.lower()] for arm in arms]].tolist()
+
+
+def policy_options(
+    algorithm: str | None,
+    horizon: int | None,
+    max_updates: int | None,
+    n_batches: int | None,
+    batch_sizes: Iterable[int] | None,
+) -> tuple[str, dict[str, Any]]:
+    """The algorithm, and its keywords as JSON values."""
+
+    def whole(name: str, value: int | None) -> int | None:
+        return None if value is None else _checks.integer(name, value, 0, MAX_HORIZON)
+
+    batched = n_batches is not None or batch_sizes is not None
+    algorithm = _checks.choice(
+        "algorithm", algorithm or ("b-glincb" if batched else "rs-glinucb"), ALGORITHMS
+    )
+    options: dict[str, Any] = {"horizon": whole("horizon", horizon)}
+    if algorithm == "rs-glinucb" and not batched:
+        return algorithm, options | {"max_updates": whole("max_updates", max_updates)}
+    if algorithm == "rs-glinucb" or max_updates is not None:
+        raise ValueError(
+            "batches belong to b-glincb and a budget of updates to rs-glinucb; give one"
+        )
+    sizes = (
+        None
+        if batch_sizes is None
+        else _checks.indices("batch_sizes", batch_sizes, ("n",)).tolist()
+    )
+    return algorithm, options | {"n_batches": whole("n_batches", n_batches), "batch_sizes": sizes}
+
+
+def exported_names(encoding: Encoding) -> list[str]:
+    """The features' names, kept apart from the study's own columns."""
+    names = [feature.name for feature in encoding.features]
+    for i, name in enumerate(names):
+        if key_of(name) in OWN_COLUMNS:
+            while key_of(name) in map(key_of, names):
+                name = f"feature_{name}"
+            names[i] = name
+    return names
