@@ -85,9 +85,8 @@ class Encoding:
                 warn(f"{place}: {count:,} missing (first in row {row}), taken as {stand_in}")
             if feature.levels and len(new := column.filter(~known.is_in(feature.levels))):
                 names = listing(new.unique(maintain_order=True).to_list(), 5)
-                warn(
-                    f"{place}: {len(new):,} in new or rare categories ({names}), taken as no category"
-                )
+                problem = f"{len(new):,} in new or rare categories ({names})"
+                warn(f"{place}: {problem}, taken as no category")
         return result
 
     def matrix(self, values: Sequence[pl.Series], rows: int) -> Floats:
@@ -112,17 +111,21 @@ class Encoding:
 
 
 def _levels(column: pl.Series) -> pl.Series:
-    levels = (
-        column.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(r"^'+([=+\-@])", "$1")
-    )
-    return levels.set(levels.is_in(MISSING).fill_null(False), None)
+    """Categories are the same if they differ only in case, width, spaces, escaping or a ".0"."""
+    cells = column.drop_nulls().unique()
+    levels = cells.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
+    levels = levels.str.replace(r"^'+([=+\-@])", "$1").str.replace(r"^(-?[0-9]+)[.,]0$", "$1")
+    levels = levels.set(levels.is_in(MISSING), None)
+    return column.replace(cells, levels)
 
 
 def _learn(table: Table, column: pl.Series, categorical: bool) -> Feature:
     name, reading = column.name, Reading(column)
     given = reading.is_number.drop_nulls()
     digits = reading.is_number & column.str.contains("[0-9]")
-    is_code = column.str.contains("^0[0-9]+$").any()
+    # F is false only beside T: a first cohort of women must not turn sex into a number.
+    letters = [column.is_in([letter, letter.upper()]).any() for letter in "tf"]
+    is_code = column.str.contains("^0[0-9]+$").any() or (sum(letters) == 1 and not digits.any())
     if (
         len(given)
         and not (categorical or is_code)

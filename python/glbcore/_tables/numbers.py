@@ -12,11 +12,14 @@ _NO_NUMBER = [*MISSING, "none", "missing", "-", "--", "–", "—", ".", "?"]
 _YES = "yes", "y", "true", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí"
 _NO = "no", "n", "false", "f", "falsch", "nein", "faux", "non", "falso"
 _FLAGS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
+_GLYPHS = dict(zip("０１２３４５６７８９．，＋－％−", "0123456789.,+-%-", strict=True))
+_WHICH_MARK = "may hold a decimal mark or a thousands separator; say which mark with --decimal"
 _EXPONENT = r"(?:e[+-]?[0-9]+)?"
 
 
 def _pattern(mark: str, group: str) -> str:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}\s'’][0-9]{{3}})+)"
+    lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}|" if mark == "." else ""
+    whole = rf"(?:[0-9]+|{lakhs}[1-9][0-9]{{0,2}}(?:[{group}\s'’][0-9]{{3}})+)"
     return rf"^[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}$"
 
 
@@ -32,9 +35,10 @@ class Reading:
         self.percent = None
         if not cells.str.contains(r"^-?[0-9]+(?:[.,][0-9]+)?$").all():
             cells = cells.set(cells.is_in(_NO_NUMBER).fill_null(False), None).replace(_FLAGS)
-            self.percent = cells.str.ends_with("%")
-            cells = cells.str.replace_all(r"^'|\s*[$€£¥%]\s*", "").str.replace("−", "-")
+            cells = cells.str.replace_many(_GLYPHS).str.strip_prefix("'")
             cells = cells.str.replace(r"^\((.*)\)$", "-$1")
+            self.percent = cells.str.ends_with("%")
+            cells = cells.str.replace(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥%]$", "$1")
         self.cells = cells
         self.point, self.comma = (cells.str.contains(_PATTERNS[mark]) for mark in ".,")
         #: Null where the cell is missing.
@@ -58,6 +62,8 @@ def numbers(table: Table, name: str, remedy: str = "correct or empty it") -> pl.
     digits = reading.cells.str.replace_all(rf"[^0-9e+\-{mark}]", "").str.replace(",", ".")
     values = digits.cast(pl.Float64)
     if reading.percent is not None and reading.percent.any():
+        bare = ~reading.percent & (values.abs() > 1)
+        table.refuse(column, bare, "stands among percentages; give every cell a % sign, or none")
         values = (values / 100).zip_with(reading.percent.fill_null(False), values)
     table.refuse(column, values.abs() > MAX_FEATURE, f"is beyond {MAX_FEATURE:g}; rescale it")
     return values.alias(column.name)
@@ -65,18 +71,25 @@ def numbers(table: Table, name: str, remedy: str = "correct or empty it") -> pl.
 
 def _decimal_mark(table: Table, reading: Reading) -> str:
     """Settled by the user, the column, the file's other columns or its delimiter, in that order."""
-    if table.decimal or (marks := reading.marks()):
-        return table.decimal or max(marks)
+    if table.decimal:
+        return table.decimal
+    marks = reading.marks()
     commas, points = (reading.cells.str.contains(mark, literal=True) for mark in ",.")
-    if not commas.any() and (table.delimiter != ";" or not points.any()):
-        return "."
+    # A frame's or workbook's own numbers have a point, whatever its text cells have.
+    typed = table.delimiter is None and points.any()
+    if marks == {","} and typed and (doubtful := points & ~commas & reading.point).any():
+        table.fail(reading.column, doubtful.arg_true()[0], _WHICH_MARK)
+    if marks or (not commas.any() and (typed or not points.any())):
+        return max(marks, default=".")
 
     # Only cells like 1,234 or 1.234 are left.
     others = (other for other in map(Reading, table.columns) if other.is_number.all())
     marks = set().union(*(other.marks() for other in others))
-    if len(marks) == 1:
+    if table.delimiter is None:
+        marks.discard(".")
+    usual, unusual = (",", points) if table.delimiter == ";" else (".", commas)
+    if not unusual.any() and (not marks or table.delimiter == ","):
+        marks.add(usual)
+    if len(marks) == 1 and not typed:
         return marks.pop()
-    if table.delimiter == ";" and not marks and not points.any():
-        return ","
-    problem = "may hold a decimal mark or a thousands separator; say which mark with --decimal"
-    table.fail(reading.column, (commas | points).arg_true()[0], problem)
+    table.fail(reading.column, (commas | points).arg_true()[0], _WHICH_MARK)

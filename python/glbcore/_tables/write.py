@@ -12,7 +12,8 @@ from typing import BinaryIO
 from .._files import FilePath, make_durable
 from .polars import pl
 
-_FORMULA = r"^('*[=+\-@\t\r])"
+_SIGN = r"[=+\-@＝＋－＠\t\r]"
+_FORMULA = rf"^('*{_SIGN})"
 _NEGATIVE_NUMBER = r"^-[1-9][0-9]{0,14}$"
 
 
@@ -22,12 +23,12 @@ def escape(column: pl.Series) -> pl.Series:
 
 
 def unescape(column: pl.Series) -> pl.Series:
-    return column.str.replace(r"^'('*[=+\-@\t\r])", "$1")
+    return column.str.replace(rf"^'('*{_SIGN})", "$1")
 
 
 def is_escaped(column: pl.Series) -> bool:
     """Whether the column may have been through `escape`: it holds no bare formula."""
-    return not (column.str.contains(r"^[=+\-@]") & ~column.str.contains(_NEGATIVE_NUMBER)).any()
+    return not (column.str.contains(f"^{_SIGN}") & ~column.str.contains(_NEGATIVE_NUMBER)).any()
 
 
 def write(frame: pl.DataFrame, path: FilePath, stream: BinaryIO) -> None:
@@ -35,15 +36,28 @@ def write(frame: pl.DataFrame, path: FilePath, stream: BinaryIO) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods"):
         raise ValueError(f"cannot write {path}; name a .csv file, which spreadsheets open too")
-    if suffix != ".parquet":
-        names = escape(pl.Series(frame.columns))
-        columns = (escape(column) if column.dtype == pl.String else column for column in frame)
-        frame = pl.DataFrame(dict(zip(names, columns, strict=True)))
     try:
         if suffix == ".parquet":
             frame.write_parquet(stream)
         else:
-            frame.write_csv(stream, separator="\t" if suffix == ".tsv" else ",")
+            _write_text(frame, stream, "\t" if suffix == ".tsv" else ",")
         make_durable(stream)
     except (OSError, pl.exceptions.PolarsError) as error:
         raise OSError(f"cannot write {path}: {error}") from None
+
+
+def _write_text(frame: pl.DataFrame, stream: BinaryIO, separator: str) -> None:
+    names = escape(pl.Series(frame.columns))
+    columns = [escape(column) if column.dtype == pl.String else column for column in frame]
+
+    def holds(pattern: str) -> bool:
+        return any(c.str.contains(pattern).any() for c in [names, *columns] if c.dtype == pl.String)
+
+    pl.DataFrame(dict(zip(names, columns, strict=True))).write_csv(
+        stream,
+        separator=separator,
+        # Without the mark, Excel reads a code page, and ids with accents come back changed.
+        include_bom=holds(r"[^\x00-\x7f]"),
+        # A spreadsheet that splits at another separator would find a formula in a;=1+1.
+        quote_style="non_numeric" if holds(rf"[,;\t]\s*{_SIGN}") else "necessary",
+    )

@@ -10,10 +10,8 @@ from .._tables.write import is_escaped, unescape
 def read_ids(table: Table, name: str) -> pl.Series:
     ids = table.column(name, "the id column is named at `study init`, with --id")
     table.refuse(ids, ids.is_null(), "needs an id")
-    if len(ids) > 1 and ids[-1].lower().rstrip(":") in ("total", "totals", "sum", "grand total"):
-        table.fail(
-            ids, len(ids) - 1, "looks like a row of totals; delete it, or move it up if it is an id"
-        )
+    rounded = ids.str.contains(r"^-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}$")
+    table.refuse(ids, rounded, "is a number that has lost digits; store the ids as text")
     return ids
 
 
@@ -27,10 +25,14 @@ def look_up(wanted: pl.Series, known: pl.Series) -> pl.Series:
 def find(ids: pl.Series, known: pl.Series) -> pl.Series:
     """Like `look_up`, but ids that were written escaped match too."""
     exact = look_up(ids, known)
-    if not ids.str.starts_with("'").any() or not is_escaped(ids):
+    if not ids.str.starts_with("'").any():
         return exact
-    unescaped = look_up(unescape(ids), known)
-    return unescaped.zip_with(unescaped.is_not_null(), exact)
+    plain = unescape(ids)
+    unescaped = look_up(plain, known)
+    if is_escaped(ids):
+        return unescaped.zip_with(unescaped.is_not_null(), exact)
+    # A spreadsheet drops the apostrophe of just those cells that were edited.
+    return exact.zip_with(exact.is_not_null() | look_up(plain, ids).is_not_null(), unescaped)
 
 
 def refuse_unknown(table: Table, ids: pl.Series, places: pl.Series, known: pl.Series) -> None:
