@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(glbcore LANGUAGES CXX)
 
 option(GLBCORE_WERROR "Treat compiler warnings as errors" OFF)
+option(GLBCORE_SANITIZE "Build with AddressSanitizer, UBSan and Eigen's assertions" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -19,6 +20,11 @@ include_directories(cpp/include)
 if(NOT MSVC)
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -fno-math-errno
                       $<$<BOOL:${GLBCORE_WERROR}>:-Werror>)
+endif()
+if(GLBCORE_SANITIZE)
+  set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1 -D_GLIBCXX_ASSERTIONS")
+  add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
 endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)

@@ -1,19 +1,21 @@
 # Every target works alone in a fresh clone. They share one wheel and one virtual environment.
 PYTHON ?= python3
 VENV ?= .venv
+DIST ?= build/dist
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
-CPP := $(shell find cpp -type f)
-SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi') CMakeLists.txt pyproject.toml
-WHEEL = $$(ls build/wheel/*.whl)
+PIP_INSTALL := -m pip --disable-pip-version-check --quiet install
+CPP := $(shell find cpp benchmarks -name '*.[ch]pp')
+SOURCES := $(shell find cpp python -name '*.[ch]pp' -o -name '*.py' -o -name '*.pyi')
+WHEEL = $$(ls $(DIST)/*.whl)
+OLDEST_NUMPY := $(shell sed -n 's/.*"numpy>=\([0-9.]*\)".*/\1/p' pyproject.toml)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench figures wheel sanitize clean
 
 demo: $(VENV)/with-demo
 	$(BIN)/glbcore demo
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(OPTIONS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -22,7 +24,30 @@ lint: $(VENV)/with-lint
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 bench: $(VENV)/with-peers
-	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet $(BENCH_OPTIONS)
+	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet $(OPTIONS)
+
+# The figures of docs/benchmarks.md that are not ratios.
+figures: $(VENV)/with-all
+	for name in regret limit growth cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+# A portable Linux wheel in dist/, tried in a new environment that has only the oldest NumPy.
+wheel: $(VENV)/installed
+	$(BIN)/python $(PIP_INSTALL) auditwheel patchelf
+	rm -rf dist build/bare
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist $(WHEEL)
+	cp $(DIST)/*.tar.gz dist
+	$(PYTHON) -m venv build/bare
+	build/bare/bin/python $(PIP_INSTALL) dist/*.whl "numpy==$(OLDEST_NUMPY)"
+	build/bare/bin/python -I tests/check_install.py
+
+# CPython frees little at exit, so leak reports would drown real ones. libstdc++ is loaded early so
+# that AddressSanitizer finds its exception machinery. Needs GCC.
+sanitize:
+	SKBUILD_CMAKE_DEFINE=GLBCORE_SANITIZE=ON SKBUILD_INSTALL_STRIP=false \
+		$(MAKE) VENV=build/sanitize DIST=build/sanitize-dist build/sanitize/with-test
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
+		build/sanitize/bin/python -m pytest --capture=sys -m "not memory_cap" $(OPTIONS)
 
 clean:
 	rm -rf $(VENV) build dist
@@ -30,14 +55,16 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: $(SOURCES) | $(BIN)/python
+# The wheel is built from the sdist, which proves that the sdist is complete.
+$(VENV)/installed: $(SOURCES) CMakeLists.txt pyproject.toml | $(BIN)/python
 	@echo "Compiling glbcore, which takes a few minutes"
-	rm -rf build/wheel
-	$(PIP) wheel --no-deps --wheel-dir build/wheel .
-	$(PIP) install --no-deps --force-reinstall $(WHEEL)
+	rm -rf $(DIST)
+	$(BIN)/python $(PIP_INSTALL) build
+	$(BIN)/python -m build --outdir $(DIST) . > $(VENV)/build.log 2>&1 || { cat $(VENV)/build.log; exit 1; }
+	$(BIN)/python $(PIP_INSTALL) --no-deps --force-reinstall $(WHEEL)
 	touch $@
 
 .PRECIOUS: $(VENV)/with-%
 $(VENV)/with-%: $(VENV)/installed
-	$(PIP) install "$(WHEEL)[$*]"
+	$(BIN)/python $(PIP_INSTALL) "$(WHEEL)[$*]"
 	touch $@

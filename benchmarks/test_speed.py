@@ -2,6 +2,7 @@
 the table and does not fail the run."""
 
 import math
+import time
 
 import pytest
 
@@ -18,7 +19,9 @@ CONTESTS += [("sweep", c) for c in cases.sweep()]
 )
 def test_contest(benchmark, rows, group, contest):
     sides = contest.sides()
+    start = time.perf_counter()
     notes = contest.check(sides)
+    quick = time.perf_counter() - start < 5
     best = benchmark.extra_info["best_seconds"] = dict.fromkeys(sides, math.inf)
 
     def heat():
@@ -26,5 +29,5 @@ def test_contest(benchmark, rows, group, contest):
             best[name] = min(best[name], seconds)
 
     benchmark.group = group
-    benchmark.pedantic(heat, rounds=3 if group == "target" else 1)
+    benchmark.pedantic(heat, rounds=3 if quick and group == "target" else 1)
     rows.append(contest.row(best, notes))

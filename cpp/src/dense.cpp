@@ -81,6 +81,7 @@ bool try_factor(const Matrix& matrix, Matrix& factor, double least_pivot) {
     for (Index k = 0; k < i; ++k) row[k] = -lower(i, k) * factor(i, i);
     combine_rows(factor.data(), dim, i, row, combined);
     std::copy_n(combined, i, &factor(i, 0));
+    if (i >= 64) checkpoint(static_cast<double>(i * i));
   }
   return true;
 }
@@ -109,9 +110,14 @@ Vector solve(const Matrix& factor, const Vector& x) {
   return full.head(dim);
 }
 
-Matrix sandwich(const Matrix& outer, const Matrix& inner) {
-  const Matrix left = outer * inner;
-  return left * outer.transpose();
+Matrix product(const Matrix& left, const Matrix& right) {
+  Matrix result(left.rows(), right.cols());
+  for (Index row = 0; row < left.rows(); row += 128) {
+    const Index height = std::min<Index>(128, left.rows() - row);
+    result.middleRows(row, height).noalias() = left.middleRows(row, height) * right;
+    checkpoint(static_cast<double>(2 * height * right.size()));
+  }
+  return result;
 }
 
 }  // namespace glbcore

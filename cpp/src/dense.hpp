@@ -33,8 +33,10 @@ double log_det(const Matrix& factor);
 void apply(const double* factor, Index dim, const double* x, double* out);
 void apply_transposed(const double* factor, Index dim, const double* x, double* out);
 
-/// inverse(A) x, and W A W'.
+/// inverse(A) x.
 Vector solve(const Matrix& factor, const Vector& x);
-Matrix sandwich(const Matrix& outer, const Matrix& inner);
+
+/// A matrix product that can be interrupted.
+Matrix product(const Matrix& left, const Matrix& right);
 
 }  // namespace glbcore

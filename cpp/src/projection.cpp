@@ -69,7 +69,7 @@ struct Mismatch : Objective {
     };
     const Moments t = pass([](Bend b, double s) { return b.second * s; });
     const Moments f = pass([](Bend b, double s) { return b.third * s * s; });
-    const Matrix half = factor * t.hessian, squared = half.transpose() * half;
+    const Matrix half = product(factor, t.hessian), squared = product(half.transpose(), half);
     const Matrix common = 2.0 * (moments.hessian - t.hessian);
 
     Matrix hessian = common + 2.0 * squared - f.hessian, unused;
@@ -108,7 +108,7 @@ class Descent {
     if (!std::isfinite(objective.move_to(theta()))) return false;
     for (int iteration = 0; iteration < max_iterations; ++iteration, ++iterations_) {
       const Moments model = objective.model();
-      const Matrix curvature = sandwich(factor_, model.hessian);
+      const Matrix curvature = product(product(factor_, model.hessian), factor_.transpose());
       const Vector gradient = factor_ * model.gradient;
       const Vector step = ball_.solve(curvature, curvature * u_ - gradient, radius_) - u_;
       const double descent = -gradient.dot(step);

@@ -164,7 +164,8 @@ GLBCORE_INLINE void prefetch([[maybe_unused]] const double* base, [[maybe_unused
 class Buffer {
  public:
   double* reserve(Index count) {
-    if (values_.size() < count) values_.setZero(count);
+    // By way of a new vector, so that running out of memory leaves the old one whole.
+    if (values_.size() < count) values_ = Eigen::VectorXd(Eigen::VectorXd::Zero(count));
     return values_.data();
   }
   double* data() { return values_.data(); }

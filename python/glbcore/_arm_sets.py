@@ -68,6 +68,8 @@ def check_set(
     problem: Problem, arms: ArrayLike, available: ArrayLike | None, name: str = "arms"
 ) -> tuple[Floats, Booleans | None]:
     shape: _checks.Shape = (problem.dim,) if problem.n_arms else ("K", problem.dim)
+    if isinstance(arms, np.ndarray) and arms.ndim == 2 and not problem.n_arms:
+        _check_size(problem, name, len(arms))  # Before a copy is made.
     features = check_features(problem, name, arms, shape)
     size = _check_size(problem, name, problem.n_arms or len(features))
     return features, None if available is None else _checks.mask("available", available, (size,))

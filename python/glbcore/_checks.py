@@ -63,9 +63,10 @@ def within(name: str, array: Floats, low: float, high: float, remedy: str) -> Fl
 
 
 def features(name: str, value: ArrayLike, shape: Shape) -> Floats:
-    array = floats(name, value, shape)
+    array = _numeric(name, value, shape)
     if isinstance(shape[-1], str) and not 1 <= array.shape[-1] <= MAX_DIM:
         raise ValueError(f"{name} has {array.shape[-1]} columns; it needs from 1 to {MAX_DIM}")
+    array = floats(name, array, shape)
     return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature")
 
 

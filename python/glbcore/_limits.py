@@ -7,7 +7,9 @@ MAX_UNIT_LENGTH = 1.0 + 1e-6
 MAX_REWARD = 1e15
 MIN_RIDGE, MAX_RIDGE = 1e-30, 1e30
 
-MAX_DIM = 4096
+MAX_DIM = 2048
+#: A distributional design holds about 1.6·dim matrices.
+MAX_DESIGN_DIM = 512
 #: Arms in one arm set, and arms with a model of their own.
 MAX_ARMS = 10_000_000
 MAX_MODELS = 10_000

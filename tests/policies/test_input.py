@@ -140,7 +140,7 @@ def test_the_papers_presets_need_unit_length(backend, kind):
     [
         (RSGLinUCB, {"dim": 0}, "dim must be"),
         (RSGLinUCB, {"dim": 10**6}, "dim must be"),
-        (RSGLinUCB, {"dim": 4000, "n_arms": 100}, "too large together"),
+        (RSGLinUCB, {"dim": 2000, "n_arms": 100}, "too large together"),
         (RSGLinUCB, {"max_updates": 5}, "max_updates needs horizon"),
         (RSGLinUCB, {"preset": "fast"}, "preset must be one of"),
         (RSGLinUCB, {"preset": "paper", "horizon": 9}, "needs param_norm"),

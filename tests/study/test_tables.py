@@ -214,7 +214,7 @@ def test_ids_come_back(trial, out):
 def test_written_text_is_no_formula(trial):
     trial.assign(pl.DataFrame({"id": ODD_IDS}), "out.csv")
     text = Path("out.csv").read_text("utf-8")
-    assert text.startswith("\ufeff")
+    assert not text.startswith("\ufeff")
     for delimiter in ",;":
         cells = [c for row in csv.reader(io.StringIO(text[1:]), delimiter=delimiter) for c in row]
         assert not [c for c in cells if c.startswith(tuple("=+-@＝")) and not c.startswith("-5")]

@@ -49,15 +49,11 @@ def write(frame: pl.DataFrame, path: FilePath, stream: BinaryIO) -> None:
 def _write_text(frame: pl.DataFrame, stream: BinaryIO, separator: str) -> None:
     names = escape(pl.Series(frame.columns))
     columns = [escape(column) if column.dtype == pl.String else column for column in frame]
-
-    def holds(pattern: str) -> bool:
-        return any(c.str.contains(pattern).any() for c in [names, *columns] if c.dtype == pl.String)
-
+    texts = (column for column in [names, *columns] if column.dtype == pl.String)
+    # A spreadsheet that splits at another separator would find a formula in a;=1+1.
+    risky = any(column.str.contains(rf"[,;\t]\s*{_SIGN}").any() for column in texts)
     pl.DataFrame(dict(zip(names, columns, strict=True))).write_csv(
         stream,
         separator=separator,
-        # Without the mark, Excel reads a code page, and ids with accents come back changed.
-        include_bom=holds(r"[^\x00-\x7f]"),
-        # A spreadsheet that splits at another separator would find a formula in a;=1+1.
-        quote_style="non_numeric" if holds(rf"[,;\t]\s*{_SIGN}") else "necessary",
+        quote_style="non_numeric" if risky else "necessary",
     )

@@ -27,7 +27,8 @@ class CobaLearner:
 
     @property
     def params(self) -> dict[str, Any]:
-        return {"family": getattr(self._make, "__name__", "glbcore"), **self._options}
+        options = {k: v if isinstance(v, int | float) else str(v) for k, v in self._options.items()}
+        return {"family": getattr(self._make, "__name__", "glbcore"), **options}
 
     def predict(self, context: Any, actions: Sequence[Any]) -> tuple[Any, float, dict[str, int]]:
         policy = self._started(context, actions)

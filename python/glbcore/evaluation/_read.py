@@ -170,12 +170,16 @@ def _arms(table: Table, name: str) -> tuple[list[str], Integers]:
     table.refuse(
         column, column.is_null() | column.str.to_lowercase().is_in(MISSING), "names no arm"
     )
-    labels = unescape(column).str.replace(r"^(-?[0-9]+)[.,]0+$", "$1")
+    labels = unescape(column).str.normalize("NFKC").str.replace(r"^(-?[0-9]+)[.,]0+$", "$1")
     frame = pl.DataFrame({"key": labels.str.to_lowercase(), "label": labels})
     order = pl.col("key").cast(pl.Float64, strict=False), "key"
     arms = frame.unique("key", keep="first").sort(*order, nulls_last=True)
     if len(arms) > MAX_MODELS:
         raise ValueError(f"{table.source}, column {name!r} has over {MAX_MODELS:,} arms")
+    bare = arms["key"].str.replace_all(r"[\s_]+|[.,;:!]+$", "")
+    if len(alike := bare.filter(bare.is_duplicated())):
+        first, second = arms["label"].filter(bare == alike[0])[:2]
+        warn(f"{table.source}, column {name!r}: {first!r} and {second!r} count as different arms")
     places = frame["key"].replace_strict(arms["key"], range(len(arms)), return_dtype=pl.Int64)
     return arms["label"].to_list(), places.to_numpy()
 

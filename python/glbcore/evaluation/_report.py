@@ -58,10 +58,14 @@ def report(
     ]
     roles = ", ".join(f"{role} {name!r}" for role, name in columns.roles.items())
     assumed = "" if "probability" in columns.roles else " The probabilities are assumed."
+    caveat = (
+        f"\n\nIf {policy} has learnt from these rows, its figures flatter it." if policy else ""
+    )
     return (
         f"{len(log):,} rows, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"
         f"Features: {', '.join(names) or 'none'}.\n"
-        f"The log's own mean reward is {log.rewards.mean():.4g}.\n\n{table(_HEADER, cells, left=2)}"
+        f"The log's own mean reward is {log.rewards.mean():.4g}.\n\n"
+        f"{table(_HEADER, cells, left=2)}{caveat}"
     )
 
 

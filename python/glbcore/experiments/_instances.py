@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _extras
-from .._limits import MAX_HORIZON
+from .._limits import MAX_DIM, MAX_HORIZON
 from .._types import Floats, Integers
 from ._environment import GLMEnvironment, LabelledData, ball, sphere
 
@@ -68,7 +68,7 @@ def instance(
     given: tuple[Any, ...] = horizon, arms, dim, param_norm
     t, k, d, s = (old if new is None else new for old, new in zip(defaults, given, strict=True))
     k = _checks.integer("arms", k, 1, 100_000)
-    d = _checks.integer("dim", d, 2 if draw is _with_intercept else 1, 4096)
+    d = _checks.integer("dim", d, 2 if draw is _with_intercept else 1, MAX_DIM)
     return GLMEnvironment(
         partial(draw, (d,) if name == "trial" else (k, d)),
         dim=d,

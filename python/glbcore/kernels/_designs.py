@@ -2,6 +2,7 @@ import math
 from dataclasses import dataclass
 
 from .. import _arm_sets, _backends, _checks, _random
+from .._limits import MAX_DESIGN_DIM
 from .._links import NAMED
 from .._rules import Mixture, Problem, Rule
 from .._types import ArrayLike, Floats
@@ -70,6 +71,7 @@ def distributional_design(
     else:
         arm_sets = _checks.features("arm_sets", arm_sets, ("n", "K", "dim"))
         dim = arm_sets.shape[2]
+    _checks.integer("the number of features", dim, 1, MAX_DESIGN_DIM)
     problem = Problem(dim, NAMED["identity"])
     batch = _arm_sets.check_batch(problem, arm_sets, None)
     if not batch.n_sets:

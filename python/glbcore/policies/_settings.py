@@ -104,7 +104,8 @@ def override(constants: Constants, changes: Mapping[str, float] | None) -> Const
     limits = _limits(constants)
     # Extreme settings can push a preset's own values out of range.
     checked = {
-        name: min(max(getattr(constants, name), low), high) for name, (low, high) in limits.items()
+        name: float(min(max(getattr(constants, name), low), high))
+        for name, (low, high) in limits.items()
     }
     for name, value in changes.items():
         _checks.choice("each key of constants", name, limits)

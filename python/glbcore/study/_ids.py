@@ -5,6 +5,7 @@ from __future__ import annotations
 from .._tables.polars import pl
 from .._tables.table import Table
 from .._tables.write import is_escaped, unescape
+from .._warnings import warn
 
 
 def read_ids(table: Table, name: str) -> pl.Series:
@@ -23,7 +24,23 @@ def look_up(wanted: pl.Series, known: pl.Series) -> pl.Series:
 
 
 def find(ids: pl.Series, known: pl.Series) -> pl.Series:
-    """Like `look_up`, but ids that were written escaped match too."""
+    """Like `look_up`, but ids that we wrote match too after a trip through a spreadsheet."""
+    places = _find_escaped(ids, known)
+    garbled = (places.is_null() & ids.str.contains("[Â-ô][^\x00-\x7f]")).arg_true()
+    if not len(garbled):
+        return places
+    return places.scatter(garbled, look_up(pl.Series(list(map(_mend, ids[garbled]))), known))
+
+
+def _mend(id: str) -> str:
+    """Undo Excel's habit of reading UTF-8 as Windows-1252."""
+    try:
+        return b"".join(c.encode("latin-1" if c <= "\xff" else "cp1252") for c in id).decode()
+    except UnicodeError:
+        return id
+
+
+def _find_escaped(ids: pl.Series, known: pl.Series) -> pl.Series:
     exact = look_up(ids, known)
     if not ids.str.starts_with("'").any():
         return exact
@@ -38,12 +55,28 @@ def find(ids: pl.Series, known: pl.Series) -> pl.Series:
 def refuse_unknown(table: Table, ids: pl.Series, places: pl.Series, known: pl.Series) -> None:
     if not places.has_nulls():
         return
+    hint = "check it, or assign its cohort first"
+    if pair := _lookalike(ids.filter(places.is_null())[:1], known):
+        hint = f"if it is {pair[1]!r}, write it so (a spreadsheet must hold ids as text)"
+    table.refuse(ids, places.is_null(), f"was never assigned; {hint}")
+
+
+def warn_of_lookalikes(table: Table, new: pl.Series, known: pl.Series) -> None:
+    if pair := _lookalike(new, known):
+        warn(
+            f"{table.source}: {pair[0]!r} is assigned as a new person, though {pair[1]!r} has an "
+            "arm already; a spreadsheet must hold ids as text"
+        )
+
+
+def _lookalike(ids: pl.Series, known: pl.Series) -> tuple[str, str] | None:
+    """An id and a known one that differ only in case, leading zeros or a trailing .0."""
 
     def loosely(column: pl.Series) -> pl.Series:
         return column.str.to_lowercase().str.strip_chars_start("0'").str.strip_suffix(".0")
 
-    alike = known.filter(loosely(known) == loosely(ids.filter(places.is_null()))[0])
-    hint = "check it, or assign its cohort first"
-    if len(alike):
-        hint = f"if it is {alike[0]!r}, write it so (a spreadsheet must hold ids as text)"
-    table.refuse(ids, places.is_null(), f"was never assigned; {hint}")
+    loose = loosely(known)
+    found = loosely(ids).is_in(loose.implode()).arg_true()
+    if not len(found):
+        return None
+    return ids[found[0]], known.filter(loose == loosely(ids[found[:1]])[0])[0]

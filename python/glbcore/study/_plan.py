@@ -15,7 +15,8 @@ from .._links import Link
 from .._storage.decode import link_of
 from .._tables.encoding import Encoding
 from .._tables.read import Dialect, read
-from .._tables.table import key_of
+from .._tables.table import key_of, listing
+from .._tables.write import unescape
 from .._types import Floats
 from ..policies import BGLinCB, Policy, RSGLinUCB
 
@@ -97,12 +98,15 @@ def read_arm_features(
     table = read(source, ["arm"], dialect)
     column = table.column("arm" if table.has("arm") else table.names[0])
     table.refuse(column, column.is_null(), "must name an arm")
+    column = unescape(column)
     keys = column.str.to_lowercase()
     table.refuse(column, ~keys.is_first_distinct(), "stands twice; give each arm one row")
     places = {key: place for place, key in enumerate(keys)}
     arms = arms or column.to_list()
     if absent := [arm for arm in arms if arm.lower() not in places]:
-        raise ValueError(f"{table.source} has no row for the arm {absent[0]!r}")
+        raise ValueError(
+            f"{table.source} has no row for the arm {absent[0]!r}, only {listing(column.to_list())}"
+        )
 
     others = [name for name in table.names if name != column.name]
     encoding = Encoding.learn(table, others)

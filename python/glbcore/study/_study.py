@@ -310,6 +310,7 @@ class Study:
         if not count:
             return old[places]
 
+        _ids.warn_of_lookalikes(table, ids.filter(fresh), old["id"])
         policy = policy or store.policy()
         values = [column.filter(fresh).alias(f"x{i}") for i, column in enumerate(values)]
         step, made = 1 + _CHUNK_VALUES // (len(plan.arms) * policy._problem.dim), []

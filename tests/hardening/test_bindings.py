@@ -1,0 +1,103 @@
+"""The private bindings refuse what does not fit, and never touch memory that is not theirs.
+
+Each case is a valid call with some arguments damaged. `make sanitize` makes these tests strict.
+"""
+
+import copy
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from glbcore._links import NAMED
+from helpers import POLICIES, bandit, make
+
+REFUSALS = ValueError, TypeError, AttributeError, RuntimeError, IndexError
+JUNK = None, "a", -1, 0, 2**62, 2**70, np.nan, np.inf, 1e-300, (), np.empty(0), np.empty((0, 0))
+
+
+def damage(rng, value):
+    if is_dataclass(value) and rng.random() < 0.9:
+        value, name = copy.copy(value), rng.choice([field.name for field in fields(value)])
+        object.__setattr__(value, name, damage(rng, getattr(value, name)))
+        return value
+    if hasattr(value, "n_logged"):
+        value, name = copy.copy(value), rng.choice(list(vars(value)))
+        setattr(value, name, damage(rng, getattr(value, name)))
+        return value
+    if not isinstance(value, np.ndarray) or rng.random() < 0.15:
+        return JUNK[rng.integers(len(JUNK))]
+    if rng.random() < 0.5:
+        forms = value[:-1], value[..., ::2], value[None], np.concatenate([value, value]), value != 0
+        return forms[rng.integers(5)]
+    value = value.copy()
+    odd = [np.nan, np.inf, -1e308, 0.0] if value.dtype.kind == "f" else [-1, 0, 2**62, 60_000]
+    value[rng.random(value.shape) < 0.4] = np.array(rng.choice(odd)).astype(value.dtype)
+    return value
+
+
+def attempt(rng, function, *arguments):
+    try:
+        return function(
+            *(damage(rng, a) if rng.random() < 1 / len(arguments) else a for a in arguments)
+        )
+    except REFUSALS:
+        return None
+
+
+@settings(max_examples=150)
+@given(seed=st.integers(0, 2**32))
+def test_kernels(core, seed):
+    rng = np.random.default_rng(seed)
+    dim, link = int(rng.choice([1, 3, 8, 9, 17])), NAMED[rng.choice(list(NAMED))]
+    X, y, theta, eye = rng.normal(size=(12, dim)), rng.random(12), np.ones(dim), np.eye(dim)
+    picks, offsets = np.arange(0, 12, 2), np.arange(0, 13, 3)
+    expected = core.fit(X, y, picks, link, 1.0, None, 1e-12)[0]
+
+    attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12)
+    attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)
+    attempt(rng, core.project, X, y, link, 1.0, theta, 0 * theta, eye, 0.5, False)
+    attempt(rng, core.g_optimal_design, X, 0.01)
+    attempt(rng, core.learn_mixture, X[:, :2].copy(), offsets, np.arange(12) % 3, 3, 0.1, 1.0, 0.7)
+    attempt(rng, core.all_within, y, 0.0, 1.0)
+    if gram := attempt(rng, core.Gram, eye.copy(), eye.copy()):
+        attempt(rng, gram.add, theta, 1.0)
+        attempt(rng, gram.add_rows, X, y)
+        attempt(rng, gram.norms, X)
+    # No damage lingers in the workspaces.
+    assert core.fit(X, y, picks, link, 1.0, None, 1e-12)[0].tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("kind", POLICIES)
+@pytest.mark.parametrize("per_arm", [False, True])
+def test_rules_and_runners(core, rng, kind, per_arm):
+    arm_sets, rewards = bandit(rng, 200, per_arm=per_arm)
+    policy = make(kind, per_arm)
+    policy.run(arm_sets, rewards)
+    ids, expected = policy.select_many(arm_sets[:2]).ids, policy.probabilities(arm_sets[0])
+    batch = arm_sets[:4].reshape(-1, 3), np.arange(0, 25, 6), np.ones(24, bool)
+    for _ in range(60):
+        stint, ledger = policy._stint.snapshot(), policy._ledger.with_room(8)
+        if chooser := attempt(rng, core.Chooser, policy._problem, stint.rule):
+            attempt(rng, chooser.choose, arm_sets[0], batch[2][:6], 3, 0)
+            attempt(rng, chooser.choose_many, *batch, np.arange(4))
+            attempt(rng, chooser.probabilities, *batch)
+            attempt(rng, chooser.design_scales, *batch)
+        if runner := attempt(rng, core.Runner, policy._problem, stint, ledger):
+            outputs = np.empty(4, int), np.empty(4), np.empty(4, int)
+            attempt(rng, runner.select, arm_sets[0], None)
+            attempt(rng, runner.update, int(ids[0]), 1.0)
+            attempt(rng, runner.update_many, ids[1:], np.ones(1))
+            attempt(rng, runner.play, *batch, rewards[:4].ravel(), 0, *outputs)
+            attempt(rng, runner.learn_logged, 0)
+    assert policy.probabilities(arm_sets[0]).tobytes() == expected.tobytes()
+
+
+def test_objects_whose_constructor_never_ran(core):
+    for cls, method in (core.Runner, "select"), (core.Gram, "add"):
+        with pytest.raises(TypeError):
+            getattr(cls.__new__(cls), method)(None, None)
+        with pytest.raises(TypeError):
+            getattr(cls, method)(object(), None, None)

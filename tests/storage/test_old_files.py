@@ -1,0 +1,49 @@
+"""Files of every released format version still open, whole."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import glbcore
+from glbcore._storage.container import VERSION
+
+pytestmark = pytest.mark.parametrize(
+    "folder",
+    [Path(__file__).with_name(f"v{n}") for n in range(1, VERSION + 1)],
+    ids=lambda p: p.name,
+)
+
+
+def test_policies_go_on_as_they_did(backend, folder):
+    for kind, expected in json.loads((folder / "expected.json").read_text()).items():
+        policy = glbcore.load(folder / f"{kind}.glb", backend=backend)
+        assert_array_equal(policy.theta, expected["theta"])
+        assert policy.pending_ids.tolist() == [20, 21]
+        policy.update_many([20, 21], [1, 0])
+        arm_sets, rewards = expected["data"]
+        assert policy.run(0.99 * np.array(arm_sets), rewards).arms.tolist() == expected["arms"]
+
+
+def test_rules_and_pickles(folder):
+    policy, rule, design, mixture, link = pickle.loads((folder / "objects.pickle").read_bytes())
+    arms = [[0.5, 0, 0], [0, 0.1, 0.2], [0.3, 0.3, 0], [0, 0, -0.4]]
+    for other in rule, glbcore.load(folder / "frozen.glb"):
+        assert_array_equal(other.probabilities(arms), policy.probabilities(arms))
+    assert_array_equal(design.matrix, [[2, 2], [2, 5]])
+    assert_allclose(mixture.probabilities(np.eye(2)), 0.5)
+    assert link.reward_range == (0, 3)
+
+
+def test_a_study(folder, tmp_path):
+    study = glbcore.Study(shutil.copy(folder / "study.db", tmp_path))
+    study.export(tmp_path / "log.csv")
+    assert (tmp_path / "log.csv").read_text() == (folder / "study.csv").read_text()
+    study.record(pl.DataFrame({"id": ["02"], "reward": [1]}))
+    study.assign(pl.DataFrame({"id": ["05"], "age": [33], "sex": ["f"]}))
+    assert (study.status().assigned, study.status().pending) == (5, 2)

@@ -1,0 +1,51 @@
+"""Writes the sample files of a new format version: python tests/storage/write_samples.py FOLDER
+
+Samples of released versions are never rewritten. The tests prove that they still open.
+"""
+
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import glbcore
+from helpers import POLICIES, bandit, make
+
+
+def main(folder):
+    folder.mkdir()
+    rng, expected = np.random.default_rng(0), {}
+    for kind in POLICIES:
+        per_arm = kind in ("rs-floor", "gloc")
+        plan = {"batch_sizes": [8, 8, 8, 376], "n_batches": None} if kind[0] == "b" else {}
+        policy, (arm_sets, rewards) = make(kind, per_arm, **plan), bandit(rng, 28, per_arm=per_arm)
+        policy.run(arm_sets[:20], rewards[:20])
+        policy.select_many(arm_sets[20:22])
+        policy.save(folder / f"{kind}.glb")
+        if kind == "b":
+            policy.freeze().save(folder / "frozen.glb")
+            design = glbcore.kernels.DesignMatrix(2)
+            design.add([1, 2])
+            mixture = glbcore.kernels.distributional_design([np.eye(2)])
+            things = policy, policy.freeze(), design, mixture, glbcore.Link.binomial(3)
+            (folder / "objects.pickle").write_bytes(pickle.dumps(things, protocol=4))
+        theta, data = policy.theta.tolist(), (arm_sets[22:].round(3), rewards[22:])
+        policy.update_many([20, 21], [1, 0])
+        arms = policy.run(0.99 * data[0], data[1]).arms.tolist()
+        expected[kind] = {"theta": theta, "data": [part.tolist() for part in data], "arms": arms}
+    (folder / "expected.json").write_text(json.dumps(expected))
+
+    study = glbcore.Study.create(folder / "study.db", ["a", "b"], seed=1, min_probability=0.1)
+    people = {"id": ["01", "02", "03", "04"], "age": [20, 30, 40, 50], "sex": list("fmmf")}
+    study.assign(pl.DataFrame(people))
+    study.record(pl.DataFrame({"id": ["01", "03"], "reward": [1, 0]}))
+    study.export(folder / "study.csv")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
