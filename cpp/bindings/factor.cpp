@@ -32,10 +32,18 @@ class Gram {
     return true;
   }
 
-  void add_rows(py::handle matrix, py::handle weights) {
-    const Rows rows = rows_of(matrix, py::none(), dim_);
-    const Sample sample{rows, view_or_null(weights, {rows.count}, "weights")};
-    unlocked([&] { glbcore::add_rows(matrix_, factor_, sample); });
+  py::bool_ add_rows(py::handle matrix, py::handle numbers) {
+    const double* data = try_view<const double>(matrix, {any, dim_});
+    if (!data) return false;
+    const Index count = extent(matrix, 0);
+    const double* weights = try_view<const double>(numbers, {count});
+    if (!weights && !numbers.is_none()) return false;
+    return unlocked([&] {
+      const bool valid = all_within(data, count * dim_, -max_feature, max_feature) &&
+                         (!weights || all_within(weights, count, 0.0, max_weight));
+      if (valid) glbcore::add_rows(matrix_, factor_, {{data, count, dim_}, weights});
+      return valid;
+    });
   }
 
   py::object norms(py::handle arms) const {
@@ -61,7 +69,8 @@ class Gram {
 
 void bind_factor(py::module_& module) {
   py::class_<Gram> gram(module, "Gram", py::module_local(), py::is_final());
-  gram.def(py::init<py::object, py::object>()).def("add_rows", &Gram::add_rows);
+  gram.def(py::init<py::object, py::object>());
+  def_fast<&Gram::add_rows, 2>(gram, "add_rows");
   def_fast<&Gram::add, 2>(gram, "add");
   def_fast<&Gram::norms, 1>(gram, "norms");
 

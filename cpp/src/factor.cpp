@@ -99,21 +99,21 @@ void update_matrix(double* matrix, Index dim, const double* x, double weight) {
 void add_rows(double* matrix, double* factor, const Sample& sample) {
   const Rows& rows = sample.rows;
   const Index dim = rows.dim;
-  Eigen::Map<Matrix> total(matrix, dim, dim);
-  total += gram(sample);
+  const Matrix total = MatrixView(matrix, dim, dim) + gram(sample);
 
   // Factoring afresh costs about as much as dim / 4 updates, and clears their rounding.
   Matrix fresh;
-  if (4 * rows.count >= dim && try_factor(total, fresh, 1e-6)) {
-    std::copy_n(fresh.data(), dim * dim, factor);
-    return;
+  if (4 * rows.count < dim || !try_factor(total, fresh, 1e-6)) {
+    fresh = MatrixView(factor, dim, dim);
+    Vector scratch(update_scratch(dim));
+    for (Index i = 0; i < rows.count; ++i) {
+      const double weight = sample.responses ? sample.responses[rows.source(i)] : 1.0;
+      update_factor(fresh.data(), dim, rows[i], weight, scratch.data());
+      checkpoint(static_cast<double>(4 * dim * (dim + 32)));
+    }
   }
-  Vector scratch(update_scratch(dim));
-  for (Index i = 0; i < rows.count; ++i) {
-    const double weight = sample.responses ? sample.responses[rows.source(i)] : 1.0;
-    update_factor(factor, dim, rows[i], weight, scratch.data());
-    checkpoint(static_cast<double>(4 * dim * (dim + 32)));
-  }
+  std::copy_n(total.data(), dim * dim, matrix);
+  std::copy_n(fresh.data(), dim * dim, factor);
 }
 
 Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge) {

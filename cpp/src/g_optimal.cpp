@@ -60,6 +60,7 @@ class Solver {
       GLBCORE_UNROLL
       for (Index i = 0; i < 4; ++i) {
         sums[i] = madd(vector[j + i], load(pack + (j + i) * lanes), sums[i]);
+        if (i * lanes % 8 == 0 && length > 32) prefetch(pack, (j + i) * lanes + 512);
       }
     }
     for (; j < length; ++j) sums[3] = madd(vector[j], load(pack + j * lanes), sums[3]);

@@ -97,7 +97,8 @@ Moments accumulate(const Sample& sample, const double* theta, const double* dire
 
 Matrix gram(const Sample& sample) {
   const auto weights = [&](const Tile& tile) {
-    for (Index i = 0; i < tile.count; ++i) tile.weight[i] = sample.responses ? tile.y[i] : 1.0;
+    for (Index i = 0; i < tile.count; i += lanes)
+      store(tile.weight + i, sample.responses ? load(tile.y + i) : Pack(1.0));
   };
   return accumulate(sample, nullptr, nullptr, weights).hessian;
 }

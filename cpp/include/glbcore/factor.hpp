@@ -20,6 +20,7 @@ constexpr Index update_scratch(Index dim) { return 4 * (dim + 16); }
 void update_matrix(double* matrix, Index dim, const double* x, double weight);
 
 /// Adds all rows to the lower triangle of `matrix` and to its factor. Responses are the weights.
+/// If it is interrupted, neither has changed.
 void add_rows(double* matrix, double* factor, const Sample& sample);
 
 /// The factor of ridge I + sum of slope(x . theta) xx'.

@@ -1,6 +1,6 @@
 """What a backend provides. The compiled modules and the `numpy` package both implement it.
 
-Arrays are C-ordered and already checked, except in the hot calls (`Gram.add`, `Gram.norms`,
+Arrays are C-ordered and already checked, except in the hot calls (those of `Gram`,
 `Chooser.choose`, `Runner.select` and `Runner.update`). Those take users' arguments as they come,
 and decline, changing nothing, whatever is wrong or needs converting. The caller then converts it
 or explains the fault. `picks` chooses rows of a matrix and its responses; None means all.
@@ -35,7 +35,7 @@ class Gram(Protocol):
     """Updates, in place, the lower triangle of a matrix and its factor."""
 
     def add(self, x: Any, weight: Any, /) -> bool: ...
-    def add_rows(self, rows: Floats, weights: Floats | None, /) -> None: ...
+    def add_rows(self, rows: Any, weights: Any, /) -> bool: ...
     def norms(self, arms: Any, /) -> Floats | None: ...
 
 

@@ -189,11 +189,12 @@ def sweep() -> list[Contest]:
     """Every kernel and policy over the sizes, with fewer rounds or sets where each costs more."""
     contests = [make(dim) for make in (_add, _add_many, _fit, _project) for dim in _DIMS]
     contests += [make(*shape) for make in (_norms, _g_optimal) for shape in _SHAPES]
-    # The design has more than d stages, each scoring every arm: the largest shape takes too long.
-    contests += [_distributional(2 + 20_000 // (k * d) // d, k, d) for k, d in _SHAPES[:-1]]
-    for cls in RSGLinUCB, BGLinCB, ECOLog, GLOC, GLMUCB:
-        work = 50_000 if cls is BGLinCB else 5_000_000
-        contests += [_policy(cls, min(200, 3 + work // (k * d)), k, d) for k, d in _SHAPES]
+    # These two solve a G-optimal design for each set, which at the largest shape takes too long.
+    for k, d in _SHAPES[:-1]:
+        contests.append(_distributional(2 + 20_000 // (k * d * d), k, d))
+        contests.append(_policy(BGLinCB, min(200, 3 + 50_000 // (k * d)), k, d))
+    for cls in RSGLinUCB, ECOLog, GLOC, GLMUCB:
+        contests += [_policy(cls, min(200, 3 + 5_000_000 // (k * d)), k, d) for k, d in _SHAPES]
     return contests
 
 

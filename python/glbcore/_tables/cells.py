@@ -27,7 +27,9 @@ def header(cell: str) -> str:
 
 
 def trim(column: pl.Series) -> pl.Series:
-    column = column.str.strip_chars(_SPACE).str.normalize("NFC")
+    column = column.str.strip_chars(_SPACE)
+    if column.str.len_bytes().sum() > column.str.len_chars().sum():
+        column = column.str.normalize("NFC")
     return column.set(column == "", None)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._limits import MAX_FEATURE
 from .._types import Floats
 from .._warnings import warn
-from .numbers import MISSING, Reading, numbers
+from .numbers import MISSING, Reading, numbers, plain_numbers
 from .polars import pl
 from .table import Table, key_of, listing
 
@@ -119,18 +119,25 @@ def _levels(column: pl.Series) -> pl.Series:
     return column.replace(cells, levels)
 
 
-def _learn(table: Table, column: pl.Series, categorical: bool) -> Feature:
-    name, reading = column.name, Reading(column)
-    given = reading.is_number.drop_nulls()
-    digits = reading.is_number & column.str.contains("[0-9]")
+def _is_numeric(table: Table, column: pl.Series) -> bool:
+    """A column of mostly numbers counts, so that its typing errors are reported."""
+    if not column.count() or column.str.contains("^0[0-9]+$").any():
+        return False
+    if plain_numbers(table, column) is not None:
+        return True
+    cells, counts = column.alias("cell").value_counts()
+    is_number = Reading(cells).is_number
+    given, digits = is_number.is_not_null(), is_number & cells.str.contains("[0-9]")
     # F is false only beside T: a first cohort of women must not turn sex into a number.
-    letters = [column.is_in([letter, letter.upper()]).any() for letter in "tf"]
-    is_code = column.str.contains("^0[0-9]+$").any() or (sum(letters) == 1 and not digits.any())
-    if (
-        len(given)
-        and not (categorical or is_code)
-        and (given.all() or digits.sum() > len(given) / 2)
-    ):
+    letters = [cells.is_in([letter, letter.upper()]).any() for letter in "tf"]
+    if not given.any() or (sum(letters) == 1 and not digits.any()):
+        return False
+    return is_number.all() or 2 * counts.filter(digits).sum() > counts.filter(given).sum()
+
+
+def _learn(table: Table, column: pl.Series, categorical: bool) -> Feature:
+    name = column.name
+    if not categorical and _is_numeric(table, column):
         values = numbers(table, name, "correct or empty it, or name the column in --categorical")
         known = values.drop_nulls().to_numpy()
         mean, spread = float(known.mean()), float(known.std())

@@ -16,7 +16,8 @@ from .table import Table, key_of, listing
 #: The header is looked for among this many rows, and among `_FILLED` that are not empty.
 HEAD = 1000
 _FILLED = 30
-_CHUNK = 20_000
+# Few enough lists to die young, before the garbage collector starts walking over them.
+_CHUNK = 2000
 _TOTALS = "total", "totals", "sum", "grand total"
 
 
@@ -49,7 +50,7 @@ def from_records(
     while chunk := list(itertools.islice(body, _CHUNK)):
         for part, values in zip(parts, zip(*chunk, strict=True), strict=True):
             part.append(pl.Series(values=values, dtype=pl.String))
-    columns = [cells.trim(pl.concat(part)) for part in parts]
+    columns = [cells.trim(pl.concat(part, rechunk=True)) for part in parts]
     return Table(source, names, columns, at + 2 + np.arange(len(columns[0]) if names else 0))
 
 

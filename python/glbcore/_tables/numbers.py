@@ -50,10 +50,21 @@ class Reading:
         return {mark for mark, cells in only.items() if cells.any()}
 
 
+def plain_numbers(table: Table, column: pl.Series) -> pl.Series | None:
+    """The quick way, for a column that a program wrote: None unless there is nothing to decide."""
+    values = column.cast(pl.Float64, strict=False)
+    if values.null_count() > column.null_count() or not (values.abs() <= MAX_FEATURE).all():
+        return None
+    settled = table.decimal != "," and Reading(column[:1000]).marks() == {"."}
+    return values if settled or not column.str.contains(".", literal=True).any() else None
+
+
 def numbers(table: Table, name: str, remedy: str = "correct or empty it") -> pl.Series:
     """The column as floats, with null for missing values. Yes and no are 1 and 0."""
-    reading = Reading(table.column(name))
-    column = reading.column
+    column = table.column(name)
+    if (values := plain_numbers(table, column)) is not None:
+        return values
+    reading = Reading(column)
     table.refuse(column, ~reading.is_number, f"is not a number, yes or no; {remedy}")
     mark = _decimal_mark(table, reading)
     fits = reading.point if mark == "." else reading.comma

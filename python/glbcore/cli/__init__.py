@@ -27,13 +27,17 @@ def _say(kind: str, message: object) -> None:
     print(f"glbcore: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def _parser() -> _Parser:
     parser = _Parser(prog="glbcore", description="Bandits that rarely change their policy.")
     parser.add_argument("--version", action="version", version=f"glbcore {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in _COMMANDS:
         command.add_to(commands)
-    arguments = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
     if isinstance(
         sys.stdout, io.TextIOWrapper
     ):  # Users' names may not fit the terminal's encoding.

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .. import _backends, _checks
-from .._backends.interface import Backend
 from .._limits import MAX_DIM, MAX_WEIGHT
 from .._types import ArrayLike, Floats
 
@@ -17,16 +16,15 @@ class DesignMatrix:
     square-root form. It therefore stays positive definite at any scale, and does not drift.
     """
 
-    _dim: int
-    _lower: Floats
-    _factor: Floats
-    _backend: Backend
-    _lock: "threading.RLock"
-
     def __init__(self, dim: int, ridge: float = 1.0, *, backend: str = "auto") -> None:
         identity = np.eye(_checks.integer("dim", dim, 1, MAX_DIM))
         ridge = _checks.ridge(ridge)
-        self.__setstate__((identity * ridge, identity / math.sqrt(ridge), backend))
+        self._hold(identity * ridge, identity / math.sqrt(ridge), backend)
+
+    def _hold(self, lower: Floats, factor: Floats, backend: str) -> None:
+        self._lower, self._factor, self._backend_name = lower, factor, backend
+        self._gram = _backends.resolve(backend).Gram(lower, factor)
+        self._dim, self._lock = len(factor), threading.RLock()
 
     def add(self, x: ArrayLike, weight: float = 1.0) -> None:
         with self._lock:
@@ -35,16 +33,13 @@ class DesignMatrix:
                 self._gram.add(x, _checks.real("weight", weight, 0, MAX_WEIGHT))
 
     def add_many(self, X: ArrayLike, weights: ArrayLike | None = None) -> None:
-        X = _checks.features("X", X, ("n", self._dim))
-        if weights is not None:
-            weights = _checks.floats("weights", weights, (len(X),))
-            _checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
         with self._lock:
-            # On copies, so that an interrupt leaves the matrix as it was.
-            lower, factor = self._lower.copy(), self._factor.copy()
-            gram = self._backend.Gram(lower, factor)
-            gram.add_rows(X, weights)
-            self._lower, self._factor, self._gram = lower, factor, gram
+            if not self._gram.add_rows(X, weights):
+                X = _checks.features("X", X, ("n", self._dim))
+                if weights is not None:
+                    weights = _checks.floats("weights", weights, (len(X),))
+                    _checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
+                self._gram.add_rows(X, weights)
 
     def norms(self, arms: ArrayLike) -> Floats:
         """√(xᵀA⁻¹x) for each row x of `arms`."""
@@ -69,18 +64,11 @@ class DesignMatrix:
     @property
     def logdet(self) -> float:
         with self._lock:
-            return -2.0 * float(np.log(self._factor.diagonal()).sum())
+            return -2.0 * math.fsum(map(math.log, self._factor.diagonal().tolist()))
 
     def __getstate__(self) -> tuple[Floats, Floats, str]:
         with self._lock:
             return self._lower.copy(), self._factor.copy(), self._backend_name
 
     def __setstate__(self, state: tuple[Any, Any, str]) -> None:
-        self._lower, self._factor = (
-            np.require(array, np.float64, ["C", "A", "W"]) for array in state[:2]
-        )
-        self._backend_name = state[2]
-        self._backend = _backends.resolve(self._backend_name)
-        self._gram = self._backend.Gram(self._lower, self._factor)
-        self._dim = len(self._factor)
-        self._lock = threading.RLock()
+        self._hold(np.array(state[0], np.float64), np.array(state[1], np.float64), state[2])

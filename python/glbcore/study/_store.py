@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import itertools
 import json
 import os
 import sqlite3
@@ -148,8 +149,14 @@ class Store:
 
     def add_decisions(self, frame: pl.DataFrame) -> None:
         """`frame` has the table's columns, in its order."""
-        marks = ", ".join("?" * frame.width)
-        self._db.executemany(f"INSERT INTO decisions VALUES ({marks})", frame.iter_rows())
+        if len(frame) > _ROWS:  # Keeps the index of ids in memory.
+            self._db.execute("PRAGMA cache_size = -131072")
+        # Many rows to a statement, within the 999 values that every SQLite allows.
+        row, step = f"({', '.join('?' * frame.width)})", max(1, 999 // frame.width)
+        rows = frame.iter_rows()
+        while some := list(itertools.islice(rows, step)):
+            statement = f"INSERT INTO decisions VALUES {', '.join([row] * len(some))}"
+            self._db.execute(statement, list(itertools.chain.from_iterable(some)))
 
     def add_rewards(self, numbers: Sequence[int], rewards: Sequence[float]) -> None:
         pairs = zip(rewards, numbers, strict=True)

@@ -8,7 +8,7 @@ from ..._limits import MAX_FEATURE, MAX_WEIGHT
 from ..._types import Floats
 
 
-def is_plain(array: Any, ndim: int, dim: int) -> bool:
+def is_plain(array: Any, ndim: int, dim: int, limit: float = MAX_FEATURE) -> bool:
     """Whether features need neither converting nor explaining."""
     return (
         type(array) is np.ndarray
@@ -17,7 +17,7 @@ def is_plain(array: Any, ndim: int, dim: int) -> bool:
         and array.shape[-1] == dim
         and array.size > 0
         and array.flags.c_contiguous
-        and np.abs(array).max() <= MAX_FEATURE
+        and np.abs(array).max() <= limit
     )
 
 
@@ -89,13 +89,20 @@ class Gram:
         update_factor(self._factor, x, weight)
         return True
 
-    def add_rows(self, rows: Floats, weights: Floats | None) -> None:
-        self._matrix += gram(rows, weights)
-        if 4 * len(rows) >= rows.shape[1] and (fresh := try_factor(self._matrix, 1e-6)) is not None:
-            self._factor[:] = fresh
-            return
-        for i, x in enumerate(rows):
-            update_factor(self._factor, x, 1.0 if weights is None else weights[i])
+    def add_rows(self, rows: Any, weights: Any) -> bool:
+        if not is_plain(rows, 2, len(self._factor)):
+            return False
+        if weights is not None and not (
+            is_plain(weights, 1, len(rows), MAX_WEIGHT) and weights.min() >= 0
+        ):
+            return False
+        total = self._matrix + gram(rows, weights)
+        if 4 * len(rows) < len(total) or (fresh := try_factor(total, 1e-6)) is None:
+            fresh = self._factor.copy()
+            for i, x in enumerate(rows):
+                update_factor(fresh, x, 1.0 if weights is None else weights[i])
+        self._matrix[:], self._factor[:] = total, fresh
+        return True
 
     def norms(self, arms: Any) -> Floats | None:
         if not is_plain(arms, 2, len(self._factor)):
