@@ -1,0 +1,46 @@
+"""The docs' code runs, and their links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def _blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def _pages_with(language, pages=PAGES):
+    having = [page for page in pages if _blocks(page, language)]
+    return pytest.mark.parametrize("page", having, ids=lambda page: page.name)
+
+
+@_pages_with("python")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_python(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(_blocks(page, "python")), page.name, "exec"), {})
+
+
+# The README's commands build and test the project, which is what runs these tests.
+@_pages_with("sh", PAGES[1:])
+def test_commands(page, tmp_path):
+    script = "\n".join(['glbcore() { "$PYTHON" -m glbcore "$@"; }', *_blocks(page, "sh")])
+    environment = os.environ | {"PYTHON": sys.executable}
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

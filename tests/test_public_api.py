@@ -1,0 +1,76 @@
+"""Every line of public_api.txt is a promise. Run this file to print today's list."""
+
+import dataclasses
+import importlib
+import inspect
+import pkgutil
+from pathlib import Path
+
+import glbcore
+from glbcore import cli
+
+PACKAGES = "", ".evaluation", ".experiments", ".kernels", ".policies", ".study"
+
+
+def _parameters(name, function):
+    """A line for each parameter, so that adding one changes no line."""
+    yield f"{name}()"
+    given = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, p in enumerate(given):
+        if not p.name.startswith("_"):
+            default = getattr(p.default, "__name__", repr(p.default))
+            kind = f"{place}: " if p.kind is p.POSITIONAL_OR_KEYWORD else ""
+            yield f"{name}({kind}{p.name}{'' if p.default is p.empty else f'={default}'})"
+
+
+def _describe(name, thing):
+    if not inspect.isclass(thing):
+        yield from _parameters(name, thing) if callable(thing) else [name]
+        return
+    yield f"{name}({', '.join(b.__name__ for b in thing.__mro__[1:] if b is glbcore.Policy)})"
+    if dataclasses.is_dataclass(thing):
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing))
+    elif issubclass(thing, tuple):
+        yield f"{name} is a tuple of {', '.join(thing._fields)}"
+    elif thing is not glbcore.Policy and inspect.isfunction(thing.__init__):
+        yield from _parameters(name, thing.__init__)
+    for member in vars(thing):
+        if not member.startswith("_"):
+            yield from _describe(f"{name}.{member}", getattr(thing, member))
+
+
+def _flags(parser):
+    for action in parser._actions:
+        if isinstance(action.choices, dict) and not action.option_strings:
+            for child in action.choices.values():
+                yield from _flags(child)
+        elif action.dest != "help":
+            yield f"{parser.prog} {(action.option_strings or [action.dest.upper()])[0]}"
+    yield parser.prog
+
+
+def public_api():
+    lines, seen = set(_flags(cli._parser())), set()
+    for package in PACKAGES:
+        module = importlib.import_module(f"glbcore{package}")
+        for name in module.__all__:
+            thing, full = getattr(module, name), f"{module.__name__}.{name}"
+            lines.update([full] if id(thing) in seen else _describe(full, thing))
+            seen.add(id(thing))
+    return sorted(lines)
+
+
+def test_the_public_api_is_the_promised_one():
+    assert public_api() == Path(__file__).with_name("public_api.txt").read_text().splitlines()
+
+
+def test_nothing_else_looks_public():
+    for package in PACKAGES:
+        module = importlib.import_module(f"glbcore{package}")
+        children = {child.name for child in pkgutil.iter_modules(module.__path__)}
+        names = {name for name in {*dir(module), *children} if not name.startswith("_")}
+        assert names - set(module.__all__) == (set() if package else {"cli", "policies"})
+
+
+if __name__ == "__main__":
+    print("\n".join(public_api()))
