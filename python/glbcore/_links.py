@@ -74,6 +74,10 @@ class Link:
     def reward_range(self) -> tuple[float, float]:
         return self._range
 
+    @property
+    def _is_custom(self) -> bool:
+        return self._family < 0
+
     def mean(self, z: ArrayLike) -> Any:
         return self._call(0, z)
 
@@ -85,7 +89,7 @@ class Link:
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """Built-in links pickle as the calls that make them, which later releases keep."""
-        if self._family < 0:
+        if self._is_custom:
             return super().__reduce_ex__(protocol)
         if self.name == "identity":
             return Link.identity, self.reward_range

@@ -10,6 +10,7 @@ from glbcore.experiments import instance
 from helpers import bandit, chosen, make
 
 
+@pytest.mark.filterwarnings("ignore:max_updates is used up")
 @given(
     kind=st.sampled_from(["rs", "rs-paper", "rs-theory"]),
     cap=st.integers(0, 12),
@@ -57,3 +58,26 @@ def test_batches_are_never_exceeded(n_batches, cohort):
     result = simulate(instance("logistic", horizon=1500), policies, 1, cohort=cohort)["b"]
     ends = np.cumsum(BGLinCB(5, horizon=500, n_batches=n_batches).batch_sizes)
     assert result.switches[0].tolist() == ends[:-1].tolist()
+
+
+def test_a_low_response_rate_does_not_stall_a_budget(rng):
+    policy = RSGLinUCB(1, n_arms=3, horizon=50_000, max_updates=8, seed=0)
+    for _ in range(4):
+        made = policy.select_many(np.ones((5000, 1)))
+        rewards, answered = (
+            rng.random(5000) < np.where(made.arms == 1, 0.3, 0.1),
+            rng.random(5000) < 0.05,
+        )
+        policy.update_many(made.ids[answered], rewards[answered])
+    assert policy.n_updates == 3
+    assert (made.arms == 1).mean() > 0.9
+
+
+def test_observing_paces_a_budget_and_says_when_it_is_gone(rng):
+    policy, counts = RSGLinUCB(3, horizon=10_000, max_updates=10), []
+    for _ in range(100):
+        policy.observe(rng.normal(size=(5, 3)), rng.integers(0, 2, 5))
+        counts.append(policy.n_updates)
+    assert (counts[0], counts[9] <= 4, 4 < counts[99] < 10) == (1, True, True)
+    with pytest.warns(RuntimeWarning, match="max_updates is used up"):
+        RSGLinUCB(3, horizon=9, max_updates=0).observe(np.eye(3), [0, 1, 1])

@@ -90,6 +90,7 @@ FAULTS = [
     (lambda p: p.update(-1, 1), "id is -1, which is unknown"),
     (lambda p: p.update(2**70, 1), "id is"),
     (lambda p: p.update(30.5, 1), "whole number"),
+    (lambda p: p.update(p.freeze().select(ARMS), 1), r"id is a Decision; give its \.id"),
     (lambda p: p.update(3, 1), "has its reward already"),
     (lambda p: p.update_many([30, 31, 30], [1, 1, 1]), r"ids\[2\] is 30, which is repeated"),
     (lambda p: p.update_many([30, 99], [1, 1]), r"ids\[1\] is 99, which is unknown"),

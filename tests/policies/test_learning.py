@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LogisticRegression
 
-from glbcore import BGLinCB, RSGLinUCB
+from glbcore import BGLinCB, Link, RSGLinUCB
 from helpers import HORIZON, LINKS, ball, bandit, chosen, make
 
 
@@ -126,3 +126,17 @@ def test_the_floor_holds_for_available_arms(backend, rng, kind):
     assert_allclose(chances.sum(axis=1), 1)
     with pytest.raises(ValueError, match=r"21 arms, but min_probability=0\.05 allows 20"):
         policy.select(np.ones((21, 3)))
+
+
+@pytest.mark.parametrize(
+    ("link", "draw"),
+    [
+        ("poisson", lambda rng, size: rng.poisson([50, 75, 50], size)),
+        (Link.binomial(100), lambda rng, size: rng.binomial(100, [0.92, 0.97, 0.92], size)),
+    ],
+    ids=["poisson", "binomial"],
+)
+def test_rewards_far_above_the_prior_do_not_lock_on_to_the_first_arm_tried(rng, link, draw):
+    for seed in range(20):
+        policy = RSGLinUCB(1, n_arms=3, link=link, seed=seed)
+        assert (policy.run(np.ones((3000, 1)), draw(rng, (3000, 3))).arms == 1).mean() > 0.8

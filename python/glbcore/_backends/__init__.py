@@ -39,7 +39,7 @@ def resolve(name: str, link: "Link | None" = None) -> "Backend":
         raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
     if name != "numpy":
         obstacle = _load_failure
-        if link is not None and link._family < 0:
+        if link is not None and link._is_custom:
             obstacle = "a link made of Python functions cannot run on the native backend"
         if not obstacle:
             return native

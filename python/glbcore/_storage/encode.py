@@ -9,7 +9,7 @@ from .._rules import NEVER, Bound, Problem, Rule, Stint
 
 
 def link_fields(link: Link) -> dict[str, Any]:
-    if link._family < 0:
+    if link._is_custom:
         return {"name": "custom", "label": str(link.name)}
     if link.name == "binomial":
         return {"name": "binomial", "trials": int(link._trials)}

@@ -13,7 +13,7 @@ from .. import _checks
 from .._arm_sets import Batch
 from .._ledger import Ledger, Table
 from .._links import Link
-from .._rules import Bound, Mixture, Rule, Stint
+from .._rules import NEVER, Bound, Mixture, Rule, Stint
 from .._types import ArrayLike, Booleans, Floats
 from .._warnings import warn
 from . import _batch_plan
@@ -108,6 +108,8 @@ class BGLinCB(Policy):
         """Once the first batch has begun, logged rows wait for a batch's end."""
         if self._preset == "theory" and self._stint.rule.filters:
             raise ValueError("the 'theory' preset can observe logged rows only during its warm-up")
+        if ledger.rounds and self._stint.deadline == NEVER:
+            warn("the last batch has begun, so these rows are kept but cannot change the rule")
         if self._preset == "theory" or ledger.rounds:
             return self._stint
         return self._stint_of(self._pooled_rule(ledger), 0)

@@ -9,15 +9,16 @@ from typing import Any, BinaryIO, TypeVar, cast
 
 import numpy as np
 
-from .. import _arm_sets, _backends, _checks
+from .. import _arm_sets, _backends
 from .._arm_sets import Batch
 from .._backends.interface import DECLINED, SWITCH_DUE
 from .._decisions import Decision, Decisions
-from .._ledger import Ledger, Table
+from .._ledger import Ledger
 from .._rules import Problem, Stint
 from .._storage import container
 from .._storage.encode import Encoder
 from .._types import ArrayLike, Floats, Integers
+from . import _feedback
 from ._frozen import FrozenRule
 from ._savable import Savable
 from ._settings import Settings
@@ -99,7 +100,7 @@ class Policy(Savable):
     @_exclusive
     def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
         """`update` for each id. If any of them is wrong, none is recorded."""
-        ids = self._pending("ids", ids, ("n",))
+        ids = _feedback.pending_ids(self._ledger, "ids", ids, ("n",))
         rewards = self._problem.link._rewards("rewards", rewards, ids.shape)
         with self._all_or_nothing(ids):
             self._runner.update_many(ids, rewards)
@@ -122,7 +123,7 @@ class Policy(Savable):
 
         With `n_arms`, `features` are the contexts, and `arms` says which arm each one got.
         """
-        rows = self._logged_rows(features, rewards, arms)
+        rows = _feedback.logged_rows(self._problem, features, rewards, arms)
         if len(rows.rewards):
             ledger = self._ledger.with_logged(rows)
             self._advance(self._after_observing(ledger), ledger)
@@ -220,7 +221,7 @@ class Policy(Savable):
     @_exclusive
     def _update(self, id: int, reward: float, outcome: int) -> None:
         if outcome == DECLINED and (outcome := self._runner.update(id, reward)) == DECLINED:
-            id = int(self._pending("id", id, ()))
+            id = int(_feedback.pending_ids(self._ledger, "id", id, ()))
             outcome = self._runner.update(
                 id, float(self._problem.link._rewards("reward", reward, ()))
             )
@@ -281,42 +282,3 @@ class Policy(Savable):
             if count and not self._ledger.pending:
                 self._switch_if_due()
         return Decisions(np.arange(first, first + count), *columns)
-
-    def _pending(self, name: str, value: ArrayLike, shape: _checks.Shape) -> Integers:
-        """Check that these are the ids of distinct pending decisions."""
-        ids, ledger = _checks.indices(name, value, shape), self._ledger
-
-        def refuse(wrong: Any, reason: str) -> None:
-            if wrong.any():
-                place = _checks.first(wrong)
-                raise ValueError(f"{_checks.at(name, place)} is {ids[place]}, {reason}")
-
-        refuse(
-            (ids < 0) | (ids >= ledger.rounds),
-            f"which is unknown; give the id of one of this policy's {ledger.rounds} decisions",
-        )
-        refuse(~np.isnan(ledger.rewards[ids]), "which has its reward already; give each just once")
-        if ids.size > 1 and not (ids[1:] > ids[:-1]).all():
-            repeated = np.ones(len(ids), bool)
-            repeated[np.unique(ids, return_index=True)[1]] = False
-            refuse(repeated, "which is repeated; give each reward just once")
-        return ids
-
-    def _logged_rows(
-        self, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None
-    ) -> Table:
-        problem = self._problem
-        features = _arm_sets.check_features(problem, "features", features, ("n", problem.dim))
-        count = len(features)
-        rewards = problem.link._rewards("rewards", rewards, (count,))
-        if problem.n_arms and arms is None:
-            raise ValueError("arms is missing; with n_arms, say which arm each row got")
-        if not problem.n_arms and arms is not None:
-            raise ValueError("arms needs n_arms; without it, features are the played arms' own")
-        blocks = (
-            np.zeros(count, np.int64) if arms is None else _checks.indices("arms", arms, (count,))
-        )
-        _checks.within("arms", blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
-        return Table(
-            features, rewards, np.zeros(count), blocks.astype(np.uint16), np.ones(count, bool)
-        )

@@ -108,6 +108,6 @@ class ECOLog(_Baseline):
     _default_ridge = 10.0
 
     def _first_stint(self) -> Stint:
-        if (self._settings.link._family, self._settings.link._trials) != (0, 1):
+        if self._settings.link._is_custom or self._settings.link.name != "logistic":
             raise ValueError("ECOLog needs link='logistic'; GLOC and GLMUCB take other links")
         return super()._first_stint()

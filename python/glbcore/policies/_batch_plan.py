@@ -57,7 +57,9 @@ def check_sizes(batch_sizes: ArrayLike, horizon: int | None, n_batches: object) 
     if n_batches is not None:
         raise ValueError("give n_batches or batch_sizes, not both")
     if horizon is not None and sizes.sum() != horizon:
-        raise ValueError(f"batch_sizes add up to {sizes.sum():,}; make that horizon={horizon:,}")
+        raise ValueError(
+            f"batch_sizes add up to {sizes.sum():,}, but horizon is {horizon:,}; drop horizon"
+        )
     return tuple(sizes.tolist())
 
 

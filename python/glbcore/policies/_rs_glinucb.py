@@ -14,6 +14,7 @@ from .._limits import MAX_HORIZON
 from .._links import Link
 from .._rules import Bound, Rule, Stint, Tracker
 from .._types import Floats
+from .._warnings import warn
 from ._base import Policy
 from ._estimator import Estimator, block_counts
 from ._rs_constants import PRESETS, constants_of, warn_if_always_probing
@@ -100,10 +101,14 @@ class RSGLinUCB(Policy):
 
     def _after_observing(self, ledger: Ledger) -> Stint:
         if self._schedule.spent(ledger.version):
+            warn("max_updates is used up, so these rows are kept but cannot change the rule")
             return self._stint
-        if self._preset == "practical":
-            return self._pooled(ledger)
-        return self._as_printed(ledger, probed=True, refit=self._preset == "paper")
+        if self._preset != "practical":
+            return self._as_printed(ledger, probed=True, refit=self._preset == "paper")
+        assert self._stint.fitted is not None
+        fitted, rows = int(self._stint.fitted.sum()) // 2, ledger.n_logged + ledger.rounds
+        worth = self._schedule.worth_refitting(min(fitted, rows), rows, ledger.version)
+        return self._pooled(ledger) if worth else self._stint
 
     def _pooled(self, ledger: Ledger) -> Stint:
         """The practical preset: fit all the data, and rebuild H at the new estimate."""
@@ -164,7 +169,9 @@ class RSGLinUCB(Policy):
         """`coarse` is θₒ with V, `index` is θ_τ with H_τ, and `information` is Hₜ's factor."""
         c, schedule, exploration = self._constants, self._schedule, self._settings.exploration
 
-        index = index.widened(exploration * c.bonus * schedule.boldness(rounds, version))
+        largest = max(math.hypot(*theta) for theta in index.theta.tolist())
+        surprise = largest * math.sqrt(c.ridge / self._problem.dim) / self._problem.link._noise
+        index = index.widened(exploration * c.bonus * schedule.boldness(rounds, version, surprise))
         probe = None
         filters: tuple[Bound, ...] = ()
         if coarse is not None and c.probe_threshold is not None:

@@ -25,14 +25,17 @@ class Schedule:
         """Each Criterion I round costs an update, so they get at most half of a budget."""
         return self.max_updates is None or version < self.max_updates // 2
 
-    def boldness(self, rounds: int, version: int) -> float:
-        """The factor on the bonus."""
+    def boldness(self, rounds: int, version: int, surprise: float) -> float:
+        """The factor on the bonus. `surprise` is θ's size over what the prior expects."""
         if not self.practical:
             return 1.0
         # With few rounds per parameter the widths overstate what exploring can win. Late on, the
         # factor grows without bound, which brings any wrongly dropped arm back in the end.
         age = math.log1p(rounds / self.total_dim)
         growth = max(min(1.0, 0.6 + 0.1 * age), math.sqrt(age) / 3)
+        # A prior that has proved too narrow would rank an untried arm below a known, mediocre one.
+        # The cap is for tiny features, whose large θ says nothing of the kind.
+        growth = max(growth, min(surprise / 2, 5.0))
         if not self.max_updates:
             return growth
         # Exploring pays only if updates are left to use what it finds. The last rule is greedy.
@@ -73,11 +76,14 @@ class Schedule:
         return 2 * len(np.unique(recent, axis=0)) <= len(recent)
 
     def postponed(self, stint: Stint) -> Stint | None:
-        """Under a budget, the same stint waiting for rewards, if too few came for a switch."""
-        if self.max_updates is None:
+        """Under a budget, the same stint waiting for a reward, if none has come since the fit."""
+        selected, arrived, probes = stint.progress.tolist()
+        if self.max_updates is None or arrived or probes or not selected:
             return None
-        selected, arrived, probes = stint.progress
-        enough = 0.5 * min(selected, stint.limits[0])
-        if probes or arrived >= enough or arrived > stint.limits[1]:
-            return None
-        return replace(stint, limits=np.array([math.inf, enough, 0.0]), deadline=NEVER)
+        return replace(stint, limits=np.array([math.inf, 0.0, 0.0]), deadline=NEVER)
+
+    def worth_refitting(self, fitted: int, rows: int, version: int) -> bool:
+        """Whether logged rows have grown the data by a stint's share. The first always count."""
+        head_start = 2 * self.total_dim
+        growth = math.log((rows + head_start) / (fitted + head_start))
+        return not version or growth >= self.share(fitted, version)

@@ -33,5 +33,5 @@ class Savable(ABC):
         return from_bytes, (
             self._to_bytes(),
             self._backend_name,
-            link if link._family < 0 else None,
+            link if link._is_custom else None,
         )

@@ -1,0 +1,49 @@
+"""Checks of what users report back: the ids of decisions, and logged rows."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _arm_sets, _checks
+from .._decisions import Decision, Decisions
+from .._ledger import Ledger, Table
+from .._rules import Problem
+from .._types import ArrayLike, Integers
+
+
+def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: _checks.Shape) -> Integers:
+    """Check that these are the ids of distinct pending decisions."""
+    if isinstance(value, Decision | Decisions):
+        raise ValueError(f"{name} is a {type(value).__name__}; give its .{name}")
+    ids = _checks.indices(name, value, shape)
+
+    def refuse(wrong: Any, reason: str) -> None:
+        if wrong.any():
+            place = _checks.first(wrong)
+            raise ValueError(f"{_checks.at(name, place)} is {ids[place]}, {reason}")
+
+    refuse(
+        (ids < 0) | (ids >= ledger.rounds),
+        f"which is unknown; give the id of one of this policy's {ledger.rounds} decisions",
+    )
+    refuse(~np.isnan(ledger.rewards[ids]), "which has its reward already; give each just once")
+    if ids.size > 1 and not (ids[1:] > ids[:-1]).all():
+        repeated = np.ones(len(ids), bool)
+        repeated[np.unique(ids, return_index=True)[1]] = False
+        refuse(repeated, "which is repeated; give each reward just once")
+    return ids
+
+
+def logged_rows(
+    problem: Problem, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None
+) -> Table:
+    features = _arm_sets.check_features(problem, "features", features, ("n", problem.dim))
+    count = len(features)
+    rewards = problem.link._rewards("rewards", rewards, (count,))
+    if problem.n_arms and arms is None:
+        raise ValueError("arms is missing; with n_arms, say which arm each row got")
+    if not problem.n_arms and arms is not None:
+        raise ValueError("arms needs n_arms; without it, features are the played arms' own")
+    blocks = np.zeros(count, np.int64) if arms is None else _checks.indices("arms", arms, (count,))
+    _checks.within("arms", blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
+    return Table(features, rewards, np.zeros(count), blocks.astype(np.uint16), np.ones(count, bool))
