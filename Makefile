@@ -47,7 +47,7 @@ sanitize:
 		$(MAKE) VENV=build/sanitize DIST=build/sanitize-dist build/sanitize/with-test
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
-		build/sanitize/bin/python -m pytest --capture=sys -m "not memory_cap" $(OPTIONS)
+		build/sanitize/bin/python -m pytest --capture=sys -m "not own_allocator" $(OPTIONS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -34,7 +34,8 @@ def _describe(name, thing):
         yield f"{name} is a tuple of {', '.join(thing._fields)}"
     elif thing is not glbcore.Policy and inspect.isfunction(thing.__init__):
         yield from _parameters(name, thing.__init__)
-    for member in vars(thing):
+    inherited = ["save"] if thing in (glbcore.Policy, glbcore.FrozenRule) else []
+    for member in [*vars(thing), *inherited]:
         if not member.startswith("_"):
             yield from _describe(f"{name}.{member}", getattr(thing, member))
 

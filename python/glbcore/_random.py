@@ -1,13 +1,17 @@
 """Counter-based randomness: a decision's draw depends on the seed and its id, and nothing else."""
 
 import os
+from typing import Any
+
+import numpy as np
 
 from . import _checks
+from ._types import Integers
 
 _MASK = 2**64 - 1
 
 
-def _splitmix(key: int, position: int) -> int:
+def _splitmix(key: int, position: Any) -> Any:
     """SplitMix64 (Steele, Lea and Flood, 2014), as in the core."""
     z = (key + (position + 1) * 0x9E3779B97F4A7C15) & _MASK
     z = ((z ^ (z >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
@@ -30,3 +34,8 @@ def resolve_seed(seed: int | None) -> int:
 def key_of(seed: int) -> int:
     """Scatter the seeds, so that neighbours do not share a stream."""
     return _splitmix(seed, 0)
+
+
+def permutation(key: int, count: int) -> Integers:
+    """Unlike NumPy's own, it is the same in every version of NumPy."""
+    return _splitmix(_splitmix(key, 0), np.arange(count, dtype=np.uint64)).argsort()

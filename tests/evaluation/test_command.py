@@ -82,3 +82,9 @@ def test_arms_that_look_alike_are_reported():
     frame = pl.DataFrame({"arm": ["call", "ｃａｌｌ", "Call.", "post"], "reward": 1, "prob": 0.5})
     with pytest.warns(RuntimeWarning, match=r"'call' and 'Call\.' count as different arms"):
         assert read_log(frame).arm_names == ("call", "Call.", "post")
+
+
+def test_rows_that_a_deterministic_log_cannot_support_are_marked(shop, capsys):
+    shop.with_columns(prob=1.0).write_csv("certain.csv")
+    assert main(["evaluate", "certain.csv", "--always", "10"]) == 0
+    assert capsys.readouterr().out.count(" unreliable\n") == 11

@@ -85,7 +85,7 @@ def exercise(rng, policy, per_arm, calls):
         twin = pickle.loads(pickle.dumps(twin)) if rng.random() < 0.3 else twin
 
 
-@pytest.mark.filterwarnings("ignore:batch . has ended")
+@pytest.mark.filterwarnings("ignore:batch . has ended", "ignore:.*cannot change the rule")
 @pytest.mark.parametrize("kind", POLICIES)
 @settings(max_examples=8)
 @given(seed=SEEDS)
@@ -96,7 +96,9 @@ def test_random_calls(backend, kind, seed):
     exercise(rng, make(kind, per_arm, link=link, backend=backend), per_arm, 25)
 
 
-@pytest.mark.filterwarnings("ignore:batch . has ended", "ignore:with these constants")
+@pytest.mark.filterwarnings(
+    "ignore:batch . has ended", "ignore:.*cannot change the rule", "ignore:with these constants"
+)
 @pytest.mark.parametrize("kind", POLICIES)
 @settings(max_examples=10)
 @given(seed=SEEDS)

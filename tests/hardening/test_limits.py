@@ -23,7 +23,7 @@ def attempt(code):
 """
 
 memory_cap = [
-    pytest.mark.memory_cap,
+    pytest.mark.own_allocator,
     pytest.mark.skipif(sys.platform != "linux", reason="needs /proc"),
 ]
 

@@ -24,18 +24,21 @@ def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(trial, pe
     for start in 0, 80, 160:
         cohort = people(start, 80)
         age = (cohort["age"].to_numpy() - first_ages.mean()) / first_ages.std()
-        made = policy.select_many(
-            np.column_stack([np.ones(80), age, *(cohort["site"] == s for s in "xyz")])
-        )
+        contexts = np.column_stack([np.ones(80), age, *(cohort["site"] == s for s in "xyz")])
         assigned = trial.assign(cohort)
+        with closing(sqlite3.connect("trial.db")) as db:
+            numbers = np.ravel(
+                db.execute("SELECT number FROM decisions ORDER BY place").fetchall()
+            )[start:]
+        made, order = policy.select_many(contexts[numbers.argsort()]), numbers - start
         assert assigned.columns == ["id", "arm", "probability", "version"]
         assert assigned["id"].equals(cohort["id"])
-        assert assigned["arm"].to_list() == [trial.arms[arm] for arm in made.arms]
-        assert_allclose(assigned["probability"], made.probabilities)
-        assert assigned["version"].to_list() == made.versions.tolist()
+        assert assigned["arm"].to_list() == [trial.arms[arm] for arm in made.arms[order]]
+        assert_allclose(assigned["probability"], made.probabilities[order])
+        assert assigned["version"].to_list() == made.versions[order].tolist()
 
         some, rewards = rng.permutation(80)[:60], rng.integers(0, 2, 60)
-        policy.update_many(made.ids[some], rewards)
+        policy.update_many(numbers[some], rewards)
         assert trial.record(outcomes(cohort["id"][some], rewards)) == (60, 0, 0)
     assert_allclose(trial.policy().theta, policy.theta, atol=1e-9)
     assert trial.features == ("age", "site")
@@ -170,7 +173,7 @@ def test_arm_features_let_arms_share_what_is_learnt(trial, people):
         study.record(outcomes(cohort["id"], (dose - 3.5) * (cohort["age"] - 54) / 10))
     assert (dose.filter(cohort["age"] > 65) == 7).all()
     assert (dose.filter(cohort["age"] < 43) == 0).all()
-    assert all(arm.low < 0.2 and arm.high > -0.2 for arm in study.status().arms)
+    assert all(arm.low < 0.2 and arm.high > -0.2 for arm in study.status().arms if arm.outcomes)
 
 
 def test_status_estimates_are_not_fooled_by_who_got_the_arm(trial, people, rng, capsys):
@@ -207,3 +210,30 @@ def test_a_cohort_that_lost_its_leading_zeros_is_reported(trial):
     trial.assign(pl.DataFrame({"id": ["007", "010"]}))
     with pytest.warns(RuntimeWarning, match="'7' is assigned as a new person, though '007'"):
         trial.assign(pl.DataFrame({"id": ["7", "11"]}))
+
+
+def test_the_order_of_a_file_does_not_decide_the_arms(trial):
+    arms = trial.assign(pl.DataFrame({"id": range(3000)}))["arm"]
+    shares = (arms == "call").to_numpy().reshape(10, -1).mean(axis=1)
+    assert np.ptp(shares) < 0.15
+
+
+def test_planned_batches_end_where_cohorts_do(trial, people):
+    study = Study.create("b.db", ["a", "b"], n_batches=4, horizon=4500)
+    study.assign(people(0, 1000))
+    assert study.status().batch_sizes == (1000, 1000, 1000, 1500)
+    assert "1000 + 1000 + 1000 + 1500" in str(study.status())
+
+
+def test_an_interval_for_amounts_follows_the_data_and_not_the_range(trial, rng):
+    study = Study.create("amounts.db", ["a", "b"], link=glbcore.Link.identity(0, 10_000), seed=0)
+    ids = study.assign(pl.DataFrame({"id": range(1000)}))["id"]
+    study.record(outcomes(ids, rng.normal(50, 5, 1000)))
+    for arm in study.status().arms:
+        assert arm.high - arm.estimate == pytest.approx(1.96 * 5 / arm.outcomes**0.5, rel=0.15)
+
+
+def test_names_in_a_small_cohort_are_unused_and_not_asked_for_again(trial, people):
+    with pytest.warns(RuntimeWarning, match="'name' is not used"):
+        trial.assign(people(0, 8).select("id", "age", name=pl.Series(list("abcdeghi"))))
+    assert len(trial.assign(people(8, 5))) == 5

@@ -72,6 +72,9 @@ class Encoding:
         """Each feature as floats or strings. Warns of missing values and new categories."""
         result = []
         for feature in self.features:
+            if feature.levels == [] and not table.has(feature.name):
+                result.append(pl.Series(feature.name, [None] * len(table), pl.String))
+                continue
             column = table.column(feature.name, "the features were fixed by the first cohort")
             values = numbers(table, feature.name) if feature.levels is None else column
             result.append(values.alias(feature.name))
@@ -146,7 +149,7 @@ def _learn(table: Table, column: pl.Series, categorical: bool) -> Feature:
 
     levels = _levels(column).alias("level")
     counts = levels.drop_nulls().value_counts().sort(["count", "level"], descending=[True, False])
-    all_differ = len(counts) == levels.count() >= 20 and not categorical
+    all_differ = len(counts) == levels.count() >= 6 and not categorical
     if len(counts) > MAX_LEVELS or all_differ:
         counts = counts.filter(pl.col("count") >= max(2, len(column) / 1000)).head(MAX_LEVELS)
     if not len(counts):

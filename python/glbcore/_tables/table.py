@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -80,3 +80,15 @@ class Table:
 def listing(items: Sequence[object], most: int = 12) -> str:
     shown = ", ".join(repr(str(item)[:60]) for item in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def names_of(what: str, values: Iterable[object]) -> list[str]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"{what} must be a list of names, not {values!r}")
+    names = [unicodedata.normalize("NFC", str(value).strip()) for value in values]
+    seen = set()
+    for name in names:
+        if not name or name.casefold() in seen:
+            raise ValueError(f"{what} holds {f'{name!r} twice' if name else 'an empty name'}")
+        seen.add(name.casefold())
+    return names

@@ -89,6 +89,10 @@ def init(a: Namespace) -> None:
     options = {name: getattr(a, name) for name in names + others} | _options.dialect(a)
     study = Study.create(a.study, a.arms, link=_link(a), n_batches=a.batches, **options)
     print(f"{a.study} is ready, with the arms {', '.join(study.arms)}.")
+    if not a.min_probability:
+        print("Without --min-probability, its log will not allow other policies to be evaluated.")
+    if a.link == "identity" and not a.reward_range:
+        print("Without --reward-range, it takes outcomes from 0 to 1 only.")
 
 
 def assign(a: Namespace) -> None:

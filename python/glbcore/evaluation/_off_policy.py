@@ -4,7 +4,6 @@
 rows or (n, K). It must not have been fitted to the same rows, or the estimates flatter it.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from .. import _checks
 from .._links import Link
 from .._types import ArrayLike, Floats
-from .._warnings import warn
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
 from ._estimate import Estimate, estimate, reward_range
@@ -33,9 +31,7 @@ def snips(log: Log, target: Any, *, confidence: float = 0.95) -> Estimate:
     shares = weights / (weights.sum() or 1)
     value = float(shares @ log.rewards)
     variance = float(((shares * (log.rewards - value)) ** 2).sum())
-    return estimate(
-        value, variance, _effective_size(weights), reward_range(log.rewards), confidence
-    )
+    return estimate(value, variance, weights, log.rewards, confidence)
 
 
 def doubly_robust(
@@ -108,28 +104,9 @@ def _chances(log: Log, target: Any) -> Floats:
 
 
 def _weights(log: Log, chances: Floats) -> Floats:
-    weights = chances[np.arange(len(log)), log.arms] / log.probabilities
-    check_overlap(weights)
-    return weights
-
-
-def check_overlap(weights: Floats) -> None:
-    """Right weights average 1. They fall short where the log never tries the target's arms."""
-    mean, error = weights.mean(), weights.std() / math.sqrt(len(weights))
-    if abs(mean - 1) > max(4 * error, 0.02):
-        warn(
-            f"the importance weights average {mean:.2f} and not 1: the logging policy gave little "
-            "or no chance to some of the choices being evaluated, or its probabilities are wrong. "
-            "The estimates may be biased; log with min_probability above 0"
-        )
-
-
-def _effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.max() > 1e-150 else 0.0
+    return chances[np.arange(len(log)), log.arms] / log.probabilities
 
 
 def _mean_of(terms: Floats, log: Log, weights: Floats, confidence: float) -> Estimate:
     value, variance = float(terms.mean()), float(terms.var()) / len(terms)
-    return estimate(
-        value, variance, _effective_size(weights), reward_range(log.rewards), confidence
-    )
+    return estimate(value, variance, weights, log.rewards, confidence)

@@ -14,11 +14,11 @@ from .._tables.encoding import Encoding
 from .._tables.numbers import MISSING, numbers
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
-from .._tables.table import Table, key_of, listing
+from .._tables.table import Table, key_of, listing, names_of
 from .._tables.write import unescape
 from .._types import Floats, Integers
 from .._warnings import warn
-from ..study._plan import OWN_COLUMNS, names_of
+from ..study._plan import OWN_COLUMNS
 from ._log import Log
 
 _USUAL = {

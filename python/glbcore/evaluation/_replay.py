@@ -4,9 +4,9 @@ import numpy as np
 
 from .. import _arm_sets, _random
 from ..policies import Policy
-from ._estimate import Estimate, estimate, reward_range
+from ._estimate import Estimate, estimate
 from ._log import Log
-from ._off_policy import check_fit, check_overlap
+from ._off_policy import check_fit
 
 
 def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95) -> Estimate:
@@ -33,7 +33,6 @@ def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95)
             policy.refresh()
             rule = rule if rule.version == policy.n_updates else policy.freeze()
 
-    check_overlap(kept / least)
     rewards, size = log.rewards[kept], int(kept.sum())
     value, variance = (float(rewards.mean()), float(rewards.var()) / size) if size else (0.0, 0.0)
-    return estimate(value, variance, float(size), reward_range(log.rewards), confidence)
+    return estimate(value, variance, kept / least, log.rewards, confidence)

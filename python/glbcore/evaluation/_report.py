@@ -11,7 +11,7 @@ from .._tables.encoding import Encoding
 from .._tables.numbers import numbers
 from .._text import table
 from .._warnings import silenced
-from ..policies import BGLinCB, FrozenRule, RSGLinUCB, load
+from ..policies import BGLinCB, Policy, RSGLinUCB, load
 from ..study import Study
 from ..study._plan import exported_names
 from ._estimate import Estimate, reward_range
@@ -20,8 +20,12 @@ from ._off_policy import cross_fit, doubly_robust, ips, snips
 from ._read import Columns
 from ._replay import replay
 
-_HEADER = "policy", "estimator", "mean reward", "95% interval", "effective sample size"
+_HEADER = "policy", "estimator", "mean reward", "95% interval", "effective sample size", ""
 _FEW_ARMS = 10
+_UNRELIABLE = (
+    "\n\nUnreliable: the log gave little or no chance to some of that policy's choices, or its\n"
+    "probabilities are wrong. Do not use those figures; log with --min-probability above 0."
+)
 Row = tuple[str, str, Estimate]
 
 
@@ -35,17 +39,21 @@ def report(
 ) -> str:
     if policy is None:
         log, encoding = columns.encoded(features, categorical)
-        names, rows = list(map(str, encoding.features)), list(_learners(log, seed))
+        names, saved = list(map(str, encoding.features)), None
     else:
         log, names, saved = _for_saved(columns, features, policy)
-        rows = list(_frozen(policy, log, saved, cross_fit(log)))
-        if not isinstance(saved, FrozenRule):
-            rows.append((f"{policy}, still learning", "replay", replay(log, saved, seed=seed)))
+    spelling = {name.lower(): name for name in log.arm_names}
+    singles = always or (log.arm_names if len(log.arm_names) <= _FEW_ARMS else ())
+    targets = {"uniform": log.uniform()}
+    targets |= {f"always {arm}": log.always(spelling.get(arm.lower(), arm)) for arm in singles}
 
-    predictions = cross_fit(log)
-    rows += _frozen("uniform", log, log.uniform(), predictions)
-    for arm in always or (log.arm_names if len(log.arm_names) <= _FEW_ARMS else ()):
-        rows += _frozen(f"always {arm}", log, log.always(arm), predictions)
+    with silenced():  # The table marks the rows that would warn.
+        predictions = cross_fit(log)
+        rows = list(_frozen(policy, log, saved, predictions) if policy else _learners(log, seed))
+        if isinstance(saved, Policy):
+            rows.append((f"{policy}, still learning", "replay", replay(log, saved, seed=seed)))
+        for name, target in targets.items():
+            rows += _frozen(name, log, target, predictions)
     cells = [
         (
             name,
@@ -53,6 +61,7 @@ def report(
             f"{e.value:.4g}",
             f"{e.low:.4g} to {e.high:.4g}",
             f"{e.effective_sample_size:,.0f}",
+            "" if e.supported else "unreliable",
         )
         for name, method, e in rows
     ]
@@ -61,6 +70,8 @@ def report(
     caveat = (
         f"\n\nIf {policy} has learnt from these rows, its figures flatter it." if policy else ""
     )
+    if not all(e.supported for _, _, e in rows):
+        caveat += _UNRELIABLE
     return (
         f"{len(log):,} rows, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"
         f"Features: {', '.join(names) or 'none'}.\n"
@@ -71,9 +82,8 @@ def report(
 
 def _frozen(name: str, log: Log, target: Any, predictions: Any) -> Iterator[Row]:
     yield name, "IPS", ips(log, target)
-    with silenced():  # The same weights would give the same warning.
-        others = snips(log, target), doubly_robust(log, target, predictions=predictions)
-    yield from zip((name, name), ("self-normalised", "doubly robust"), others, strict=True)
+    yield name, "self-normalised", snips(log, target)
+    yield name, "doubly robust", doubly_robust(log, target, predictions=predictions)
 
 
 def _learners(log: Log, seed: int) -> Iterator[Row]:
@@ -100,6 +110,8 @@ def _for_saved(
         is_study = stream.read(6) == b"SQLite"
     source = columns.table
     if is_study:
+        if features is not None:
+            raise ValueError(f"{path} has its own features; drop --features")
         study = Study(path)
         own = study._encoding()
         encoding = Encoding(

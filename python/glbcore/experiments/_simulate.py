@@ -34,8 +34,8 @@ def simulate(
         policies: Names, each with a class or function that makes the policy. It is called with
             those of `environment.settings` and `seed` that it accepts and has not bound already,
             as `functools.partial` does. A policy of your own needs `select(arms)`, giving a
-            `Decision` or an arm's position, and `update(id or position, reward)`; `n_updates` is
-            optional.
+            `Decision` or an arm's position, and `update(id or position, reward)`; without
+            `n_updates`, it is taken to change at every round.
         seeds: The seeds, or how many from 0 on.
         cohort: Rewards arrive only after each run of this many rounds.
         known_kappa: Tell the policies the run's true κ, as the paper does.

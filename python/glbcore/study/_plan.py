@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import unicodedata
+import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from .._links import Link
 from .._storage.decode import link_of
 from .._tables.encoding import Encoding
 from .._tables.read import Dialect, read
-from .._tables.table import key_of, listing
+from .._tables.table import key_of, listing, names_of
 from .._tables.write import unescape
 from .._types import Floats
 from ..policies import BGLinCB, Policy, RSGLinUCB
@@ -45,14 +46,30 @@ class Plan:
     def resolved_link(self) -> Link:
         return link_of(self.link, None)
 
-    def new_policy(self, context_dim: int) -> Policy:
+    def new_policy(self, context_dim: int, cohort: int = 1) -> Policy:
+        """A batch that ends inside a cohort learns nothing new, so planned ends move to the next
+        multiple of the first `cohort`'s size."""
+        policy = self._policy(context_dim, self.options)
+        if not isinstance(policy, BGLinCB) or self.options["batch_sizes"]:
+            return policy
+        horizon, ends = self.options["horizon"], [0]
+        for end in itertools.accumulate(policy.batch_sizes[:-1]):
+            ends.append(max(math.ceil(end / cohort) * cohort, ends[-1] + cohort))
+        sizes = np.diff([*(end for end in ends if end < horizon), horizon])
+        return (
+            self._policy(context_dim, self.options | {"n_batches": None, "batch_sizes": sizes})
+            if len(sizes) > 1
+            else policy
+        )
+
+    def _policy(self, context_dim: int, options: dict[str, Any]) -> Policy:
         shared = self.arm_features
         return ALGORITHMS[self.algorithm](
             context_dim * len(shared[0]) if shared else context_dim,
             n_arms=None if shared else len(self.arms),
             link=self.resolved_link(),
             seed=self.seed,
-            **self.options,
+            **options,
         )
 
     def rows(self, contexts: Floats, arm: int) -> Floats:
@@ -66,18 +83,6 @@ class Plan:
         if self.arm_features is None:
             return contexts
         return np.stack([self.rows(contexts, arm) for arm in range(len(self.arms))], axis=1)
-
-
-def names_of(what: str, values: Iterable[object]) -> list[str]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise ValueError(f"{what} must be a list of names, not {values!r}")
-    names = [unicodedata.normalize("NFC", str(value).strip()) for value in values]
-    seen = set()
-    for name in names:
-        if not name or name.casefold() in seen:
-            raise ValueError(f"{what} holds {f'{name!r} twice' if name else 'an empty name'}")
-        seen.add(name.casefold())
-    return names
 
 
 def check_id(name: str, features: list[str] | None) -> str:

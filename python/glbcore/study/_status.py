@@ -12,9 +12,6 @@ import numpy as np
 from .. import _extras
 from .._files import FilePath, replacing
 from .._text import table
-from .._types import Floats, Integers
-from ..kernels import fit_glm
-from ._plan import Plan
 
 _CAVEAT = (
     "An estimate is the model's mean reward if everyone so far had got that arm. The data were\n"
@@ -24,7 +21,7 @@ _CAVEAT = (
 
 @dataclass(frozen=True)
 class ArmStatus:
-    """One arm. Its numbers are NaN while there are no outcomes to go by.
+    """One arm. Its numbers are NaN while it has no outcomes.
 
     Attributes:
         observed: The plain mean of its outcomes, which reflects who was given the arm.
@@ -55,6 +52,7 @@ class Status:
     pending: int
     updates: int
     budget: int | None
+    batch_sizes: tuple[int, ...] | None
     features: tuple[str, ...]
     arms: tuple[ArmStatus, ...]
 
@@ -74,6 +72,8 @@ class Status:
             for a in self.arms
         ]
         budget = "" if self.budget is None else f" of {self.budget:,}"
+        if self.batch_sizes and self.cohorts:
+            budget += f", between batches of {' + '.join(map(str, self.batch_sizes))}"
         header = "arm", "assigned", "outcomes", "observed", "estimate", "95% interval"
         return (
             f"Cohorts: {self.cohorts:,}. Assigned: {self.assigned:,}. "
@@ -107,42 +107,3 @@ class Status:
         figure.supxlabel(_CAVEAT, fontsize=8)
         with replacing(path) as stream:
             figure.savefig(stream, format=Path(path).suffix[1:] or "png", dpi=120)
-
-
-def describe_arms(
-    plan: Plan, contexts: Floats, arms: Integers, rewards: Floats
-) -> tuple[ArmStatus, ...]:
-    """From a fit to all outcomes, whatever the policy's rule has seen, by the delta method."""
-    link, known, each = plan.resolved_link(), ~np.isnan(rewards), range(len(plan.arms))
-
-    def fit(chosen: Any) -> tuple[Floats, Floats] | None:
-        rows = [known & (arms == arm) for arm in chosen]
-        X = np.concatenate(
-            [plan.rows(contexts[mine], arm) for arm, mine in zip(chosen, rows, strict=True)]
-        )
-        y = np.concatenate([rewards[mine] for mine in rows])
-        if not len(y):
-            return None
-        # A vague prior: it keeps the fit finite, and pulls less than the policy's own.
-        result = fit_glm(X, y, link, 0.1 * (link._noise / link._span) ** 2)
-        z, prior = X @ result.theta, link.slope(0.0)
-        freedom = max(len(y) - X.shape[1], 1) / len(y)
-        noise = (((y - link.mean(z)) ** 2).sum() / freedom + prior * link._noise**2) / (
-            link.slope(z).sum() + prior
-        )
-        noise = 1.0 if np.isin(y, (0, 1)).all() and link.name == "logistic" else noise
-        return result.theta, noise * np.linalg.pinv(result.hessian, hermitian=True)
-
-    shared, result = fit(each) if plan.arm_features else None, []
-    for arm, name in enumerate(plan.arms):
-        outcomes = rewards[known & (arms == arm)]
-        figures = [math.nan] * 3
-        if model := shared if plan.arm_features else fit([arm]):
-            X = plan.rows(contexts, arm)
-            z = X @ model[0]
-            gradient, value = link.slope(z) @ X / len(X), link.mean(z).mean()
-            margin = 1.96 * math.sqrt(max(gradient @ model[1] @ gradient, 0))
-            figures = np.clip([value, value - margin, value + margin], *link.reward_range).tolist()
-        observed = float(outcomes.mean()) if len(outcomes) else math.nan
-        result.append(ArmStatus(name, int((arms == arm).sum()), len(outcomes), observed, *figures))
-    return tuple(result)

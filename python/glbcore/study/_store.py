@@ -28,7 +28,8 @@ _ROWS = 50_000
 _SCHEMA = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE policy (part INTEGER PRIMARY KEY, data BLOB NOT NULL)",
-    "CREATE TABLE decisions (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE,"
+    "CREATE TABLE decisions (place INTEGER PRIMARY KEY, number INTEGER NOT NULL,"
+    " id TEXT NOT NULL UNIQUE,"
     " arm TEXT NOT NULL, probability REAL NOT NULL, version INTEGER NOT NULL,"
     " cohort INTEGER NOT NULL, reward REAL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -141,26 +142,26 @@ class Store:
         types = {"INTEGER": pl.Int64, "REAL": pl.Float64, "TEXT": pl.String}
         schema = {row[1]: types[row[2]] for row in self._db.execute("PRAGMA table_info(decisions)")}
         schema = {name: kind for name, kind in schema.items() if name in columns or not columns}
-        query = f"SELECT {', '.join(columns) or '*'} FROM decisions ORDER BY number"
+        query = f"SELECT {', '.join(columns) or '*'} FROM decisions ORDER BY place"
         cursor, parts = self._db.execute(query), []
         while rows := cursor.fetchmany(_ROWS):
             parts.append(pl.DataFrame(rows, schema, orient="row"))
         return pl.concat(parts) if parts else pl.DataFrame(schema=schema)
 
     def add_decisions(self, frame: pl.DataFrame) -> None:
-        """`frame` has the table's columns, in its order."""
+        into = f"decisions ({', '.join(frame.columns)})"
         if len(frame) > _ROWS:  # Keeps the index of ids in memory.
             self._db.execute("PRAGMA cache_size = -131072")
         # Many rows to a statement, within the 999 values that every SQLite allows.
         row, step = f"({', '.join('?' * frame.width)})", max(1, 999 // frame.width)
         rows = frame.iter_rows()
         while some := list(itertools.islice(rows, step)):
-            statement = f"INSERT INTO decisions VALUES {', '.join([row] * len(some))}"
+            statement = f"INSERT INTO {into} VALUES {', '.join([row] * len(some))}"
             self._db.execute(statement, list(itertools.chain.from_iterable(some)))
 
-    def add_rewards(self, numbers: Sequence[int], rewards: Sequence[float]) -> None:
-        pairs = zip(rewards, numbers, strict=True)
-        self._db.executemany("UPDATE decisions SET reward = ? WHERE number = ?", pairs)
+    def add_rewards(self, places: Sequence[int], rewards: Sequence[float]) -> None:
+        pairs = zip(rewards, places, strict=True)
+        self._db.executemany("UPDATE decisions SET reward = ? WHERE place = ?", pairs)
 
     def _one(self, query: str) -> Any:
         return self._db.execute(query).fetchone()[0]

@@ -7,8 +7,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-import numpy as np
-
 from .. import _checks, _links, _random
 from .._files import FilePath, replacing
 from .._links import Link
@@ -17,24 +15,21 @@ from .._tables.encoding import Encoding
 from .._tables.numbers import numbers
 from .._tables.polars import pl
 from .._tables.read import Dialect, is_pandas, read
-from .._tables.table import Table, key_of
+from .._tables.table import names_of
 from .._tables.write import write
-from .._warnings import warn
 from ..policies import BGLinCB, Policy
-from . import _ids
+from . import _ids, _steps
+from ._estimates import describe_arms
 from ._plan import (
     OWN_COLUMNS,
     Plan,
     check_id,
     exported_names,
-    names_of,
     policy_options,
     read_arm_features,
 )
-from ._status import Status, describe_arms
-from ._store import Store, feature_values, transaction
-
-_CHUNK_VALUES = 4_000_000
+from ._status import Status
+from ._store import feature_values, transaction
 
 
 class Recorded(NamedTuple):
@@ -103,7 +98,7 @@ class Study:
             raise ValueError("a study needs at least two arms; name them, or give arm features")
         columns = None if features is None else names_of("features", features)
         link = _links.resolve(link)
-        if link._family < 0:
+        if link._is_custom:
             raise ValueError("a study cannot store a link made of Python functions")
         algorithm, options = policy_options(algorithm, horizon, max_updates, n_batches, batch_sizes)
         options["min_probability"] = _checks.real(
@@ -168,7 +163,7 @@ class Study:
 
         # The file is complete before the commit, and takes its name only after it.
         with self._output(out, cohort) as stream, transaction(self._path, write=True) as store:
-            decisions = self._assign(store, table, ids)
+            decisions = _steps.assign(store, plan, table, ids)
             result = decisions.select(pl.col("id").alias(plan.id), *OWN_COLUMNS[:3])
             if out is not None and stream is not None:
                 write(result, out, stream)
@@ -199,30 +194,8 @@ class Study:
         table.refuse(column, (values < low) | (values > high), outside)
 
         with transaction(self._path, write=True) as store:
-            decisions = store.decisions("id", "reward")
-            places = _ids.find(ids, decisions["id"])
-            _ids.refuse_unknown(table, ids, places, decisions["id"])
-            rows = pl.DataFrame(
-                {"number": places, "value": values, "old": decisions["reward"][places]}
-            )
-            first = pl.col("value").drop_nulls().first().over("number")
-            earlier = rows.select(pl.col("old").fill_null(first)).to_series()
-            if len(clashes := (values != earlier).arg_true()):
-                at = clashes[0]
-                problem = f"conflicts with the earlier outcome {earlier[at]:g} of {ids[at]!r}"
-                table.fail(column, at, f"{problem}; nothing was recorded")
-
-            new = (
-                rows.filter(values.is_not_null(), pl.col("old").is_null())
-                .unique("number")
-                .sort("number")
-            )
-            if len(new):
-                policy = store.policy()
-                policy.update_many(new["number"].to_numpy(), new["value"].to_numpy())
-                store.add_rewards(new["number"].to_list(), new["value"].to_list())
-                store.set_policy(policy)
-        return Recorded(len(new), values.count() - len(new), values.null_count())
+            new = _steps.record(store, table, ids, column, values)
+        return Recorded(new, values.count() - new, values.null_count())
 
     def status(self) -> Status:
         plan = self._plan
@@ -232,14 +205,14 @@ class Study:
         encoding = encoding or Encoding([])
         contexts = encoding.matrix(feature_values(decisions, encoding), len(decisions))
         arms = _ids.look_up(decisions["arm"], pl.Series(plan.arms)).to_numpy()
+        sizes = policy.batch_sizes if isinstance(policy, BGLinCB) else None
         return Status(
             cohorts,
             len(decisions),
             policy.n_pending,
             policy.n_updates,
-            len(policy.batch_sizes) - 1
-            if isinstance(policy, BGLinCB)
-            else plan.options["max_updates"],
+            len(sizes) - 1 if sizes else plan.options["max_updates"],
+            sizes,
             tuple(map(str, encoding.features)),
             describe_arms(plan, contexts, arms, decisions["reward"].to_numpy()),
         )
@@ -252,7 +225,7 @@ class Study:
         with transaction(self._path) as store:
             decisions, encoding = store.decisions(), store.encoding() or Encoding([])
         names = [self._plan.id, *OWN_COLUMNS, *exported_names(encoding)]
-        log = decisions.drop("number")
+        log = decisions.drop("place", "number")
         log.columns = names
         with self._output(out) as stream:
             if out is not None and stream is not None:
@@ -287,50 +260,3 @@ class Study:
                 raise ValueError(f"writing {out} would overwrite {other}; choose another name")
         with replacing(out) as stream:
             yield stream
-
-    def _assign(self, store: Store, table: Table, ids: pl.Series) -> pl.DataFrame:
-        """The decisions for the table's rows, of which those that are new get stored."""
-        plan, encoding = self._plan, store.encoding()
-        policy = None
-        if encoding is None:
-            others = [name for name in table.names if key_of(name) != key_of(plan.id)]
-            names = others if plan.features is None else plan.features
-            encoding = Encoding.learn(table, names, plan.categorical)
-            policy = plan.new_policy(encoding.dim)
-            store.set_encoding(encoding)
-        values = encoding.values(table)
-
-        old = store.decisions("id", *OWN_COLUMNS[:3])
-        places = _ids.find(ids, old["id"])
-        fresh = places.is_null()
-        if 0 < (count := int(fresh.sum())) < len(ids):
-            warn(
-                f"{table.source}: {len(ids) - count:,} of {len(ids):,} people keep the arm they had"
-            )
-        if not count:
-            return old[places]
-
-        _ids.warn_of_lookalikes(table, ids.filter(fresh), old["id"])
-        policy = policy or store.policy()
-        values = [column.filter(fresh).alias(f"x{i}") for i, column in enumerate(values)]
-        step, made = 1 + _CHUNK_VALUES // (len(plan.arms) * policy._problem.dim), []
-        for start in range(0, count, step):
-            contexts = encoding.matrix(
-                [c[start : start + step] for c in values], min(step, count - start)
-            )
-            made.append(policy.select_many(plan.arm_sets(contexts))._columns())
-        number, arm, probability, version = map(np.concatenate, zip(*made, strict=True))
-        new = pl.DataFrame(
-            {
-                "number": number,
-                "id": ids.filter(fresh),
-                "arm": pl.Series(plan.arms)[arm],
-                "probability": probability,
-                "version": version,
-            }
-        ).with_columns(
-            pl.lit(store.cohorts() + 1).alias("cohort"), pl.lit(None).alias("reward"), *values
-        )
-        store.add_decisions(new)
-        store.set_policy(policy)
-        return pl.concat([old, new[old.columns]])[places.scatter(fresh.arg_true(), number)]
