@@ -50,7 +50,9 @@ def test_against_slsqp_and_the_optimality_conditions(backend, name, seed, ellips
 
         assert result.converged
         assert inside["fun"](theta) == pytest.approx(0, abs=1e-9)
-        assert objective(theta) <= peer.fun + 1e-6 * abs(peer.fun)
+        # SLSQP may stop slightly outside the region.
+        rival = objective(center + (peer.x - center) / np.sqrt(max(1, 1 - inside["fun"](peer.x))))
+        assert objective(theta) <= rival + 1e-9 * abs(rival)
         assert_allclose(
             gradient / np.linalg.norm(gradient), -normal / np.linalg.norm(normal), atol=1e-4
         )
