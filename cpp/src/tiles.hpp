@@ -9,7 +9,7 @@
 
 namespace glbcore {
 
-constexpr Index tile_rows = 64;
+constexpr Index tile_rows = 48;
 // The wide Hessian is summed in blocks of this many rows by up to three packs, which fills the
 // registers.
 constexpr Index block_rows = lanes == 8 ? 8 : 4;
