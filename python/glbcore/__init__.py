@@ -3,7 +3,6 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import kernels
 from ._backends import build_info
 from ._decisions import Decision, Decisions
 from ._links import Link
@@ -11,7 +10,7 @@ from ._threads import get_num_threads, set_num_threads
 from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB, load
 
 if _typing.TYPE_CHECKING:
-    from . import evaluation, experiments, study
+    from . import evaluation, experiments, kernels, study
     from .experiments import simulate
     from .study import Study
 
@@ -43,6 +42,7 @@ __all__ = [
 # Loaded on first use, which keeps `import glbcore` quick: each name with its module.
 _LAZY = {
     "experiments": "experiments",
+    "kernels": "kernels",
     "simulate": "experiments",
     "evaluation": "evaluation",
     "study": "study",

@@ -14,7 +14,7 @@ import numpy as np
 from ._decisions import Decision
 from ._limits import MAX_ARMS
 from ._links import Link
-from ._types import Floats
+from ._types import Floats, record
 
 if TYPE_CHECKING:
     from ._arm_sets import Batch
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 NEVER = 2**62
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class Problem:
     """What stays the same over a policy's life."""
 
@@ -51,7 +51,7 @@ class Problem:
         return int(min(MAX_ARMS, (1 + 1e-12) / max(self.floor, 1e-300)))
 
 
-@dataclass(frozen=True)
+@record
 class Bound:
     """The interval x·θ ± width·‖Wx‖."""
 
@@ -69,7 +69,7 @@ class Bound:
         return Bound(np.zeros(factor.shape[:2]), factor, np.full(problem.blocks, width))
 
 
-@dataclass(frozen=True)
+@record
 class Mixture:
     """The softmax stages of a distributional design: stage i plays x ∝ ‖Wᵢx‖^(2·exponent)."""
 
@@ -78,7 +78,7 @@ class Mixture:
     exponent: float
 
 
-@dataclass(frozen=True)
+@record
 class Rule:
     """A map from arm sets to distributions. Its parts apply in this order."""
 
@@ -96,7 +96,7 @@ class Rule:
     mixture: Mixture | None = None
 
 
-@dataclass(frozen=True)
+@record
 class Tracker:
     """Hₜ of Switching Criterion II. Each decision adds scale·μ′(x·θ)·xxᵀ to it, in place."""
 
@@ -105,7 +105,7 @@ class Tracker:
     scale: float
 
 
-@dataclass(frozen=True)
+@record
 class Online:
     """The state of a baseline, whose step changes it and the rule's index in place."""
 
@@ -120,7 +120,7 @@ class Online:
     sums: Floats
 
 
-@dataclass(frozen=True)
+@record
 class Stint:
     """A rule, and when to replace it.
 

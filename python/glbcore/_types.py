@@ -1,6 +1,7 @@
-"""Names for the array types that recur in signatures."""
+"""Names for the types that recur."""
 
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -10,3 +11,11 @@ Integers: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
 Booleans: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
 #: Anything that NumPy can read as an array, data frames included.
 ArrayLike: TypeAlias = Any
+
+# For private records. Each generated method is compiled at import, and these need only `__init__`.
+if TYPE_CHECKING:
+    from dataclasses import dataclass as record
+else:
+    record = dataclass(eq=False, repr=False)
+
+__all__ = ["ArrayLike", "Booleans", "Floats", "Integers", "record"]

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from .. import _checks
 from .._limits import MAX_BATCHES, MAX_HORIZON
-from .._types import ArrayLike
+from .._types import ArrayLike, record
 from .._warnings import warn
 from ._settings import Settings
 
 PRESETS = ("practical", "theory")
 
 
-@dataclass(frozen=True)
+@record
 class Constants:
     """Those with a range can be overridden."""
 

@@ -1,21 +1,21 @@
 """The estimation steps that the learners share, block by block."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._backends.interface import Backend
 from .._ledger import Ledger, Table
 from .._links import NAMED
 from .._rules import Bound, Problem
-from .._types import Booleans, Floats
+from .._types import Booleans, Floats, record
 
 # After the last Newton step, θ is then wrong by far less than a millionth of its standard error.
 _TOLERANCE = 1e-10
 
 
-@dataclass(frozen=True)
+@record
 class Estimator:
+    """Fits and projects with one ridge."""
+
     backend: Backend
     problem: Problem
     ridge: float

@@ -1,15 +1,16 @@
 """The presets of RS-GLinUCB."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from .._types import record
 from .._warnings import warn
 from ._settings import Settings
 
 PRESETS = ("practical", "paper", "theory")
 
 
-@dataclass(frozen=True)
+@record
 class Constants:
     """Those with a range can be overridden. The last three are None without Criterion I."""
 

@@ -1,16 +1,18 @@
 """When RS-GLinUCB switches next, and how boldly it explores until then."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._rules import NEVER, Stint
-from .._types import Floats
+from .._types import Floats, record
 
 
-@dataclass(frozen=True)
+@record
 class Schedule:
+    """Its methods take the rounds so far, and the version of the rule that is being made."""
+
     #: ln of Criterion II's factor.
     threshold: float
     practical: bool

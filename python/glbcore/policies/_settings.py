@@ -1,19 +1,22 @@
 """The keywords that all policies share, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from .. import _checks, _links, _random
 from .._limits import MAX_DIM, MAX_ENTRIES, MAX_HORIZON, MAX_MODELS, MAX_RIDGE, MIN_RIDGE
 from .._links import Link
 from .._rules import Problem
+from .._types import record
 
 Constants = TypeVar("Constants", bound=Any)
 
 
-@dataclass(frozen=True)
+@record
 class Settings:
+    """As the user gave them, but for the link and the seed, which are resolved."""
+
     dim: int
     horizon: int | None
     link: Link
