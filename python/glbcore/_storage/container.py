@@ -1,7 +1,6 @@
 """A JSON header and named arrays, under one checksum."""
 
 import io
-import json
 import math
 import struct
 import zlib
@@ -22,6 +21,8 @@ class Unreadable(Exception):
 
 
 def write(stream: BinaryIO, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    import json  # Here and in `read`, to keep it out of the time that importing glbcore takes.
+
     stored = {
         name: np.ascontiguousarray(a, "u1" if a.dtype == bool else a.dtype.newbyteorder("<"))
         for name, a in arrays.items()
@@ -37,6 +38,8 @@ def write(stream: BinaryIO, header: dict[str, Any], arrays: dict[str, Any]) -> N
 
 def read(stream: BinaryIO) -> tuple[dict[str, Any], dict[str, Any]]:
     """Nothing is allocated for a size that the header claims and the file does not have."""
+    import json
+
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     prefix = stream.read(_PREFIX.size)
