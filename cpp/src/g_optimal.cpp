@@ -26,8 +26,8 @@ class Solver {
     count_ = arms.count;
     padded_ = round_up(count_);
     dim_ = arms.dim;
-    residuals_ = residual_buffer_.reserve(padded_ * dim_);
-    coordinates_ = coordinate_buffer_.reserve(padded_ * std::min(count_, dim_));
+    residuals_ = residual_buffer_.reserve_unset(padded_ * dim_);
+    coordinates_ = coordinate_buffer_.reserve_unset(padded_ * std::min(count_, dim_));
     weights_ = arm_buffer_.reserve(3 * padded_);
     variances_ = weights_ + padded_;
     thresholds_ = variances_ + padded_;
@@ -91,6 +91,7 @@ class Solver {
       }
       thresholds_[k] = std::max(span_tolerance * length, 1e-280);
       variances_[k] = length > thresholds_[k] ? length : 0.0;
+      if (k % 1024 == 1023) checkpoint(static_cast<double>(8192 * dim_));
     }
   }
 
@@ -195,7 +196,8 @@ class Solver {
           store(pack + i * lanes, madd(part, image[i], load(pack + i * lanes)) * grow);
         }
       }
-      if (iteration % 16 == 15) checkpoint(static_cast<double>(64 * padded_ * rank));
+      if (padded_ > 256 || iteration % 64 == 63)
+        checkpoint(static_cast<double>(16 * padded_ * rank));
     }
   }
 
@@ -230,6 +232,8 @@ class Solver {
 }  // namespace
 
 Certificate g_optimal_design(const Rows& arms, double tolerance, double* weights) {
+  // A large workspace is not worth keeping for the life of the thread.
+  if (arms.count * arms.dim > (1 << 20)) return Solver().solve(arms, tolerance, weights);
   return Lease<Solver>()->solve(arms, tolerance, weights);
 }
 

@@ -168,7 +168,11 @@ class Buffer {
     if (values_.size() < count) values_ = Eigen::VectorXd(Eigen::VectorXd::Zero(count));
     return values_.data();
   }
-  double* data() { return values_.data(); }
+  /// For a caller that writes before it reads, so that large buffers are not touched at once.
+  double* reserve_unset(Index count) {
+    if (values_.size() < count) values_ = Eigen::VectorXd(count);
+    return values_.data();
+  }
 
  private:
   Eigen::VectorXd values_;

@@ -237,3 +237,17 @@ def test_names_in_a_small_cohort_are_unused_and_not_asked_for_again(trial, peopl
     with pytest.warns(RuntimeWarning, match="'name' is not used"):
         trial.assign(people(0, 8).select("id", "age", name=pl.Series(list("abcdeghi"))))
     assert len(trial.assign(people(8, 5))) == 5
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_large_plain_file_reads_as_a_frame_does_and_short_rows_are_found(trial, people, ending):
+    cohort = people(0, 12_000)
+    text = cohort.write_csv(line_terminator=ending)
+    Path("plain.csv").write_bytes(text.replace(",x", ", x ").encode())
+    twin = Study.create("twin.db", trial.arms, seed=1, min_probability=0.05)
+    assert trial.assign("plain.csv").equals(twin.assign(cohort))
+    assert trial.export().equals(twin.export())
+    for tail in ["a,1"], ["a,1", "b,1,x,y"]:
+        Path("ragged.csv").write_bytes((text + ending.join(tail)).encode())
+        with pytest.raises(ValueError, match="row 12002 has a width of 2"):
+            trial.assign("ragged.csv")

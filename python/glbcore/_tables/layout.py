@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -16,6 +17,7 @@ from .table import Table, key_of, listing
 #: The header is looked for among this many rows, and among `_FILLED` that are not empty.
 HEAD = 1000
 _FILLED = 30
+_LARGE = 100_000
 # Few enough lists to die young, before the garbage collector starts walking over them.
 _CHUNK = 2000
 _TOTALS = "total", "totals", "sum", "grand total"
@@ -52,6 +54,28 @@ def from_records(
             part.append(pl.Series(values=values, dtype=pl.String))
     columns = [cells.trim(pl.concat(part, rechunk=True)) for part in parts]
     return Table(source, names, columns, at + 2 + np.arange(len(columns[0]) if names else 0))
+
+
+def from_plain_text(
+    data: bytes, delimiter: str, source: str, landmarks: Sequence[str]
+) -> Table | None:
+    """The quick way for a large file: None unless it is a bare header over rows of its width."""
+    if len(data) < _LARGE or b'"' in data or data.count(b"\r") != data.count(b"\r\n"):
+        return None
+    lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    head = [line.decode().split(delimiter) for line in itertools.islice(io.BytesIO(data), HEAD)]
+    at, (_, width) = find_header(head, landmarks)
+    # Polars refuses a long row but pads a short one, which this count gives away.
+    if at or width != len(head[0]) or data.count(delimiter.encode()) != lines * (width - 1):
+        return None
+    try:
+        frame = pl.read_csv(data, has_header=False, separator=delimiter, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    if frame.shape != (lines, width):
+        return None
+    columns = [cells.trim(column[1:].rechunk()) for column in frame]
+    return Table(source, list(map(cells.header, head[0])), columns, 2 + np.arange(lines - 1))
 
 
 def _regular(

@@ -55,7 +55,9 @@ def _from_text(data: bytes, source: str, landmarks: Sequence[str]) -> Table:
         return layout.find_header(head, landmarks)[1]
 
     delimiter = text.declared_delimiter(data) or max(text.DELIMITERS, key=merit)
-    table = layout.from_records(text.records(data, delimiter, source), source, landmarks)
+    table = layout.from_plain_text(data, delimiter, source, landmarks)
+    if table is None:
+        table = layout.from_records(text.records(data, delimiter, source), source, landmarks)
     columns = table.columns
     if b'="' in data:  # Exports write ="007" so that Excel keeps the zeros.
         columns = [column.str.replace(r'^="([0-9]+)"$', "$1") for column in columns]
