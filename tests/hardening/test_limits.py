@@ -1,3 +1,4 @@
+import copy
 import json
 import struct
 import subprocess
@@ -48,6 +49,13 @@ def _claiming(path, change):
 def test_a_short_fuzz_of_the_loader():
     outcomes = fuzz(2000)
     assert min(outcomes["refused"], outcomes["loaded"]) > 200
+
+
+def test_a_baseline_whose_matrix_is_indefinite_is_refused():
+    policy = glbcore.ECOLog(2, param_norm=1)
+    policy._stint.online.matrix[0, 1, 0] = 1e9
+    with pytest.raises(ValueError, match="not positive definite"):
+        copy.copy(policy)
 
 
 class TestUnderAMemoryCap:

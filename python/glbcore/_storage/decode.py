@@ -90,6 +90,7 @@ class Decoder:
             online = Online(
                 -1, np.empty(0), *(self._array(f"online.{n}", s) for n, s in shapes.items())
             )
+            _check_definite("online.matrix", online.matrix)
         deadline = fields["deadline"]
         return Stint(
             rule,
@@ -169,3 +170,13 @@ class Decoder:
         if array.dtype != dtype or not _checks.has_shape(array, shape):
             raise ValueError(f"{name} has the wrong type or shape")
         return array
+
+
+def _check_definite(name: str, lower: Any) -> None:
+    """That matrices given by their lower triangles are positive definite, but for rounding."""
+    diagonal = lower.diagonal(axis1=-2, axis2=-1)
+    if diagonal.min() > 1e-150:
+        roots = np.sqrt(diagonal)
+        if np.linalg.eigvalsh(lower / roots[..., None] / roots[..., None, :]).min() > -1e-6:
+            return
+    raise ValueError(f"{name} is not positive definite")
