@@ -27,7 +27,7 @@ if(GLBCORE_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/*/*.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 list(FILTER binding_sources EXCLUDE REGEX "/(cpu|module)\\.cpp$")
 
@@ -40,6 +40,7 @@ set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 
 # inline functions. So each instruction set gets a module of its own, with hidden symbols.
 function(add_core isa)
   add_library(core_${isa} OBJECT ${core_sources})
+  target_include_directories(core_${isa} PRIVATE cpp/src)
   target_link_libraries(core_${isa} PRIVATE Eigen3::Eigen)
   target_compile_definitions(core_${isa} PRIVATE EIGEN_FAST_MATH=0 EIGEN_MPL2_ONLY)
   # Eigen's packet templates take vector types, whose aliasing attribute GCC then drops.

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import polars as pl
 
-from glbcore._text import table
+from glbcore._support.text import table
 
 SIZE = 1_000_000
 COMMANDS = {

@@ -1,7 +1,7 @@
 import pytest
 
 from glbcore._bench.contest import HEADER, one_thread
-from glbcore._text import table
+from glbcore._support.text import table
 
 _LINES, _ROWS = [], []
 

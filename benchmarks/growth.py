@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import glbcore
-from glbcore._text import table
+from glbcore._support.text import table
 from glbcore.experiments import instance
 
 ROUNDS = 100_000, 1_000_000, 10_000_000

@@ -15,8 +15,8 @@ import numpy as np
 from glbcore import _backends
 from glbcore._bench.cases import regression
 from glbcore._bench.contest import duration, fastest, one_thread
-from glbcore._links import NAMED
-from glbcore._text import table
+from glbcore._model.families import NAMED
+from glbcore._support.text import table
 from glbcore.kernels import DesignMatrix
 
 DIM = 64

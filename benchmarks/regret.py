@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from glbcore import GLOC, BGLinCB, ECOLog, RSGLinUCB, simulate
-from glbcore._text import table
+from glbcore._support.text import table
 from glbcore.experiments import INSTANCES, digits, instance
 
 SEEDS = 40

@@ -5,8 +5,9 @@ import sys
 import pytest
 
 import glbcore
-from glbcore import _backends, _random
+from glbcore import _backends
 from glbcore._core import cpu
+from glbcore._support import checks, randomness
 
 
 def _python(code, **environment):
@@ -32,6 +33,7 @@ def test_the_environment_overrides_auto_alone(monkeypatch):
 
 def test_without_the_compiled_core_auto_warns(monkeypatch):
     monkeypatch.setattr(_backends, "native", None)
+    monkeypatch.setattr(checks, "all_within", checks.plain_all_within)
     monkeypatch.setattr(_backends, "_load_failure", "the compiled core did not load")
     with pytest.warns(RuntimeWarning, match="did not load"):
         policy = glbcore.RSGLinUCB(2)
@@ -52,4 +54,7 @@ def test_importing_needs_numpy_alone():
 
 def test_the_generator_is_splitmix64():
     # The first outputs for the seed 0, as published with the algorithm.
-    assert [_random._splitmix(0, i) for i in range(2)] == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]
+    assert [randomness._splitmix(0, i) for i in range(2)] == [
+        0xE220A8397B1DCDAF,
+        0x6E789E6AA1B965F4,
+    ]

@@ -78,6 +78,16 @@ class Keeper {
     held_.push_back(owner.attr(name));
     return view<T>(held_.back(), shape, name);
   }
+  /// A ctypes structure with the layout of T.
+  template <typename T>
+  T* structure(py::handle owner, const char* name) {
+    held_.push_back(py::memoryview(owner.attr(name)));
+    const Py_buffer* buffer = PyMemoryView_GET_BUFFER(held_.back().ptr());
+    require(buffer->ndim == 0 && buffer->len == sizeof(T) && !buffer->readonly &&
+                reinterpret_cast<std::uintptr_t>(buffer->buf) % alignof(T) == 0,
+            name);
+    return static_cast<T*>(buffer->buf);
+  }
   py::handle last() const { return held_.back(); }
 
  private:
@@ -138,13 +148,18 @@ inline const Index* offsets_of(py::handle offsets) {
 }
 
 inline Link link_of(py::handle link) {
-  const int family = link.attr("_family").cast<int>();
+  const int family = link.attr("code").cast<int>();
   require(family >= 0 && family <= static_cast<int>(Family::poisson), "link");
-  return {static_cast<Family>(family), link.attr("_trials").cast<double>()};
+  return {static_cast<Family>(family), link.attr("trials").cast<double>()};
 }
 
 inline py::array_t<double> to_array(const Values& values, Shape shape) {
   return py::array_t<double>(shape, values.data());
+}
+
+/// A result type of the backends' interface, which the loader has imported by now.
+inline py::object interface_type(const char* name) {
+  return py::handle(PyImport_GetModuleDict())["glbcore._backends.interface"].attr(name);
 }
 
 /// Runs `work` with the GIL released.

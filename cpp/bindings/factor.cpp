@@ -2,6 +2,7 @@
 
 #include "arrays.hpp"
 #include "fast_method.hpp"
+#include "glbcore/curvature.hpp"
 #include "glbcore/scoring.hpp"
 
 namespace glbcore::bindings {

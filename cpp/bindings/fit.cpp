@@ -6,32 +6,33 @@
 namespace glbcore::bindings {
 namespace {
 
-py::tuple to_tuple(const Estimate& estimate, Index dim) {
-  return py::make_tuple(to_array(estimate.theta, {dim}), to_array(estimate.hessian, {dim, dim}),
-                        to_array(estimate.factor, {dim, dim}), estimate.iterations,
-                        estimate.converged);
+/// `Estimate` of the Python interface.
+py::object to_python(const Estimate& estimate, Index dim) {
+  return interface_type("Estimate")(
+      to_array(estimate.theta, {dim}), to_array(estimate.hessian, {dim, dim}),
+      to_array(estimate.factor, {dim, dim}), estimate.iterations, estimate.converged);
 }
 
-py::tuple fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
-                   double ridge, py::handle start, double tolerance) {
+py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
+                    double ridge, py::handle start, double tolerance) {
   const Rows rows = rows_of(matrix, picks);
   const Sample sample{rows, view(responses, {extent(matrix, 0)}, "responses")};
   const double* from = view_or_null(start, {rows.dim}, "start");
   const Link native = link_of(link);
-  return to_tuple(unlocked([&] { return fit(sample, native, ridge, from, tolerance); }), rows.dim);
+  return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance); }), rows.dim);
 }
 
-py::tuple project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
-                       py::handle theta, py::handle center, py::handle factor, double radius,
-                       bool convex) {
+py::object project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
+                        py::handle theta, py::handle center, py::handle factor, double radius,
+                        bool convex) {
   const Rows rows = rows_of(matrix);
   const Index dim = rows.dim;
   const Sample sample{rows, view(responses, {rows.count}, "responses")};
   const double* outside = view(theta, {dim}, "theta");
   const Ellipsoid region{view(center, {dim}, "center"), view(factor, {dim, dim}, "factor"), radius};
   const Link native = link_of(link);
-  return to_tuple(unlocked([&] { return project(sample, native, ridge, outside, region, convex); }),
-                  dim);
+  return to_python(
+      unlocked([&] { return project(sample, native, ridge, outside, region, convex); }), dim);
 }
 
 }  // namespace

@@ -15,7 +15,7 @@ class BoundRunner {
  public:
   BoundRunner(py::handle problem, py::handle stint, py::handle ledger)
       : rule_(problem, stint.attr("rule")) {
-    const py::tuple range = problem.attr("link").attr("_accepted");
+    const py::tuple range = problem.attr("link").attr("accepted");
     low_ = range[0].cast<double>();
     high_ = range[1].cast<double>();
     core_.rule = rule_.rule();
@@ -90,8 +90,7 @@ class BoundRunner {
  private:
   void bind_ledger(py::handle source) {
     Ledger& ledger = core_.ledger;
-    ledger.counts =
-        reinterpret_cast<Ledger::Counts*>(keeper_.attribute<Index>(source, "counts", {3}));
+    ledger.counts = keeper_.structure<Ledger::Counts>(source, "counts");
     ledger.gains = keeper_.attribute<double>(source, "gains", {any});
     const Index rows = ledger.capacity = extent(keeper_.last(), 0);
     ledger.features = keeper_.attribute<double>(source, "features", {rows, core_.rule.dim});
@@ -102,11 +101,9 @@ class BoundRunner {
 
   void bind_stint(py::handle stint) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
-    const double* limits = keeper_.attribute(stint, "limits", {3});
-    core_.schedule = {
-        reinterpret_cast<Progress*>(keeper_.attribute<double>(stint, "progress", {3})),
-        {limits[0], limits[1], limits[2]},
-        stint.attr("deadline").cast<Index>()};
+    core_.schedule = {keeper_.structure<Progress>(stint, "progress"),
+                      *keeper_.structure<Progress>(stint, "limits"),
+                      stint.attr("deadline").cast<Index>()};
     if (const py::object tracker = stint.attr("tracker"); !tracker.is_none()) {
       core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
                        keeper_.attribute(tracker, "theta", {blocks, dim}),
@@ -124,9 +121,13 @@ class BoundRunner {
     require(logged_ >= 0 && logged_ < (Index{1} << 60), "n_logged");
 
     const Index rows = logged_ + core_.ledger.capacity;
-    const double* c = keeper_.attribute(online, "constants", {7});
+    const auto constant = [&](const char* name) {
+      return online.attr("constants").attr(name).cast<double>();
+    };
     core_.step = make_baseline(
-        static_cast<Baseline>(kind), core_.rule, {c[0], c[1], c[2], c[3], c[4], c[5], c[6]},
+        static_cast<Baseline>(kind), core_.rule,
+        {constant("param_norm"), constant("least_slope"), constant("greatest_slope"),
+         constant("noise"), constant("ridge"), constant("delta"), constant("exploration")},
         {keeper_.attribute<double>(index, "theta", {blocks, dim}),
          keeper_.attribute<double>(index, "factor", {blocks, dim, dim}),
          keeper_.attribute<double>(index, "width", {blocks}),

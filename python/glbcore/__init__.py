@@ -1,12 +1,16 @@
 """Generalized linear bandits that rarely change their policy."""
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 
 from ._backends import build_info
-from ._decisions import Decision, Decisions
-from ._links import Link
-from ._threads import get_num_threads, set_num_threads
+from ._backends.threads import get_num_threads, set_num_threads
+from ._model import decisions as _decisions
+from ._model import links as _links
+from ._model.decisions import Decision, Decisions
+from ._model.links import Link
+from ._support.pickles import _unpickle  # noqa: F401
 from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB, load
 
 if _typing.TYPE_CHECKING:
@@ -38,6 +42,9 @@ __all__ = [
     "simulate",
     "study",
 ]
+
+# Released pickles name these two modules.
+_sys.modules.update({"glbcore._decisions": _decisions, "glbcore._links": _links})
 
 # Loaded on first use, which keeps `import glbcore` quick: each name with its module.
 _LAZY = {

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import glbcore
 from glbcore import kernels
+from glbcore.policies._savable import to_bytes
 from helpers import LINKS, POLICIES, make
 
 SEEDS = st.integers(0, 2**32)
@@ -81,7 +82,7 @@ def exercise(rng, policy, per_arm, calls):
                 chances = [result.probability] if name == "select" else result.probabilities
                 assert all(0 < chance <= 1 + 1e-12 for chance in chances)
         assert np.isfinite(policy.theta).all()
-        assert policy._to_bytes() == twin._to_bytes()
+        assert to_bytes(policy) == to_bytes(twin)
         twin = pickle.loads(pickle.dumps(twin)) if rng.random() < 0.3 else twin
 
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from glbcore._links import NAMED
+from glbcore._model.families import NAMED
 from helpers import POLICIES, bandit, make
 
 REFUSALS = ValueError, TypeError, AttributeError, RuntimeError, IndexError

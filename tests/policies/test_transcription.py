@@ -171,7 +171,7 @@ def test_rs_glinucb_has_the_printed_constants(model):
             delta=delta,
         )
     printed = rs_glinucb.printed_constants(total_dim(model), T, S, model[2], kappa, delta)
-    assert {name: getattr(policy._constants, name) for name in printed} == pytest.approx(
+    assert {name: getattr(policy._learner.constants, name) for name in printed} == pytest.approx(
         printed, rel=1e-12, abs=0
     )
 
@@ -182,10 +182,13 @@ def test_b_glincb_has_the_printed_constants(model):
         **keywords(model, "nonconvex", "numpy"), batch_sizes=[1_000, 4_000], param_norm=1.7
     )
     printed = b_glincb.printed_constants(total_dim(model), 5_000, 1.7, model[2])
-    assert {name: getattr(policy._constants, name) for name in printed} == pytest.approx(printed)
+    assert {name: getattr(policy._learner.constants, name) for name in printed} == pytest.approx(
+        printed
+    )
 
 
 # log₂ log₂ T is 4.9, so α changes form between M = 4 and M = 5. Some plans reach T early.
+@pytest.mark.filterwarnings("ignore:the paper's proof needs")
 @pytest.mark.parametrize("M", [2, 3, 4, 5, 6, 12])
 @pytest.mark.parametrize("model", [SHARED, BINOMIAL, PER_ARM], ids=str)
 def test_b_glincb_has_the_printed_batches(model, M):
@@ -212,3 +215,12 @@ def test_b_glincb_warns_at_the_papers_settings():
     with pytest.warns(RuntimeWarning, match=re.escape(f"{warmup:.2g} rounds") + ".*only ever"):
         policy = glbcore.BGLinCB(5, n_batches=5, **PAPER)
     assert policy.batch_sizes == (20_000,)
+
+
+def test_b_glincb_warns_where_the_appendix_needs_a_larger_gamma():
+    settings = {"batch_sizes": [1_000, 99_000], "preset": "theory"}
+    with pytest.warns(RuntimeWarning, match=r"γ\(λ\) is 66\.8 and γ is 50\.9"):
+        glbcore.BGLinCB(2, param_norm=0.5, **settings)
+    # Warnings are errors here, so these two show that its remedies work.
+    glbcore.BGLinCB(2, param_norm=0.5, constants={"gamma": 67}, **settings)
+    glbcore.BGLinCB(2, param_norm=1.0, **settings)

@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 from glbcore import Study
+from glbcore.policies._savable import to_bytes
 
 # Kills itself at the nth step that can touch the disk. The tiny cache makes SQLite write into the
 # study file long before the commit, as it does for a large cohort.
@@ -43,7 +44,7 @@ def _start(command, **options):
 
 
 def _state(path):
-    return Study(path).export().rows(), Study(path).policy()._to_bytes()
+    return Study(path).export().rows(), to_bytes(Study(path).policy())
 
 
 @pytest.fixture

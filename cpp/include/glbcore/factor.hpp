@@ -3,7 +3,6 @@
 // product. Factors are stored dim x dim, with zeros above the diagonal.
 #pragma once
 
-#include "glbcore/link.hpp"
 #include "glbcore/types.hpp"
 
 namespace glbcore {
@@ -18,12 +17,5 @@ constexpr Index update_scratch(Index dim) { return 4 * (dim + 16); }
 
 /// Adds weight xx' to the lower triangle of `matrix`.
 void update_matrix(double* matrix, Index dim, const double* x, double weight);
-
-/// Adds all rows to the lower triangle of `matrix` and to its factor. Responses are the weights.
-/// If it is interrupted, neither has changed.
-void add_rows(double* matrix, double* factor, const Sample& sample);
-
-/// The factor of ridge I + sum of slope(x . theta) xx'.
-Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge);
 
 }  // namespace glbcore

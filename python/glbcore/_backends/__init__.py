@@ -2,14 +2,12 @@
 
 import importlib
 import os
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
-from .._types import Floats
-from .._warnings import warn
-
-if TYPE_CHECKING:
-    from .._links import Link
-    from .interface import Backend
+from .._model.families import Family
+from .._support import checks
+from .._support.warnings import warn
+from .interface import Backend
 
 NAMES = ("auto", "native", "numpy")
 
@@ -29,9 +27,11 @@ def _load_native() -> tuple[Any, str | None, str]:
 
 
 native, _isa, _load_failure = _load_native()
+if native is not None:
+    checks.all_within = native.all_within
 
 
-def resolve(name: str, link: "Link | None" = None) -> "Backend":
+def resolve(name: str, link: Family | None = None) -> Backend:
     source = "backend"
     if isinstance(name, str) and name == "auto":
         source, name = "GLBCORE_BACKEND", _default()
@@ -39,25 +39,18 @@ def resolve(name: str, link: "Link | None" = None) -> "Backend":
         raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
     if name != "numpy":
         obstacle = _load_failure
-        if link is not None and link._is_custom:
+        if link is not None and link.is_custom:
             obstacle = "a link made of Python functions cannot run on the native backend"
         if not obstacle:
             return native
         if name == "native":
             raise ValueError(f"{obstacle}; pass backend='numpy'")
         warn(f"{obstacle}. Using the slower NumPy backend; pass backend='numpy' to accept that")
-    return cast("Backend", importlib.import_module("glbcore._backends.numpy"))
+    return cast(Backend, importlib.import_module("glbcore._backends.numpy"))
 
 
-def name_of(backend: "Backend") -> str:
+def name_of(backend: Backend) -> str:
     return "native" if backend is native else "numpy"
-
-
-def all_within(values: Floats, low: float, high: float) -> bool:
-    """Whether all values lie in [low, high]. NaN does not."""
-    if native is not None:
-        return native.all_within(values, low, high)
-    return not len(values) or bool(low <= values.min() and values.max() <= high)
 
 
 def build_info() -> dict[str, Any]:

@@ -9,14 +9,18 @@ or explains the fault. `picks` chooses rows of a matrix and its responses; None 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from .._decisions import Decision
-from .._ledger import Ledger
-from .._links import Link
-from .._rules import Problem, Rule, Stint
-from .._types import Booleans, Floats, Integers
+from .._model.decisions import Decision
+from .._model.families import Family
+from .._model.ledger import Ledger
+from .._model.problem import Problem
+from .._model.rules import Rule
+from .._model.stint import Stint
+from .._support.types import Booleans, Floats, Integers
 
 # What `Runner.update` answers. A switch is reported only once no reward is pending.
 RECORDED, SWITCH_DUE, DECLINED = range(3)
+#: For `fit`. θ is then wrong by far less than a millionth of its standard error.
+REFIT_TOLERANCE = 1e-10
 
 
 class Estimate(NamedTuple):
@@ -25,10 +29,6 @@ class Estimate(NamedTuple):
     factor: Floats
     iterations: int
     converged: bool
-
-
-#: An `Estimate`'s fields.
-Fitted = tuple[Floats, Floats, Floats, int, bool]
 
 
 class Gram(Protocol):
@@ -95,7 +95,7 @@ class Backend(Protocol):
     Runner: Callable[[Problem, Stint, Ledger], Runner]
 
     def curvature_factor(
-        self, rows: Floats, picks: Integers | None, theta: Floats, link: Link, ridge: float, /
+        self, rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float, /
     ) -> Floats:
         """The factor of ridge·I + Σ μ′(x·θ)·xxᵀ."""
 
@@ -104,19 +104,19 @@ class Backend(Protocol):
         rows: Floats,
         responses: Floats,
         picks: Integers | None,
-        link: Link,
+        link: Family,
         ridge: float,
         start: Floats | None,
         tolerance: float,
         /,
-    ) -> Fitted:
+    ) -> Estimate:
         """Newton's method, until the squared decrement is below `tolerance` times the loss."""
 
     def project(
         self,
         rows: Floats,
         responses: Floats,
-        link: Link,
+        link: Family,
         ridge: float,
         theta: Floats,
         center: Floats,
@@ -124,7 +124,7 @@ class Backend(Protocol):
         radius: float,
         convex: bool,
         /,
-    ) -> Fitted:
+    ) -> Estimate:
         """Bring `theta` into the region center + Wᵀu, ‖u‖ ≤ radius, which it lies outside."""
 
     def g_optimal_design(self, arms: Floats, tolerance: float, /) -> tuple[Floats, float, int]:

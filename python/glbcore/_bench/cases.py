@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import kernels
-from .._text import table
-from .._types import Floats
+from .._support.text import table
+from .._support.types import Floats
 from ..experiments import Rounds, instance
 from ..experiments._environment import ball, sphere
 from ..policies import GLMUCB, GLOC, BGLinCB, ECOLog, RSGLinUCB

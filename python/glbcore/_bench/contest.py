@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _extras, _threads
+from .._backends import build_info, threads
+from .._support import extras
 
 HEADER = "work", "against", "ours", "theirs", "ratio", "target", "note"
 OURS = "ours"
@@ -75,16 +76,14 @@ def fastest(sides: Sides, budget: float) -> dict[str, float]:
 @contextlib.contextmanager
 def one_thread() -> Iterator[str]:
     """Limits both glbcore and BLAS, and gives a line that says which kernels they run."""
-    from .._backends import build_info
-
-    threadpoolctl, info = _extras.require("threadpoolctl", "bench"), build_info()
+    threadpoolctl, info = extras.require("threadpoolctl", "bench"), build_info()
     blas = {
         f"{pool['internal_api']} {pool.get('architecture') or ''}".strip()
         for pool in threadpoolctl.threadpool_info()
         if pool["user_api"] == "blas"
     }
-    threads = _threads.get_num_threads()
-    _threads.set_num_threads(1)
+    before = threads.get_num_threads()
+    threads.set_num_threads(1)
     try:
         with threadpoolctl.threadpool_limits(1):
             yield (
@@ -92,4 +91,4 @@ def one_thread() -> Iterator[str]:
                 f"NumPy {np.__version__}: {', '.join(sorted(blas)) or 'unknown BLAS'}."
             )
     finally:
-        _threads.set_num_threads(threads)
+        threads.set_num_threads(before)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 
 
 class DesignMatrix:

@@ -1,6 +1,6 @@
 # The NumPy backend has the same signatures.
 from .._backends.numpy import *  # noqa: F403
-from .._types import Floats
+from .._support.types import Floats
 
 compiler: str
 eigen: str

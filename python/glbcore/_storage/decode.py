@@ -5,22 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _links
-from .._arm_sets import Batch
-from .._ledger import Ledger, Table
-from .._limits import MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
-from .._links import Link
-from .._rules import NEVER, Bound, Mixture, Online, Problem, Rule, Stint, Tracker
+from .._model.batches import Batch
+from .._model.ledger import Counts, Ledger, Table
+from .._model.links import Link, family_of
+from .._model.problem import Problem
+from .._model.rules import Bound, Mixture, Rule
+from .._model.stint import NEVER, Online, OnlineConstants, Progress, Stint, Tracker
+from .._support import checks
+from .._support.limits import MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
 
 # No run gets near this, and a few such numbers can be multiplied without overflow.
 _HUGE = 1e120
+_BLANK_CONSTANTS = OnlineConstants._make(math.nan for _ in OnlineConstants._fields)
 
 
 class NeedsLink(Exception):
     """The file was saved with a link made of Python functions."""
 
 
-def link_of(fields: dict[str, Any], given: Link | None) -> Link:
+def link_of(fields: dict[str, Any], given: Link | None) -> str | Link:
     if fields["name"] == "custom":
         if given is None:
             raise NeedsLink(fields["label"])
@@ -29,18 +32,18 @@ def link_of(fields: dict[str, Any], given: Link | None) -> Link:
         return Link.binomial(fields["trials"])
     if fields["name"] == "identity":
         return Link.identity(*fields["range"])
-    return _links.resolve(fields["name"])
+    return fields["name"]
 
 
 def problem_of(fields: dict[str, Any], link: Link | None) -> Problem:
-    n_arms = _checks.integer("n_arms", fields["n_arms"], 0, MAX_MODELS)
+    n_arms = checks.integer("n_arms", fields["n_arms"], 0, MAX_MODELS)
     return Problem(
-        _checks.integer("dim", fields["dim"], 1, MAX_DIM),
-        link_of(fields["link"], link),
+        checks.integer("dim", fields["dim"], 1, MAX_DIM),
+        family_of(link_of(fields["link"], link)),
         n_arms,
-        _checks.real("floor", fields["floor"], 0, 1 / (n_arms or 1)),
+        checks.real("floor", fields["floor"], 0, 1 / (n_arms or 1)),
         bool(fields["unit_ball"]),
-        _checks.integer("key", fields["key"], 0, 2**64 - 1),
+        checks.integer("key", fields["key"], 0, 2**64 - 1),
     )
 
 
@@ -55,9 +58,9 @@ class Decoder:
             weights = self._array("mixture.weights", ("stages",), 0, 1)
             if abs(weights.sum() - 1) > 1e-9:
                 raise ValueError("the mixture's weights do not add up to one")
-            exponent = _checks.real("exponent", fields["exponent"], 0, 100)
+            exponent = checks.real("exponent", fields["exponent"], 0, 100)
             mixture = Mixture(weights, self._factor("mixture.factors", len(weights)), exponent)
-        filters = _checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
+        filters = checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
         probe, index, scaling = (
             self._bound(name) if f"{name}.theta" in self._arrays else None
             for name in ("probe", "index", "scaling")
@@ -68,7 +71,7 @@ class Decoder:
             index,
             bool(fields["on_mean"]),
             scaling,
-            _checks.real("scaling_cap", fields["scaling_cap"], 0, _HUGE),
+            checks.real("scaling_cap", fields["scaling_cap"], 0, _HUGE),
             mixture,
         )
 
@@ -77,7 +80,7 @@ class Decoder:
         (blocks, dim), has = self._vectors, self._arrays.__contains__
         tracker = online = None
         if has("tracker.factor"):
-            scale = _checks.real("tracker_scale", fields["tracker_scale"], 0, 1e15)
+            scale = checks.real("tracker_scale", fields["tracker_scale"], 0, 1e15)
             tracker = Tracker(
                 self._factor("tracker.factor"), self._array("tracker.theta", self._vectors), scale
             )
@@ -88,16 +91,16 @@ class Decoder:
                 "sums": (blocks, 3),
             }
             online = Online(
-                -1, np.empty(0), *(self._array(f"online.{n}", s) for n, s in shapes.items())
+                -1, _BLANK_CONSTANTS, *(self._array(f"online.{n}", s) for n, s in shapes.items())
             )
             _check_definite("online.matrix", online.matrix)
         deadline = fields["deadline"]
         return Stint(
             rule,
             tracker,
-            self._array("stint.limits", (3,), 0, math.inf),
-            NEVER if deadline is None else _checks.integer("deadline", deadline, 0, NEVER),
-            self._array("stint.progress", (3,), 0),
+            Progress(*self._array("stint.limits", (3,), 0, math.inf)),
+            NEVER if deadline is None else checks.integer("deadline", deadline, 0, NEVER),
+            Progress(*self._array("stint.progress", (3,), 0)),
             self._array("stint.fitted", (blocks,), 0) if has("stint.fitted") else None,
             sample=[self._sample()] if has("sample.offsets") else [],
             online=online,
@@ -107,10 +110,10 @@ class Decoder:
         problem = self._problem
         features = self._array("ledger.features", ("n", problem.dim), -MAX_FEATURE, MAX_FEATURE)
         rows = (len(features),)
-        logged = _checks.integer("logged", fields["logged"], 0, len(features))
+        logged = checks.integer("logged", fields["logged"], 0, len(features))
         rewards = self._typed("ledger.rewards", rows, "f8")
         pending = np.isnan(rewards)
-        problem.link._rewards("ledger.rewards", rewards[~pending], ("n",))
+        problem.link.check_rewards("ledger.rewards", rewards[~pending], ("n",))
         if pending[:logged].any():
             raise ValueError("a logged row has no reward")
         table = Table(
@@ -120,10 +123,8 @@ class Decoder:
             self._array("ledger.blocks", rows, 0, problem.blocks - 1, "u2"),
             self._array("ledger.probed", rows, 0, 1, "u1").view(bool),
         )
-        version = _checks.integer("version", fields["version"], 0, NEVER)
-        return Ledger(
-            table, logged, np.array([len(features) - logged, pending.sum(), version], np.int64)
-        )
+        version = checks.integer("version", fields["version"], 0, NEVER)
+        return Ledger(table, logged, Counts(len(features) - logged, int(pending.sum()), version))
 
     def _sample(self) -> Batch:
         problem = self._problem
@@ -155,7 +156,7 @@ class Decoder:
     def _array(
         self,
         name: str,
-        shape: _checks.Shape,
+        shape: checks.Shape,
         low: float = -_HUGE,
         high: float = _HUGE,
         dtype: str = "f8",
@@ -165,9 +166,9 @@ class Decoder:
             raise ValueError(f"{name} holds an impossible value")
         return array
 
-    def _typed(self, name: str, shape: _checks.Shape, dtype: str) -> Any:
+    def _typed(self, name: str, shape: checks.Shape, dtype: str) -> Any:
         array = self._arrays[name]
-        if array.dtype != dtype or not _checks.has_shape(array, shape):
+        if array.dtype != dtype or not checks.has_shape(array, shape):
             raise ValueError(f"{name} has the wrong type or shape")
         return array
 

@@ -2,17 +2,21 @@
 
 from typing import Any
 
-from .._arm_sets import Batch
-from .._ledger import Ledger
-from .._links import Link
-from .._rules import NEVER, Bound, Problem, Rule, Stint
+import numpy as np
+
+from .._model.batches import Batch
+from .._model.families import Family
+from .._model.ledger import Ledger
+from .._model.problem import Problem
+from .._model.rules import Bound, Rule
+from .._model.stint import NEVER, Stint
 
 
-def link_fields(link: Link) -> dict[str, Any]:
-    if link._is_custom:
+def link_fields(link: Family) -> dict[str, Any]:
+    if link.is_custom:
         return {"name": "custom", "label": str(link.name)}
     if link.name == "binomial":
-        return {"name": "binomial", "trials": int(link._trials)}
+        return {"name": "binomial", "trials": int(link.trials)}
     if link.name == "identity":
         return {"name": "identity", "range": list(link.reward_range)}
     return {"name": link.name}
@@ -46,7 +50,8 @@ class Encoder:
         }
 
     def stint(self, stint: Stint) -> dict[str, Any]:
-        self._add("stint", stint, "limits", "progress")
+        self.arrays["stint.limits"] = np.frombuffer(bytes(stint.limits))
+        self.arrays["stint.progress"] = np.frombuffer(bytes(stint.progress))
         self._add("tracker", stint.tracker, "factor", "theta")
         self._add("online", stint.online, "matrix", "vectors", "sums")
         self._add("sample", Batch.join(stint.sample) if stint.sample else None, *Batch._fields)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import MAX_FEATURE
-from .._types import Floats
-from .._warnings import warn
+from .._support.limits import MAX_FEATURE
+from .._support.types import Floats
+from .._support.warnings import warn
 from .numbers import MISSING, Reading, numbers, plain_numbers
 from .polars import pl
 from .table import Table, key_of, listing

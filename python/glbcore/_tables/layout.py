@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._warnings import warn
+from .._support.warnings import warn
 from . import cells
 from .polars import pl
 from .table import Table, key_of, listing

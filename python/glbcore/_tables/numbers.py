@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._limits import MAX_FEATURE
+from .._support.limits import MAX_FEATURE
 from .polars import pl
 from .table import Table
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .. import _extras
+from .._support import extras
 
 if TYPE_CHECKING:
     import polars as pl
@@ -12,7 +12,7 @@ else:
         def __getattr__(self, name: str) -> Any:
             if name.startswith("_"):
                 raise AttributeError(name)
-            return getattr(_extras.require("polars", "study"), name)
+            return getattr(extras.require("polars", "study"), name)
 
     pl = _Polars()
 

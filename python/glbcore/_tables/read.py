@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _extras
+from .._support import checks, extras
 from . import cells, layout, text
 from .polars import pl
 from .table import Table, key_of, listing
@@ -30,7 +30,7 @@ class Dialect:
 
 def read(source: Any, landmarks: Sequence[str], dialect: Dialect) -> Table:
     """A file, told by its content, or a frame. The header is the row with the most `landmarks`."""
-    mark = _checks.choice("decimal", dialect.decimal or ".", (".", ","))
+    mark = checks.choice("decimal", dialect.decimal or ".", (".", ","))
     if not isinstance(source, str | os.PathLike):
         table = _from_frame(source, "the frame", 0, mark)
     elif (data := Path(source).read_bytes()).startswith(b"PAR1"):
@@ -80,7 +80,7 @@ def _parsing(source: str, kind: str) -> Iterator[None]:
 def _from_workbook(
     data: bytes, source: str, landmarks: Sequence[str], sheet: str | None, mark: str
 ) -> Table:
-    calamine = _extras.require("python_calamine", "study")
+    calamine = extras.require("python_calamine", "study")
     with _parsing(source, "a workbook"):
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         shown = calamine.SheetVisibleEnum.Visible

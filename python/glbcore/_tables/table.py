@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from .._types import Integers
+from .._support.types import Integers
 from .polars import pl
 
 

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from .._warnings import warn
+from .._support.warnings import warn
 
 DELIMITERS = ",;\t|"
 _MARKS = (

@@ -9,7 +9,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import BinaryIO
 
-from .._files import FilePath, make_durable
+from .._support.files import FilePath, make_durable
 from .polars import pl
 
 _SIGN = r"[=+\-@＝＋－＠\t\r]"

@@ -4,6 +4,7 @@ from typing import Any
 from .._tables.read import Dialect
 from ..evaluation._read import ASSUMPTIONS, Columns
 from ..evaluation._report import report
+from ..study._candidate import candidate
 from . import _options
 
 
@@ -37,4 +38,5 @@ def run(a: Namespace) -> None:
     columns = Columns.read(
         a.log, a.arm, a.reward, a.probability, a.assume, Dialect(**_options.dialect(a))
     )
-    print(report(columns, a.features, a.categorical, a.policy, a.always, a.seed))
+    own = None if a.policy is None else candidate(a.policy, columns, a.features)
+    print(report(columns, a.features, a.categorical, own, a.always, a.seed))

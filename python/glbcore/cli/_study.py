@@ -2,9 +2,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
-from .._links import NAMED, Link
+from .._model.families import NAMED
+from .._model.links import Link
 from ..study import Study
 from ..study._plan import ALGORITHMS
+from ..study._study import encoding_of
 from . import _options
 
 
@@ -98,7 +100,7 @@ def init(a: Namespace) -> None:
 def assign(a: Namespace) -> None:
     study = Study(a.study)
     arms = study.assign(a.cohort, a.out, **_options.dialect(a))["arm"]
-    print(f"Features: {', '.join(map(str, study._encoding().features)) or 'none'}.")
+    print(f"Features: {', '.join(map(str, encoding_of(study).features)) or 'none'}.")
     counts = ", ".join(f"{name} {(arms == name).sum():,}" for name in study.arms)
     print(f"Wrote {len(arms):,} assignments to {a.out}: {counts}.")
 

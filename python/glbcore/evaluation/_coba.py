@@ -3,8 +3,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Floats
+from .._support import checks
+from .._support.types import Floats
 from ..policies import Policy, RSGLinUCB
 
 
@@ -92,4 +92,4 @@ def _is_one_hot(action: Any) -> bool:
 
 def _with_intercept(name: str, value: Any) -> Floats:
     values = [] if value is None else list(value) if _is_features(value) else [value]
-    return np.append(1.0, _checks.floats(name, values, ("dim",)))
+    return np.append(1.0, checks.floats(name, values, ("dim",)))

@@ -2,9 +2,9 @@ import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from .. import _checks
-from .._types import Floats
-from .._warnings import warn
+from .._support import checks
+from .._support.types import Floats
+from .._support.warnings import warn
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def estimate(
     That is Agresti and Coull's adjustment. It fades as the sample grows, and keeps an arm with a
     few rows and no clicks from getting an interval of zero width.
     """
-    z = NormalDist().inv_cdf(0.5 + _checks.real("confidence", confidence, 0.01, 1 - 1e-9) / 2)
+    z = NormalDist().inv_cdf(0.5 + checks.real("confidence", confidence, 0.01, 1 - 1e-9) / 2)
     ends, supported = reward_range(rewards), _check_overlap(weights)
     if not weights.max() > 1e-150:
         return Estimate(math.nan, *ends, 0.0, supported)

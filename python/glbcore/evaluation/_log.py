@@ -2,9 +2,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _checks
-from .._limits import MAX_ARMS, MAX_REWARD
-from .._types import ArrayLike, Floats
+from .._support import checks
+from .._support.limits import MAX_ARMS, MAX_REWARD
+from .._support.types import ArrayLike, Floats
+
+#: The columns of a log that glbcore has written, between the id and the features.
+OWN_COLUMNS = "arm", "probability", "version", "cohort", "reward"
 
 
 class Log:
@@ -26,27 +29,27 @@ class Log:
         probabilities: ArrayLike,
         arm_names: Sequence[str] | None = None,
     ) -> None:
-        self.arms = _checks.indices("arms", arms, ("n",))
+        self.arms = checks.indices("arms", arms, ("n",))
         count = len(self.arms)
         if not count:
             raise ValueError("arms is empty; a log needs at least one decision")
-        shape: _checks.Shape = (count, "K", "dim") if np.ndim(contexts) == 3 else (count, "dim")
-        self.contexts = _checks.features("contexts", contexts, shape)
-        self.rewards = _checks.floats("rewards", rewards, (count,))
-        _checks.within("rewards", self.rewards, -MAX_REWARD, MAX_REWARD, "rescale them")
+        shape: checks.Shape = (count, "K", "dim") if np.ndim(contexts) == 3 else (count, "dim")
+        self.contexts = checks.features("contexts", contexts, shape)
+        self.rewards = checks.floats("rewards", rewards, (count,))
+        checks.within("rewards", self.rewards, -MAX_REWARD, MAX_REWARD, "rescale them")
         if probabilities is None:
             raise ValueError("probabilities is missing; without them a log cannot be weighted")
         chances = np.full(count, probabilities) if np.ndim(probabilities) == 0 else probabilities
-        self.probabilities = _checks.floats("probabilities", chances, (count,))
+        self.probabilities = checks.floats("probabilities", chances, (count,))
         remedy = "an arm that was chosen had a chance above 0, and weighting divides by it"
-        _checks.within("probabilities", self.probabilities, 1e-100, 1 + 1e-9, remedy)
+        checks.within("probabilities", self.probabilities, 1e-100, 1 + 1e-9, remedy)
 
         size = (
             self.contexts.shape[1]
             if len(shape) == 3
             else len(arm_names if arm_names is not None else ())
         )
-        _checks.within(
+        checks.within(
             "arms", self.arms.astype(float), 0, (size or MAX_ARMS) - 1, "number them from 0"
         )
         size = size or int(self.arms.max()) + 1
@@ -70,6 +73,6 @@ class Log:
     def always(self, arm: str | int) -> Floats:
         """The rule that always plays the arm with this name or, for an int, at this position."""
         if isinstance(arm, str):
-            arm = self.arm_names.index(_checks.choice("arm", arm, self.arm_names))
-        place = _checks.integer("arm", arm, 0, len(self.arm_names) - 1)
+            arm = self.arm_names.index(checks.choice("arm", arm, self.arm_names))
+        place = checks.integer("arm", arm, 0, len(self.arm_names) - 1)
         return (np.arange(len(self.arm_names)) == place).astype(float)

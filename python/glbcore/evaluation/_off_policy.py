@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._links import Link
-from .._types import ArrayLike, Floats
+from .._model.links import Link
+from .._support import checks
+from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
+from ..policies._savable import problem_of
 from ._estimate import Estimate, estimate, reward_range
 from ._log import Log
 
@@ -47,8 +48,8 @@ def doubly_robust(
     weights = _weights(log, chances)
     if predictions is None:
         predictions = cross_fit(log)
-    predictions = _checks.floats("predictions", predictions, chances.shape)
-    _checks.within("predictions", predictions, -1e100, 1e100, "rescale them")
+    predictions = checks.floats("predictions", predictions, chances.shape)
+    checks.within("predictions", predictions, -1e100, 1e100, "rescale them")
     errors = log.rewards - predictions[np.arange(len(log)), log.arms]
     return _mean_of(
         (chances * predictions).sum(axis=1) + weights * errors, log, weights, confidence
@@ -80,7 +81,7 @@ def cross_fit(log: Log) -> Floats:
 
 
 def check_fit(log: Log, rule: FrozenRule) -> None:
-    problem, arms = rule._problem, len(log.arm_names)
+    problem, arms = problem_of(rule), len(log.arm_names)
     needed = (problem.dim,) if problem.n_arms else (arms, problem.dim)
     if log.contexts.shape[1:] != needed or problem.n_arms not in (0, arms):
         wants = f"n_arms={problem.n_arms}" if problem.n_arms else "arm sets"
@@ -96,10 +97,10 @@ def _chances(log: Log, target: Any) -> Floats:
         rule = target.freeze() if isinstance(target, Policy) else target
         check_fit(log, rule)
         return rule.probabilities_many(log.contexts)
-    chances = _checks.floats("target", target, shape[1:] if np.ndim(target) == 1 else shape)
-    _checks.within("target", chances, 0, 1 + 1e-9, "give probabilities")
+    chances = checks.floats("target", target, shape[1:] if np.ndim(target) == 1 else shape)
+    checks.within("target", chances, 0, 1 + 1e-9, "give probabilities")
     if (wrong := np.abs(chances.sum(axis=-1) - 1) > 1e-5).any():
-        raise ValueError(f"{_checks.at('target', _checks.first(wrong))} does not add up to 1")
+        raise ValueError(f"{checks.at('target', checks.first(wrong))} does not add up to 1")
     return np.broadcast_to(chances, shape)
 
 

@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._limits import MAX_MODELS
+from .._support import checks
+from .._support.limits import MAX_MODELS
+from .._support.types import Floats, Integers
+from .._support.warnings import warn
 from .._tables.encoding import Encoding
 from .._tables.numbers import MISSING, numbers
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of, listing, names_of
 from .._tables.write import unescape
-from .._types import Floats, Integers
-from .._warnings import warn
-from ..study._plan import OWN_COLUMNS
-from ._log import Log
+from ._log import OWN_COLUMNS, Log
 
 _USUAL = {
     "arm": ("arm", "action", "item_id", "treatment", "variant"),
@@ -81,7 +80,7 @@ class Columns:
     ) -> Columns:
         given = {"arm": arm, "reward": reward, "probability": probability}
         if assume is not None:
-            _checks.choice("assume", assume, ASSUMPTIONS)
+            checks.choice("assume", assume, ASSUMPTIONS)
             if given.pop("probability") is not None:
                 raise ValueError("name a column of probabilities or assume them, not both")
         landmarks = [

@@ -2,8 +2,10 @@ import copy
 
 import numpy as np
 
-from .. import _arm_sets, _random
+from .._model import batches
+from .._support import randomness
 from ..policies import Policy
+from ..policies._savable import problem_of
 from ._estimate import Estimate, estimate
 from ._log import Log
 from ._off_policy import check_fit
@@ -19,12 +21,12 @@ def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95)
     if not isinstance(policy, Policy):
         raise ValueError(f"replay needs a learning policy, not {policy!r}; for a rule, use ips")
     check_fit(log, policy.freeze())
-    _arm_sets.check_batch(policy._problem, log.contexts, None)
-    policy._problem.link._rewards("the log's rewards", log.rewards, (len(log),))
+    batches.check_batch(problem_of(policy), log.contexts, None)
+    problem_of(policy).link.check_rewards("the log's rewards", log.rewards, (len(log),))
 
     policy, least = copy.deepcopy(policy), log.probabilities.min()
     policy.refresh()
-    draws = np.random.default_rng(_random.resolve_seed(seed)).random(len(log))
+    draws = np.random.default_rng(randomness.resolve_seed(seed)).random(len(log))
     rule, kept = policy.freeze(), np.zeros(len(log), bool)
     for row in np.flatnonzero(draws * log.probabilities < least):
         if rule.select(log.contexts[row], id=policy.n_decisions).arm == log.arms[row]:

@@ -1,19 +1,16 @@
 """What `glbcore evaluate` shows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._links import Link
-from .._tables.encoding import Encoding
+from .._model.links import Link
+from .._support.text import table
+from .._support.warnings import silenced
 from .._tables.numbers import numbers
-from .._text import table
-from .._warnings import silenced
-from ..policies import BGLinCB, Policy, RSGLinUCB, load
-from ..study import Study
-from ..study._plan import exported_names
+from ..policies import BGLinCB, FrozenRule, Policy, RSGLinUCB, load
+from ..policies._savable import problem_of
 from ._estimate import Estimate, reward_range
 from ._log import Log
 from ._off_policy import cross_fit, doubly_robust, ips, snips
@@ -29,19 +26,28 @@ _UNRELIABLE = (
 Row = tuple[str, str, Estimate]
 
 
+class Candidate(NamedTuple):
+    """A policy or rule of the user's, with the log in the form that it takes."""
+
+    path: str
+    policy: Policy | FrozenRule
+    log: Log
+    features: list[str]
+
+
 def report(
     columns: Columns,
     features: Sequence[str] | None,
     categorical: Sequence[str],
-    policy: str | None,
+    candidate: Candidate | None,
     always: Sequence[str] | None,
     seed: int,
 ) -> str:
-    if policy is None:
+    if candidate is None:
         log, encoding = columns.encoded(features, categorical)
-        names, saved = list(map(str, encoding.features)), None
+        path, saved, names = None, None, list(map(str, encoding.features))
     else:
-        log, names, saved = _for_saved(columns, features, policy)
+        path, saved, log, names = candidate
     spelling = {name.lower(): name for name in log.arm_names}
     singles = always or (log.arm_names if len(log.arm_names) <= _FEW_ARMS else ())
     targets = {"uniform": log.uniform()}
@@ -49,9 +55,9 @@ def report(
 
     with silenced():  # The table marks the rows that would warn.
         predictions = cross_fit(log)
-        rows = list(_frozen(policy, log, saved, predictions) if policy else _learners(log, seed))
+        rows = list(_frozen(path, log, saved, predictions) if path else _learners(log, seed))
         if isinstance(saved, Policy):
-            rows.append((f"{policy}, still learning", "replay", replay(log, saved, seed=seed)))
+            rows.append((f"{path}, still learning", "replay", replay(log, saved, seed=seed)))
         for name, target in targets.items():
             rows += _frozen(name, log, target, predictions)
     cells = [
@@ -67,9 +73,7 @@ def report(
     ]
     roles = ", ".join(f"{role} {name!r}" for role, name in columns.roles.items())
     assumed = "" if "probability" in columns.roles else " The probabilities are assumed."
-    caveat = (
-        f"\n\nIf {policy} has learnt from these rows, its figures flatter it." if policy else ""
-    )
+    caveat = f"\n\nIf {path} has learnt from these rows, its figures flatter it." if path else ""
     if not all(e.supported for _, _, e in rows):
         caveat += _UNRELIABLE
     return (
@@ -102,26 +106,9 @@ def _learners(log: Log, seed: int) -> Iterator[Row]:
         yield from _frozen("best arm, learnt on half", log[~first], greedy, None)
 
 
-def _for_saved(
-    columns: Columns, features: Sequence[str] | None, path: str
-) -> tuple[Log, list[str], Any]:
-    """The log as a study's policy or a saved one takes it, its features' names, and that policy."""
-    with open(path, "rb") as stream:
-        is_study = stream.read(6) == b"SQLite"
-    source = columns.table
-    if is_study:
-        if features is not None:
-            raise ValueError(f"{path} has its own features; drop --features")
-        study = Study(path)
-        own = study._encoding()
-        encoding = Encoding(
-            [replace(f, name=n) for f, n in zip(own.features, exported_names(own), strict=True)]
-        )
-        contexts = study._plan.arm_sets(encoding.matrix(encoding.values(source), len(source)))
-        return columns.log(contexts, study.arms), list(study.features), study.policy()
-
-    saved, names = load(path), columns.feature_names(features)
-    problem = saved._problem
+def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:
+    saved, names, source = load(path), columns.feature_names(features), columns.table
+    problem = problem_of(saved)
     if not problem.n_arms or len(names) != problem.dim:
         raise ValueError(
             f"{path} must have one model per arm, and --features must name its {problem.dim} "
@@ -131,4 +118,5 @@ def _for_saved(
     for name, column in zip(names, values, strict=True):
         source.refuse(source.column(name), column.is_null(), "needs a number for a saved policy")
     contexts = np.column_stack([column.to_numpy() for column in values])
-    return columns.log(contexts, [str(arm) for arm in range(problem.n_arms)]), names, saved
+    log = columns.log(contexts, [str(arm) for arm in range(problem.n_arms)])
+    return Candidate(path, saved, log, names)

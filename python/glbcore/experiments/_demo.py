@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._backends import build_info
-from .._text import table
+from .._support.text import table
 from ..policies import BGLinCB, RSGLinUCB
 from ._instances import digits, instance
 from ._simulate import simulate

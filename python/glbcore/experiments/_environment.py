@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _links
-from .._limits import MAX_DIM, MAX_HORIZON, MAX_MODELS
-from .._links import Link
-from .._types import ArrayLike, Floats, Integers
+from .._model import links
+from .._model.links import Link
+from .._support import checks
+from .._support.limits import MAX_DIM, MAX_HORIZON, MAX_MODELS
+from .._support.types import ArrayLike, Floats, Integers
 
 # The most rounds, and the most numbers, that are drawn at once.
 _CHUNK = 1000
@@ -83,17 +84,17 @@ class GLMEnvironment(Environment):
         fixed: bool = False,
         noise: Callable[[np.random.Generator, Floats], ArrayLike] | None = None,
     ) -> None:
-        self._link = _links.resolve(link)
+        self._link = links.resolve(link)
         self._arms, self._theta, self._fixed, self._noise = arms, theta, fixed, noise
         self.settings = {
-            "dim": _checks.integer("dim", dim, 1, MAX_DIM),
-            "horizon": _checks.integer("horizon", horizon, 1, MAX_HORIZON),
-            "param_norm": _checks.real("param_norm", param_norm, 1e-15, 1e15),
+            "dim": checks.integer("dim", dim, 1, MAX_DIM),
+            "horizon": checks.integer("horizon", horizon, 1, MAX_HORIZON),
+            "param_norm": checks.real("param_norm", param_norm, 1e-15, 1e15),
             "link": link,
         }
         self._shape: tuple[int, ...] = (self.settings["dim"],)
         if n_arms is not None:
-            self.settings["n_arms"] = _checks.integer("n_arms", n_arms, 1, MAX_MODELS)
+            self.settings["n_arms"] = checks.integer("n_arms", n_arms, 1, MAX_MODELS)
             self._shape = (self.settings["n_arms"], *self._shape)
 
     def theta(self, seed: int) -> Floats:
@@ -104,15 +105,13 @@ class GLMEnvironment(Environment):
                 self._shape
             )
         value = self._theta(rng) if callable(self._theta) else self._theta
-        return _checks.features("theta", value, self._shape)
+        return checks.features("theta", value, self._shape)
 
     def stream(self, seed: int) -> Iterator[Rounds]:
         rng = np.random.default_rng([seed, 2])
         for arm_sets, z, count in self._chunks(seed):
             means = np.broadcast_to(self._link.mean(z), (len(arm_sets), z.shape[1]))
-            rewards = _checks.floats(
-                "rewards", (self._noise or self._draw)(rng, means), means.shape
-            )
+            rewards = checks.floats("rewards", (self._noise or self._draw)(rng, means), means.shape)
             yield Rounds(arm_sets[:count], rewards[:count], means[:count])
 
     def kappas(self, seed: int) -> Kappas:
@@ -133,7 +132,7 @@ class GLMEnvironment(Environment):
         def draw(source: np.random.Generator, start: int, count: int) -> Floats:
             shape = (count, "K", dim) if theta.ndim == 1 else (count, dim)
             arm_sets = self._arms(source, np.arange(start, start + count))
-            return _checks.features("arms(rng, rounds)", arm_sets, shape)
+            return checks.features("arms(rng, rounds)", arm_sets, shape)
 
         # Whole chunks are always drawn, so a shorter horizon sees the start of a longer one.
         first = draw(np.random.default_rng([seed, 1]), 0, 1)
@@ -149,7 +148,7 @@ class GLMEnvironment(Environment):
 
     def _draw(self, rng: np.random.Generator, means: Floats) -> ArrayLike:
         low, high = self._link.reward_range
-        if self._link._trials > 1:
+        if links.family_of(self._link).trials > 1:
             return rng.binomial(int(high), means / high)
         if math.isinf(high - low):
             return rng.poisson(means)
@@ -166,7 +165,7 @@ class LabelledData(Environment):
     """
 
     def __init__(self, features: ArrayLike, labels: ArrayLike) -> None:
-        self._features = _checks.features("features", features, ("n", "dim")).copy()
+        self._features = checks.features("features", features, ("n", "dim")).copy()
         count, dim = self._features.shape
         if np.shape(labels) != (count,) or not count:
             raise ValueError(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import _extras
+from .._support import extras
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = {
@@ -36,7 +36,7 @@ def beyond(regret: Any, updates: Any) -> Any:
 
 
 def _grid(title: str) -> tuple[Any, Any]:
-    new = _extras.require("matplotlib.figure", "experiments").Figure
+    new = extras.require("matplotlib.figure", "experiments").Figure
     figure = new(figsize=(11, 7.5), dpi=100, layout="constrained")
     figure.suptitle(f"{title} (means, with two standard errors)", fontweight="bold")
     axes = figure.subplots(2, 2)

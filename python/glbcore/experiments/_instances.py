@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _extras
-from .._limits import MAX_DIM, MAX_HORIZON
-from .._types import Floats, Integers
+from .._support import checks, extras
+from .._support.limits import MAX_DIM, MAX_HORIZON
+from .._support.types import Floats, Integers
 from ._environment import GLMEnvironment, LabelledData, ball, sphere
 
 Generator = np.random.Generator
@@ -64,15 +64,15 @@ def instance(
 
     "logistic" and "probit" are the paper's. On "rare", `param_norm` is only what policies are told.
     """
-    draw, *defaults = _TABLE[_checks.choice("name", name, _TABLE)]
+    draw, *defaults = _TABLE[checks.choice("name", name, _TABLE)]
     given: tuple[Any, ...] = horizon, arms, dim, param_norm
     t, k, d, s = (old if new is None else new for old, new in zip(defaults, given, strict=True))
-    k = _checks.integer("arms", k, 1, 100_000)
-    d = _checks.integer("dim", d, 2 if draw is _with_intercept else 1, MAX_DIM)
+    k = checks.integer("arms", k, 1, 100_000)
+    d = checks.integer("dim", d, 2 if draw is _with_intercept else 1, MAX_DIM)
     return GLMEnvironment(
         partial(draw, (d,) if name == "trial" else (k, d)),
         dim=d,
-        horizon=_checks.integer("horizon", t, 1, MAX_HORIZON),
+        horizon=checks.integer("horizon", t, 1, MAX_HORIZON),
         param_norm=s,
         link="probit" if name == "probit" else "logistic",
         n_arms=k if name == "trial" else None,
@@ -83,5 +83,5 @@ def instance(
 
 def digits() -> LabelledData:
     """scikit-learn's 1,797 handwritten digits (Alpaydin and Kaynak), as (1, centred pixels)."""
-    pixels, labels = _extras.require("sklearn.datasets", "demo").load_digits(return_X_y=True)
+    pixels, labels = extras.require("sklearn.datasets", "demo").load_digits(return_X_y=True)
     return LabelledData(np.insert((pixels - pixels.mean(axis=0)) / 16, 0, 1.0, axis=1), labels)

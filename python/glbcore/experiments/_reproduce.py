@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import _extras
+from .._support import extras
 from ..policies import GLMUCB, GLOC, BGLinCB, ECOLog, RSGLinUCB
 from . import _figures
 from ._environment import GLMEnvironment
@@ -44,9 +44,9 @@ _QUICK = _Effort(10, 2, 1, (1.0, 0.03, 0.001), (1.0,), (1, 4, 20))
 
 
 def reproduce(out: Path, quick: bool, say: Callable[[str], object]) -> None:
-    pandas = _extras.require("pandas", "experiments")
+    pandas = extras.require("pandas", "experiments")
     for module in "matplotlib", "joblib":
-        _extras.require(module, "experiments")
+        extras.require(module, "experiments")
     out.mkdir(parents=True, exist_ok=True)
     effort = _QUICK if quick else _Effort()
     run = partial(simulate, known_kappa=True, n_jobs=1 if quick else -1)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _extras
-from .._text import table
-from .._types import Floats, Integers
+from .._support import extras
+from .._support.text import table
+from .._support.types import Floats, Integers
 
 
 class Run(NamedTuple):
@@ -82,7 +82,7 @@ class Simulation(Mapping[str, Result]):
     def to_frame(self) -> Any:
         """A pandas frame with a row per policy and round: `regret`, its `standard_error`, and the
         mean `updates` so far, beside the whole run's mean `seconds`."""
-        pandas = _extras.require("pandas", "experiments")
+        pandas = extras.require("pandas", "experiments")
         parts = [
             {
                 "policy": name,

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _extras
-from .._limits import MAX_HORIZON
-from .._types import Floats, Integers
+from .._support import checks, extras
+from .._support.limits import MAX_HORIZON
+from .._support.types import Floats, Integers
 from ..policies import Policy
 from ._environment import Environment, Rounds
 from ._results import Result, Run, Simulation
@@ -56,13 +56,13 @@ def simulate(
             "{'mine': functools.partial(glbcore.RSGLinUCB, max_updates=20)}"
         )
     if not isinstance(seeds, Iterable):
-        seeds = range(_checks.integer("seeds", seeds, 1, 10**6))
-    seeds = tuple(_checks.integer("each seed", seed, 0, 2**63) for seed in seeds)
+        seeds = range(checks.integer("seeds", seeds, 1, 10**6))
+    seeds = tuple(checks.integer("each seed", seed, 0, 2**63) for seed in seeds)
     if not seeds:
         raise ValueError("seeds is empty; give at least one")
-    cohort = _checks.integer("cohort", cohort, 1, MAX_HORIZON)
+    cohort = checks.integer("cohort", cohort, 1, MAX_HORIZON)
     horizon = environment.settings["horizon"]
-    count = min(_checks.integer("points", points, 1, MAX_HORIZON), horizon)
+    count = min(checks.integer("points", points, 1, MAX_HORIZON), horizon)
     marks = np.round(np.linspace(0, horizon, count + 1)[1:]).astype(np.int64)
 
     task = environment, dict(policies), marks, cohort, known_kappa
@@ -80,7 +80,7 @@ def simulate(
 
 
 def _in_parallel(seeds: tuple[int, ...], task: tuple[Any, ...], n_jobs: int) -> Iterator[Any]:
-    joblib = _extras.require("joblib", "experiments")
+    joblib = extras.require("joblib", "experiments")
     jobs = (joblib.delayed(_run_seed)(seed, *task) for seed in seeds)
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
     return joblib.Parallel(n_jobs, return_as="generator" if streams else "list")(jobs)
@@ -98,7 +98,7 @@ def _bar(total: int, progress: bool | None) -> Any:
     if progress is False:
         return _NoBar()
     try:
-        tqdm = _extras.require("tqdm", "experiments").tqdm
+        tqdm = extras.require("tqdm", "experiments").tqdm
     except ModuleNotFoundError:
         if progress:
             raise
@@ -190,7 +190,7 @@ class _Player:
         arms, versions = np.empty(count, np.int64), np.empty(count, np.int64)
         for i, arm_set in enumerate(rounds.arm_sets):
             choice = self._policy.select(arm_set)
-            arm = _checks.integer("the selected arm", getattr(choice, "arm", choice), 0, size - 1)
+            arm = checks.integer("the selected arm", getattr(choice, "arm", choice), 0, size - 1)
             arms[i], versions[i] = arm, getattr(self._policy, "n_updates", self._round + i)
             self._waiting.append((getattr(choice, "id", choice), float(rounds.rewards[i, arm])))
             if len(self._waiting) == self._cohort:

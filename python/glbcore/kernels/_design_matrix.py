@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _backends, _checks
-from .._limits import MAX_DIM, MAX_WEIGHT
-from .._types import ArrayLike, Floats
+from .. import _backends
+from .._support import checks
+from .._support.limits import MAX_DIM, MAX_WEIGHT
+from .._support.pickles import reduced
+from .._support.types import ArrayLike, Floats
 
 
 class DesignMatrix:
@@ -17,8 +19,8 @@ class DesignMatrix:
     """
 
     def __init__(self, dim: int, ridge: float = 1.0, *, backend: str = "auto") -> None:
-        identity = np.eye(_checks.integer("dim", dim, 1, MAX_DIM))
-        ridge = _checks.ridge(ridge)
+        identity = np.eye(checks.integer("dim", dim, 1, MAX_DIM))
+        ridge = checks.ridge(ridge)
         self._hold(identity * ridge, identity / math.sqrt(ridge), backend)
 
     def _hold(self, lower: Floats, factor: Floats, backend: str) -> None:
@@ -29,16 +31,16 @@ class DesignMatrix:
     def add(self, x: ArrayLike, weight: float = 1.0) -> None:
         with self._lock:
             if not self._gram.add(x, weight):
-                x = _checks.features("x", x, (self._dim,))
-                self._gram.add(x, _checks.real("weight", weight, 0, MAX_WEIGHT))
+                x = checks.features("x", x, (self._dim,))
+                self._gram.add(x, checks.real("weight", weight, 0, MAX_WEIGHT))
 
     def add_many(self, X: ArrayLike, weights: ArrayLike | None = None) -> None:
         with self._lock:
             if not self._gram.add_rows(X, weights):
-                X = _checks.features("X", X, ("n", self._dim))
+                X = checks.features("X", X, ("n", self._dim))
                 if weights is not None:
-                    weights = _checks.floats("weights", weights, (len(X),))
-                    _checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
+                    weights = checks.floats("weights", weights, (len(X),))
+                    checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
                 self._gram.add_rows(X, weights)
 
     def norms(self, arms: ArrayLike) -> Floats:
@@ -46,7 +48,7 @@ class DesignMatrix:
         with self._lock:
             norms = self._gram.norms(arms)
             if norms is None:
-                norms = self._gram.norms(_checks.features("arms", arms, ("K", self._dim)))
+                norms = self._gram.norms(checks.features("arms", arms, ("K", self._dim)))
         if norms is None:
             raise ValueError("arms is empty; give at least one arm")
         return norms
@@ -66,9 +68,18 @@ class DesignMatrix:
         with self._lock:
             return -2.0 * math.fsum(map(math.log, self._factor.diagonal().tolist()))
 
-    def __getstate__(self) -> tuple[Floats, Floats, str]:
+    def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
-            return self._lower.copy(), self._factor.copy(), self._backend_name
+            state = self._lower.copy(), self._factor.copy(), self._backend_name
+        return reduced("design matrix", *state)
 
     def __setstate__(self, state: tuple[Any, Any, str]) -> None:
-        self._hold(np.array(state[0], np.float64), np.array(state[1], np.float64), state[2])
+        """Released pickles call this themselves."""
+        lower, factor, backend = state
+        self._hold(np.array(lower, np.float64), np.array(factor, np.float64), backend)
+
+
+def rebuild(lower: Floats, factor: Floats, backend: str) -> DesignMatrix:
+    design = DesignMatrix.__new__(DesignMatrix)
+    design.__setstate__((lower, factor, backend))
+    return design

@@ -1,13 +1,19 @@
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from .. import _arm_sets, _backends, _checks, _random
-from .._limits import MAX_DESIGN_DIM
-from .._links import NAMED
-from .._rules import Mixture, Problem, Rule
-from .._types import ArrayLike, Floats
-from .._warnings import silenced, warn
-from ..policies import FrozenRule
+import numpy as np
+
+from .. import _backends
+from .._model import batches
+from .._model.families import NAMED
+from .._model.problem import Problem
+from .._model.rules import Mixture, Rule
+from .._support import checks, randomness
+from .._support.limits import MAX_DESIGN_DIM
+from .._support.pickles import reduced
+from .._support.types import ArrayLike, Floats
+from .._support.warnings import silenced, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +30,18 @@ class GOptimalDesign:
     max_variance: float
     rank: int
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("g-optimal design", self.weights, self.max_variance, self.rank)
+
 
 def g_optimal_design(
     arms: ArrayLike, tol: float = 1e-2, *, backend: str = "auto"
 ) -> GOptimalDesign:
     """Weights on the rows of `arms` whose `max_variance` is at most (1 + tol)·rank."""
-    arms = _checks.features("arms", arms, ("K", "dim"))
+    arms = checks.features("arms", arms, ("K", "dim"))
     if not len(arms):
         raise ValueError("arms is empty; give at least one arm")
-    tol = _checks.real("tol", tol, 1e-10, 1e6)
+    tol = checks.real("tol", tol, 1e-10, 1e6)
     design = GOptimalDesign(*_backends.resolve(backend).g_optimal_design(arms, tol))
     if design.max_variance > (1 + tol) * design.rank:
         warn(f"g_optimal_design stopped at max_variance={design.max_variance}; raise tol")
@@ -46,15 +55,39 @@ class DistributionalDesign:
     arms whose directions are rare across sets.
     """
 
-    def __init__(self, _rule: FrozenRule) -> None:
-        self._rule = _rule
+    def __init__(self, _mixture: Mixture, _backend: str) -> None:
+        self._hold(_mixture, _backend)
+
+    def _hold(self, mixture: Mixture, backend: str) -> None:
+        self._mixture, self._backend_name = mixture, backend
+        self._problem = Problem(mixture.factors.shape[-1], NAMED["identity"])
+        self._chooser = _backends.resolve(backend).Chooser(self._problem, Rule(mixture=mixture))
 
     def probabilities(self, arms: ArrayLike) -> Floats:
-        return self._rule.probabilities(arms)
+        return self._chooser.probabilities(*batches.single(self._problem, arms, None))
 
     def sample(self, arms: ArrayLike, seed: int | None = None) -> int:
         """The position of one arm. The same seed gives the same draw."""
-        return self._rule.select(arms, id=_random.resolve_seed(seed) % 2**63).arm
+        ids = np.array([randomness.resolve_seed(seed) % 2**63], np.int64)
+        chosen, _ = self._chooser.choose_many(*batches.single(self._problem, arms, None), ids)
+        return chosen.item()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        m = self._mixture
+        return reduced(
+            "distributional design", m.weights, m.factors, m.exponent, self._backend_name
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """For released pickles, which hold the design as a frozen rule."""
+        self._hold(state["_rule"]._rule.mixture, state["_rule"]._backend_name)
+
+
+def rebuild(
+    weights: Floats, factors: Floats, exponent: float, backend: str
+) -> DistributionalDesign:
+    arrays = np.array(weights, np.float64), np.array(factors, np.float64)
+    return DistributionalDesign(Mixture(*arrays, exponent), backend)
 
 
 def distributional_design(
@@ -67,21 +100,20 @@ def distributional_design(
         ridge: λ. The default, 1/n, suits features of about unit length.
     """
     if isinstance(arm_sets, list | tuple) and len(arm_sets):
-        dim = _checks.features("arm_sets[0]", arm_sets[0], ("K", "dim")).shape[1]
+        dim = checks.features("arm_sets[0]", arm_sets[0], ("K", "dim")).shape[1]
     else:
-        arm_sets = _checks.features("arm_sets", arm_sets, ("n", "K", "dim"))
+        arm_sets = checks.features("arm_sets", arm_sets, ("n", "K", "dim"))
         dim = arm_sets.shape[2]
-    _checks.integer("the number of features", dim, 1, MAX_DESIGN_DIM)
+    checks.integer("the number of features", dim, 1, MAX_DESIGN_DIM)
     problem = Problem(dim, NAMED["identity"])
-    batch = _arm_sets.check_batch(problem, arm_sets, None)
+    batch = batches.check_batch(problem, arm_sets, None)
     if not batch.n_sets:
         raise ValueError("arm_sets is empty; give at least one arm set")
-    ridge = 1 / batch.n_sets if ridge is None else _checks.ridge(ridge)
+    ridge = 1 / batch.n_sets if ridge is None else checks.ridge(ridge)
 
     exponent = math.log(batch.sizes.max())
     weights, factors = _backends.resolve(backend).learn_mixture(
         batch.features, batch.offsets, None, 1, ridge, exponent, math.log(2)
     )
-    rule = Rule(mixture=Mixture(weights, factors, exponent))
     with silenced():  # Any warning about the backend was given just above.
-        return DistributionalDesign(FrozenRule(problem, rule, 0, backend))
+        return DistributionalDesign(Mixture(weights, factors, exponent), backend)

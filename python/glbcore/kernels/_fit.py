@@ -1,12 +1,16 @@
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .. import _backends, _checks, _links
-from .._backends.interface import Fitted
-from .._links import Link
-from .._types import ArrayLike, Floats
-from .._warnings import warn
+from .. import _backends
+from .._backends.interface import Estimate
+from .._model.families import Family
+from .._model.links import Link, family_of
+from .._support import checks
+from .._support.pickles import reduced
+from .._support.types import ArrayLike, Floats
+from .._support.warnings import warn
 
 # After one more Newton step, θ is then right to rounding and the Hessian to about 1e-8.
 _TOLERANCE = 1e-17
@@ -28,6 +32,9 @@ class Fit:
     iterations: int
     converged: bool
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("fit", self.theta, self.hessian, self.iterations, self.converged)
+
 
 def fit_glm(
     X: ArrayLike,
@@ -42,11 +49,11 @@ def fit_glm(
 
     No intercept is added. `start` only saves time: the answer does not depend on it.
     """
-    X, y, link, ridge = _check_data(X, y, link, ridge)
+    X, y, family, ridge = _check_data(X, y, link, ridge)
     if start is not None:
         start = _check_point("start", start, X)
-    solver = _backends.resolve(backend, link)
-    return _result("fit_glm", solver.fit(X, y, None, link, ridge, start, _TOLERANCE))
+    solver = _backends.resolve(backend, family)
+    return _result("fit_glm", solver.fit(X, y, None, family, ridge, start, _TOLERANCE))
 
 
 def project(
@@ -68,12 +75,12 @@ def project(
     objective over the region. "nonconvex" goes on from that point to a local minimum of
     ‖g(θ) − g(theta)‖ in H(θ)⁻¹, where g(θ) = Σ μ(x·θ)·x + ridge·θ and H is its Jacobian.
     """
-    X, y, link, ridge = _check_data(X, y, link, ridge)
+    X, y, family, ridge = _check_data(X, y, link, ridge)
     theta = _check_point("theta", theta, X)
-    radius = _checks.real("radius", radius, 1e-30, 1e100)
+    radius = checks.real("radius", radius, 1e-30, 1e100)
     center = np.zeros_like(theta) if center is None else _check_point("center", center, X)
-    convex = _checks.choice("method", method, ("nonconvex", "convex")) == "convex"
-    solver = _backends.resolve(backend, link)
+    convex = checks.choice("method", method, ("nonconvex", "convex")) == "convex"
+    solver = _backends.resolve(backend, family)
 
     if shape is None:
         factor, offset = np.eye(len(theta)), theta - center
@@ -81,30 +88,30 @@ def project(
         root = _check_shape(shape, len(theta))
         factor, offset = np.ascontiguousarray(np.linalg.inv(root.T).T), (theta - center) @ root
     if offset @ offset <= radius**2:
-        hessian = (X.T * link.slope(X @ theta)) @ X + ridge * np.eye(len(theta))
+        hessian = (X.T * family.slope(X @ theta)) @ X + ridge * np.eye(len(theta))
         return Fit(theta.copy(), hessian, 0, True)
     return _result(
-        "project", solver.project(X, y, link, ridge, theta, center, factor, radius, convex)
+        "project", solver.project(X, y, family, ridge, theta, center, factor, radius, convex)
     )
 
 
 def _check_data(
     X: ArrayLike, y: ArrayLike, link: str | Link, ridge: float
-) -> tuple[Floats, Floats, Link, float]:
-    link = _links.resolve(link)
-    X = _checks.features("X", X, ("n", "dim"))
-    return X, link._rewards("y", y, (len(X),)), link, _checks.ridge(ridge)
+) -> tuple[Floats, Floats, Family, float]:
+    family = family_of(link)
+    X = checks.features("X", X, ("n", "dim"))
+    return X, family.check_rewards("y", y, (len(X),)), family, checks.ridge(ridge)
 
 
 def _check_point(name: str, value: ArrayLike, X: Floats) -> Floats:
-    point = _checks.floats(name, value, (X.shape[1],))
-    return _checks.within(name, point, -1e50, 1e50, "give a smaller vector")
+    point = checks.floats(name, value, (X.shape[1],))
+    return checks.within(name, point, -1e50, 1e50, "give a smaller vector")
 
 
 def _check_shape(value: ArrayLike, dim: int) -> Floats:
     """The Cholesky root of a shape matrix."""
-    shape = _checks.floats("shape", value, (dim, dim))
-    _checks.within("shape", shape, -1e100, 1e100, "rescale it together with radius")
+    shape = checks.floats("shape", value, (dim, dim))
+    checks.within("shape", shape, -1e100, 1e100, "rescale it together with radius")
     if np.abs(shape - shape.T).max() > 1e-6 * np.abs(shape).max():
         raise ValueError("shape is not symmetric; give a positive definite matrix")
     try:
@@ -113,8 +120,7 @@ def _check_shape(value: ArrayLike, dim: int) -> Floats:
         raise ValueError("shape is not positive definite; add a ridge to its diagonal") from None
 
 
-def _result(name: str, fitted: Fitted) -> Fit:
-    theta, hessian, _, iterations, converged = fitted
-    if not converged:
-        warn(f"{name} did not converge in {iterations} steps; rescale X or raise ridge")
-    return Fit(theta, hessian, iterations, converged)
+def _result(name: str, fit: Estimate) -> Fit:
+    if not fit.converged:
+        warn(f"{name} did not converge in {fit.iterations} steps; rescale X or raise ridge")
+    return Fit(fit.theta, fit.hessian, fit.iterations, fit.converged)

@@ -1,4 +1,4 @@
-"""The policies, one file per algorithm."""
+"""The policies. Each public class picks a learner: the paper's, or one of ours."""
 
 from ._b_glincb import BGLinCB
 from ._base import Policy

@@ -1,7 +1,6 @@
 import copy
 import functools
 import threading
-from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,19 +8,20 @@ from typing import Any, BinaryIO, TypeVar, cast
 
 import numpy as np
 
-from .. import _arm_sets, _backends
-from .._arm_sets import Batch
+from .. import _backends
 from .._backends.interface import DECLINED, SWITCH_DUE
-from .._decisions import Decision, Decisions
-from .._ledger import Ledger
-from .._rules import Problem, Stint
+from .._model import batches
+from .._model.batches import Batch
+from .._model.decisions import Decision, Decisions
+from .._model.ledger import Ledger
+from .._model.stint import Stint
 from .._storage import container
 from .._storage.encode import Encoder
-from .._types import ArrayLike, Floats, Integers
+from .._support.types import ArrayLike, Floats, Integers
 from . import _feedback
 from ._frozen import FrozenRule
+from ._learner import Learner
 from ._savable import Savable
-from ._settings import Settings
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -50,36 +50,14 @@ class Policy(Savable):
     decision. The order and grouping of the rewards between two decisions thus make no difference.
     """
 
-    # A policy is a ledger, a stint, and a runner that plays the one into the other. A subclass is
-    # the learner: it says what the first stint is, and computes each next one without side effects.
+    # A policy is a ledger, a stint, and a runner that plays the one into the other. A subclass
+    # checks its keywords and picks the learner, which makes each stint.
 
-    def __init__(self, settings: Settings, problem: Problem, backend: str) -> None:
-        self._settings, self._problem = settings, problem
-        self._backend = _backends.resolve(backend, problem.link)
-        self._backend_name = backend
+    def __init__(self, _learner: Learner) -> None:
+        self._learner, self._problem, self._backend = _learner, _learner.problem, _learner.backend
+        self._backend_name = _learner.settings.backend_name
         self._lock, self._busy = threading.RLock(), False
-        self._install(self._first_stint(), Ledger.empty(problem.dim))
-
-    @abstractmethod
-    def _first_stint(self) -> Stint: ...
-
-    @abstractmethod
-    def _next_stint(self, ledger: Ledger) -> Stint: ...
-
-    @abstractmethod
-    def _after_observing(self, ledger: Ledger) -> Stint:
-        """The stint that follows when logged rows have joined the ledger."""
-
-    @abstractmethod
-    def _estimate(self) -> Floats: ...
-
-    @abstractmethod
-    def _keywords(self) -> dict[str, Any]:
-        """The subclass's keywords, with the defaults spelt out, since later ones may differ."""
-
-    @abstractmethod
-    def _resume(self, stint: Stint, ledger: Ledger) -> Stint:
-        """Complete a loaded stint, and raise ValueError if this learner cannot have made it."""
+        self._install(_learner.first_stint(), Ledger.empty(self._problem.dim))
 
     def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
         """Choose among the rows of `arms`, (K, dim); with `n_arms`, for one context, (dim,).
@@ -95,13 +73,13 @@ class Policy(Savable):
 
     def select_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Decisions:
         """`select` for each of (n, K, dim) or a list of arm sets; with `n_arms`, of (n, dim)."""
-        return self._play(_arm_sets.check_batch(self._problem, arm_sets, available), None)
+        return self._play(batches.check_batch(self._problem, arm_sets, available), None)
 
     @_exclusive
     def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
         """`update` for each id. If any of them is wrong, none is recorded."""
         ids = _feedback.pending_ids(self._ledger, "ids", ids, ("n",))
-        rewards = self._problem.link._rewards("rewards", rewards, ids.shape)
+        rewards = self._problem.link.check_rewards("rewards", rewards, ids.shape)
         with self._all_or_nothing(ids):
             self._runner.update_many(ids, rewards)
             if len(ids) and not self._ledger.pending:
@@ -111,8 +89,8 @@ class Policy(Savable):
         self, arm_sets: ArrayLike, rewards: ArrayLike, available: ArrayLike | None = None
     ) -> Decisions:
         """The select/update loop. Of `rewards`, (n, K), only each chosen arm's is revealed."""
-        batch = _arm_sets.check_batch(self._problem, arm_sets, available)
-        outcomes = _arm_sets.per_arm(batch, "rewards", rewards, self._problem.link._rewards)
+        batch = batches.check_batch(self._problem, arm_sets, available)
+        outcomes = batches.per_arm(batch, "rewards", rewards, self._problem.link.check_rewards)
         return self._play(batch, outcomes)
 
     @_exclusive
@@ -126,7 +104,9 @@ class Policy(Savable):
         rows = _feedback.logged_rows(self._problem, features, rewards, arms)
         if len(rows.rewards):
             ledger = self._ledger.with_logged(rows)
-            self._advance(self._after_observing(ledger), ledger)
+            self._advance(
+                self._learner.after_observing(self._stint, ledger, len(rows.rewards)), ledger
+            )
 
     @_exclusive
     def refresh(self) -> bool:
@@ -141,7 +121,7 @@ class Policy(Savable):
 
     def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """The current rule's chance of each arm. Changes nothing."""
-        batch = _arm_sets.single(self._problem, arms, available)
+        batch = batches.single(self._problem, arms, available)
         with self._lock:
             return self._backend.Chooser(self._problem, self._stint.rule).probabilities(*batch)
 
@@ -155,7 +135,7 @@ class Policy(Savable):
     def theta(self) -> Floats:
         """The current rule's estimate: (dim,), or (n_arms, dim)."""
         with self._lock:
-            theta = self._estimate()
+            theta = self._learner.estimate(self._stint.rule)
             return (theta if self._problem.n_arms else theta[0]).copy()
 
     @property
@@ -191,13 +171,12 @@ class Policy(Savable):
 
     @_exclusive
     def _write(self, stream: BinaryIO) -> None:
-        names = "horizon", "param_norm", "kappa", "delta", "exploration", "seed"
         encoder = Encoder()
         header = {
             "class": next(
                 c for c in type(self).__mro__ if c.__module__.startswith("glbcore.")
             ).__name__,
-            "settings": {name: getattr(self._settings, name) for name in names} | self._keywords(),
+            "settings": self._learner.settings.keywords() | self._learner.keywords(),
             "problem": encoder.problem(self._problem),
             "rule": encoder.rule(self._stint.rule),
             "stint": encoder.stint(self._stint),
@@ -209,13 +188,13 @@ class Policy(Savable):
     def _select(self, arms: ArrayLike, available: ArrayLike | None) -> Decision:
         decision = self._runner.select(arms, available)
         if decision is None:
-            arms, available = _arm_sets.check_set(self._problem, arms, available)
+            arms, available = batches.check_set(self._problem, arms, available)
             self._prepare(1)
             decision = self._runner.select(arms, available)
             if decision is None:
                 raise RuntimeError("the arms or the policy were changed during the call")
         if decision.id in self._stint.sampled:
-            self._keep_sample(_arm_sets.single(self._problem, arms, available), decision.id, 0, 1)
+            self._keep_sample(batches.single(self._problem, arms, available), decision.id, 0, 1)
         return decision
 
     @_exclusive
@@ -223,7 +202,7 @@ class Policy(Savable):
         if outcome == DECLINED and (outcome := self._runner.update(id, reward)) == DECLINED:
             id = int(_feedback.pending_ids(self._ledger, "id", id, ()))
             outcome = self._runner.update(
-                id, float(self._problem.link._rewards("reward", reward, ()))
+                id, float(self._problem.link.check_rewards("reward", reward, ()))
             )
         if outcome == SWITCH_DUE:
             self._switch_if_due()
@@ -242,11 +221,11 @@ class Policy(Savable):
         runner = self._backend.Runner(self._problem, stint, ledger)
         # Python looks for Ctrl-C only at calls and loops, so these take effect together.
         self._stint, self._ledger, self._runner = stint, ledger, runner
-        ledger.counts[2] += changed
+        ledger.counts.version += changed
 
     def _switch_if_due(self) -> None:
         while self._runner.due():
-            self._advance(self._next_stint(self._ledger), self._ledger)
+            self._advance(self._learner.next_stint(self._stint, self._ledger), self._ledger)
 
     def _advance(self, stint: Stint, ledger: Ledger) -> None:
         self._install(stint, ledger, changed=stint.rule is not self._stint.rule)
@@ -258,7 +237,7 @@ class Policy(Savable):
         try:
             yield
         except BaseException:
-            ledger.counts[:] = counts
+            ledger.counts = counts
             if rewarded is not None:
                 ledger.rewards[rewarded] = np.nan
             self._install(stint, ledger)

@@ -1,20 +1,13 @@
 """The paper's baselines. They change their rule at every reward, in the backend."""
 
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-
-from .._ledger import Ledger
-from .._links import Link
-from .._rules import Bound, Online, Rule, Stint
-from .._types import Floats
+from .._model.links import Link
+from .._model.stint import Baseline
 from ._base import Policy
+from ._online import OnlineLearner
 from ._settings import Settings
 
 
 class _Baseline(Policy):
-    #: The backend's number for the algorithm.
     _kind: int
     _default_ridge = 1.0
 
@@ -34,50 +27,23 @@ class _Baseline(Policy):
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
-        settings = Settings.check(locals())
-        super().__init__(settings, settings.problem(unit_ball=True), backend)
-
-    def _first_stint(self) -> Stint:
-        from .._backends.numpy.baselines import width
-
-        settings, name = self._settings, type(self).__name__
-        (s, kappa), noise = settings.bounds(name), settings.reward_span(name) / 2
-        greatest = settings.link.slope(np.linspace(-s, s, 257)).max()
-        ridge = settings.ridge_or(self._default_ridge)
-        diagonal = ridge * kappa if isinstance(self, GLMUCB) else ridge
-
-        blocks, dim = self._problem.blocks, self._problem.dim
-        online = Online(
-            self._kind,
-            np.array([s, 1 / kappa, greatest, noise, ridge, settings.delta, settings.exploration]),
-            np.tile(diagonal * np.eye(dim), (blocks, 1, 1)),
-            np.zeros((blocks, 2, dim)),
-            np.zeros((blocks, 3)),
+        settings = Settings(
+            dim,
+            horizon=horizon,
+            link=link,
+            param_norm=param_norm,
+            kappa=kappa,
+            delta=delta,
+            exploration=exploration,
+            ridge=ridge,
+            n_arms=n_arms,
+            min_probability=min_probability,
+            seed=seed,
+            backend=backend,
+            unit_ball=True,
         )
-        index = Bound.prior(self._problem, diagonal, width(online, dim, online.sums[0]))
-        return Stint(Rule(index=index, on_mean=not isinstance(self, GLOC)), online=online)
-
-    def _next_stint(self, ledger: Ledger) -> Stint:
-        return self._stint
-
-    def _after_observing(self, ledger: Ledger) -> Stint:
-        stint = self._stint.snapshot()
-        self._backend.Runner(self._problem, stint, ledger).learn_logged(self._ledger.n_logged)
-        return stint
-
-    def _estimate(self) -> Floats:
-        assert self._stint.rule.index is not None
-        return self._stint.rule.index.theta
-
-    def _keywords(self) -> dict[str, Any]:
-        return {"ridge": self._settings.ridge_or(self._default_ridge)}
-
-    def _resume(self, stint: Stint, ledger: Ledger) -> Stint:
-        first, saved = self._stint, stint.online
-        if not (first.online and saved and stint.rule.index) or saved.sums[:, 0].min() < 0:
-            raise ValueError(f"its state is not that of {type(self).__name__}")
-        online = replace(saved, kind=first.online.kind, constants=first.online.constants)
-        return replace(first, rule=replace(first.rule, index=stint.rule.index), online=online)
+        ridge = settings.ridge_or(self._default_ridge)
+        super().__init__(OnlineLearner(settings, type(self).__name__, self._kind, ridge))
 
 
 class GLOC(_Baseline):
@@ -86,7 +52,7 @@ class GLOC(_Baseline):
     The keywords are `RSGLinUCB`'s. It needs `param_norm`, and features of length at most 1.
     """
 
-    _kind = 0
+    _kind = Baseline.GLOC
 
 
 class GLMUCB(_Baseline):
@@ -95,7 +61,7 @@ class GLMUCB(_Baseline):
     The keywords are `RSGLinUCB`'s. It needs `param_norm`, and features of length at most 1.
     """
 
-    _kind = 1
+    _kind = Baseline.GLM_UCB
 
 
 class ECOLog(_Baseline):
@@ -104,10 +70,5 @@ class ECOLog(_Baseline):
     The keywords are `RSGLinUCB`'s. It needs `param_norm`, and features of length at most 1.
     """
 
-    _kind = 2
+    _kind = Baseline.ECOLOG
     _default_ridge = 10.0
-
-    def _first_stint(self) -> Stint:
-        if self._settings.link._is_custom or self._settings.link.name != "logistic":
-            raise ValueError("ECOLog needs link='logistic'; GLOC and GLMUCB take other links")
-        return super()._first_stint()

@@ -4,23 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arm_sets, _checks
-from .._decisions import Decision, Decisions
-from .._ledger import Ledger, Table
-from .._rules import Problem
-from .._types import ArrayLike, Integers
+from .._model import batches
+from .._model.decisions import Decision, Decisions
+from .._model.ledger import Ledger, Table
+from .._model.problem import Problem
+from .._support import checks
+from .._support.types import ArrayLike, Integers
 
 
-def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: _checks.Shape) -> Integers:
+def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: checks.Shape) -> Integers:
     """Check that these are the ids of distinct pending decisions."""
     if isinstance(value, Decision | Decisions):
         raise ValueError(f"{name} is a {type(value).__name__}; give its .{name}")
-    ids = _checks.indices(name, value, shape)
+    ids = checks.indices(name, value, shape)
 
     def refuse(wrong: Any, reason: str) -> None:
         if wrong.any():
-            place = _checks.first(wrong)
-            raise ValueError(f"{_checks.at(name, place)} is {ids[place]}, {reason}")
+            place = checks.first(wrong)
+            raise ValueError(f"{checks.at(name, place)} is {ids[place]}, {reason}")
 
     refuse(
         (ids < 0) | (ids >= ledger.rounds),
@@ -37,13 +38,13 @@ def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: _checks.Shap
 def logged_rows(
     problem: Problem, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None
 ) -> Table:
-    features = _arm_sets.check_features(problem, "features", features, ("n", problem.dim))
+    features = batches.check_features(problem, "features", features, ("n", problem.dim))
     count = len(features)
-    rewards = problem.link._rewards("rewards", rewards, (count,))
+    rewards = problem.link.check_rewards("rewards", rewards, (count,))
     if problem.n_arms and arms is None:
         raise ValueError("arms is missing; with n_arms, say which arm each row got")
     if not problem.n_arms and arms is not None:
         raise ValueError("arms needs n_arms; without it, features are the played arms' own")
-    blocks = np.zeros(count, np.int64) if arms is None else _checks.indices("arms", arms, (count,))
-    _checks.within("arms", blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
+    blocks = np.zeros(count, np.int64) if arms is None else checks.indices("arms", arms, (count,))
+    checks.within("arms", blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
     return Table(features, rewards, np.zeros(count), blocks.astype(np.uint16), np.ones(count, bool))

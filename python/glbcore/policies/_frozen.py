@@ -2,12 +2,15 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .. import _arm_sets, _backends, _checks, _random
-from .._decisions import Decision, Decisions
-from .._rules import Problem, Rule
+from .. import _backends
+from .._model import batches
+from .._model.decisions import Decision, Decisions
+from .._model.problem import Problem
+from .._model.rules import Rule
 from .._storage import container
 from .._storage.encode import Encoder
-from .._types import ArrayLike, Floats
+from .._support import checks, randomness
+from .._support.types import ArrayLike, Floats
 from ._savable import Savable
 
 
@@ -33,11 +36,11 @@ class FrozenRule(Savable):
     def select(
         self, arms: ArrayLike, available: ArrayLike | None = None, *, id: int | None = None
     ) -> Decision:
-        id = _random.fresh_id() if id is None else id
+        id = randomness.fresh_id() if id is None else id
         decision = self._chooser.choose(arms, available, id, self._version)
         if decision is None:
-            ids = np.array([_checks.integer("id", id, 0, 2**63 - 1)], np.int64)
-            return self._choose(_arm_sets.single(self._problem, arms, available), ids)[0]
+            ids = np.array([checks.integer("id", id, 0, 2**63 - 1)], np.int64)
+            return self._choose(batches.single(self._problem, arms, available), ids)[0]
         return decision
 
     def select_many(
@@ -47,19 +50,19 @@ class FrozenRule(Savable):
         *,
         ids: ArrayLike | None = None,
     ) -> Decisions:
-        batch = _arm_sets.check_batch(self._problem, arm_sets, available)
+        batch = batches.check_batch(self._problem, arm_sets, available)
         if ids is None:
-            return self._choose(batch, _random.fresh_id() + np.arange(batch.n_sets))
-        ids = _checks.indices("ids", ids, (batch.n_sets,))
-        _checks.within("ids", ids.astype(float), 0, 2**63, "give ids that are not negative")
+            return self._choose(batch, randomness.fresh_id() + np.arange(batch.n_sets))
+        ids = checks.indices("ids", ids, (batch.n_sets,))
+        checks.within("ids", ids.astype(float), 0, 2**63, "give ids that are not negative")
         return self._choose(batch, ids.copy())
 
     def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
-        return self._chooser.probabilities(*_arm_sets.single(self._problem, arms, available))
+        return self._chooser.probabilities(*batches.single(self._problem, arms, available))
 
     def probabilities_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """An array (n, K). Sets with fewer than K arms are padded with zeros."""
-        batch = _arm_sets.check_batch(self._problem, arm_sets, available)
+        batch = batches.check_batch(self._problem, arm_sets, available)
         chances, sizes = self._chooser.probabilities(*batch), batch.sizes
         shape = batch.n_sets, sizes.max(initial=self._problem.n_arms)
         if len(chances) == shape[0] * shape[1]:
@@ -71,7 +74,7 @@ class FrozenRule(Savable):
     def __repr__(self) -> str:
         return f"<FrozenRule dim={self._problem.dim}, version {self._version}>"
 
-    def _choose(self, batch: _arm_sets.Batch, ids: Any) -> Decisions:
+    def _choose(self, batch: batches.Batch, ids: Any) -> Decisions:
         arms, chances = self._chooser.choose_many(*batch, ids)
         return Decisions(ids, arms, chances, np.full(len(ids), self._version, np.int64))
 

@@ -3,13 +3,14 @@
 import io
 from typing import Any, BinaryIO
 
-from .. import _backends, _checks
-from .._files import FilePath
-from .._links import Link
-from .._rules import NEVER
+from .. import _backends
+from .._model.links import Link, family_of, link_of
+from .._model.stint import NEVER
 from .._storage import container
 from .._storage.decode import Decoder, NeedsLink, problem_of
-from .._warnings import silenced
+from .._support import checks
+from .._support.files import FilePath
+from .._support.warnings import silenced
 from ._b_glincb import BGLinCB
 from ._base import Policy
 from ._baselines import GLMUCB, GLOC, ECOLog
@@ -38,14 +39,15 @@ def load(path: FilePath, *, backend: str = "auto", link: Link | None = None) -> 
 
 
 def from_bytes(data: bytes, backend: str = "auto", link: Link | None = None) -> Any:
-    """Pickles name this function, so it keeps its name, its place and its arguments."""
+    """Released pickles name this function, so it keeps its name, its place and its arguments."""
     return _read(io.BytesIO(data), "the stored policy", backend, link)
 
 
 def _read(stream: BinaryIO, name: str, backend: str, link: Link | None) -> Policy | FrozenRule:
     if link is not None and not isinstance(link, Link):
         raise ValueError(f"link must be a Link of your own functions, not {link!r}")
-    _backends.resolve(backend, link)  # So that its errors and warnings are not blamed on the file.
+    # So that its errors and warnings are not blamed on the file.
+    _backends.resolve(backend, None if link is None else family_of(link))
     try:
         with silenced():
             return _restore(*container.read(stream), backend, link)
@@ -68,21 +70,21 @@ def _restore(
     rule = decoder.rule(header["rule"])
     if header["class"] == "FrozenRule":
         return FrozenRule(
-            problem, rule, _checks.integer("version", header["version"], 0, NEVER), backend
+            problem, rule, checks.integer("version", header["version"], 0, NEVER), backend
         )
 
-    cls = _POLICIES[_checks.choice("class", header["class"], _POLICIES)]
+    cls = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
     stint, ledger = decoder.stint(header["stint"], rule), decoder.ledger(header["ledger"])
     # These two allocate matrices on construction, so the file must show that it has their size.
     if cls is not BGLinCB and stint.tracker is None and stint.online is None:
         raise ValueError("the learner's state is missing")
     shared = {
-        "link": problem.link,
+        "link": link_of(problem.link),
         "n_arms": problem.n_arms or None,
         "min_probability": problem.floor,
     }
     policy = cls(problem.dim, **shared, **header["settings"], backend=backend)
     if policy._problem != problem:
         raise ValueError("its settings contradict each other")
-    policy._install(policy._resume(stint, ledger), ledger)
+    policy._install(policy._learner.resume(stint, ledger), ledger)
     return policy

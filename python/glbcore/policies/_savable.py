@@ -2,8 +2,10 @@ import io
 from abc import ABC, abstractmethod
 from typing import Any, BinaryIO
 
-from .._files import FilePath, replacing
-from .._rules import Problem
+from .._model.links import link_of
+from .._model.problem import Problem
+from .._support.files import FilePath, replacing
+from .._support.pickles import reduced
 
 
 class Savable(ABC):
@@ -21,17 +23,20 @@ class Savable(ABC):
         with replacing(path) as stream:
             self._write(stream)
 
-    def _to_bytes(self) -> bytes:
-        stream = io.BytesIO()
-        self._write(stream)
-        return stream.getvalue()
-
     def __reduce__(self) -> tuple[Any, ...]:
-        from ._load import from_bytes
+        family = self._problem.link
+        link = link_of(family) if family.is_custom else None
+        return reduced("policy", to_bytes(self), self._backend_name, link)
 
-        link = self._problem.link
-        return from_bytes, (
-            self._to_bytes(),
-            self._backend_name,
-            link if link._is_custom else None,
-        )
+
+# The floors above need these two, which are not methods because users must not rely on them.
+
+
+def problem_of(saved: Savable) -> Problem:
+    return saved._problem
+
+
+def to_bytes(saved: Savable) -> bytes:
+    stream = io.BytesIO()
+    saved._write(stream)
+    return stream.getvalue()

@@ -4,84 +4,73 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
-from .. import _checks, _links, _random
-from .._limits import MAX_DIM, MAX_ENTRIES, MAX_HORIZON, MAX_MODELS, MAX_RIDGE, MIN_RIDGE
-from .._links import Link
-from .._rules import Problem
-from .._types import record
+from .. import _backends
+from .._model.links import Link, family_of
+from .._model.problem import Problem
+from .._support import checks, randomness
+from .._support.limits import MAX_DIM, MAX_ENTRIES, MAX_HORIZON, MAX_MODELS, MAX_RIDGE, MIN_RIDGE
 
 Constants = TypeVar("Constants", bound=Any)
 
 
-@record
 class Settings:
-    """As the user gave them, but for the link and the seed, which are resolved."""
+    """As the user gave them, but for the link, the seed and the backend, which are resolved."""
 
-    dim: int
-    horizon: int | None
-    link: Link
-    param_norm: float | None
-    kappa: float | None
-    delta: float
-    exploration: float
-    ridge: float | None
-    n_arms: int | None
-    min_probability: float
-    seed: int
-
-    @staticmethod
-    def check(given: Mapping[str, Any]) -> "Settings":
-        """From a constructor's arguments, which may hold others too."""
-
-        def optional(name: str, check: Any, low: float, high: float) -> Any:
-            return None if given[name] is None else check(name, given[name], low, high)
-
-        dim = _checks.integer("dim", given["dim"], 1, MAX_DIM)
-        n_arms = optional("n_arms", _checks.integer, 1, MAX_MODELS)
+    def __init__(
+        self,
+        dim: int,
+        *,
+        horizon: int | None,
+        link: str | Link,
+        exploration: float,
+        n_arms: int | None,
+        min_probability: float,
+        seed: int | None,
+        backend: str,
+        param_norm: float | None = None,
+        kappa: float | None = None,
+        delta: float = 0.01,
+        ridge: float | None = None,
+        unit_ball: bool = False,
+    ) -> None:
+        dim = checks.integer("dim", dim, 1, MAX_DIM)
+        n_arms = checks.optional(checks.integer, "n_arms", n_arms, 1, MAX_MODELS)
         if (n_arms or 1) * dim**2 > MAX_ENTRIES:
             raise ValueError(
                 f"n_arms={n_arms} and dim={dim} are too large together: n_arms * dim**2 may be at "
                 f"most {MAX_ENTRIES:,}; use fewer features, or one model shared by all arms"
             )
-        return Settings(
-            dim=dim,
-            horizon=optional("horizon", _checks.integer, 1, MAX_HORIZON),
-            link=_links.resolve(given["link"]),
-            param_norm=optional("param_norm", _checks.real, 1e-15, 1e15),
-            kappa=optional("kappa", _checks.real, 1e-30, 1e100),
-            delta=_checks.real("delta", given["delta"], 1e-100, 0.999),
-            exploration=_checks.real("exploration", given["exploration"], 0, 1e15),
-            ridge=optional("ridge", _checks.real, MIN_RIDGE, MAX_RIDGE),
-            n_arms=n_arms,
-            min_probability=_checks.real(
-                "min_probability", given["min_probability"], 0, 1 / (n_arms or 1)
-            ),
-            seed=_random.resolve_seed(given["seed"]),
-        )
+        self.horizon = checks.optional(checks.integer, "horizon", horizon, 1, MAX_HORIZON)
+        self.link = family_of(link)
+        self.param_norm = checks.optional(checks.real, "param_norm", param_norm, 1e-15, 1e15)
+        self.kappa = checks.optional(checks.real, "kappa", kappa, 1e-30, 1e100)
+        self.delta = checks.real("delta", delta, 1e-100, 0.999)
+        self.exploration = checks.real("exploration", exploration, 0, 1e15)
+        self.ridge = checks.optional(checks.real, "ridge", ridge, MIN_RIDGE, MAX_RIDGE)
+        floor = checks.real("min_probability", min_probability, 0, 1 / (n_arms or 1))
+        self.seed = randomness.resolve_seed(seed)
+        key = randomness.key_of(self.seed)
+        self.problem = Problem(dim, self.link, n_arms or 0, floor, unit_ball, key)
+        self.backend, self.backend_name = _backends.resolve(backend, self.link), backend
+
+    def keywords(self) -> dict[str, Any]:
+        """Those that the problem does not hold, for saving."""
+        names = "horizon", "param_norm", "kappa", "delta", "exploration", "seed"
+        return {name: getattr(self, name) for name in names}
 
     @property
     def total_dim(self) -> int:
         """d: the number of parameters."""
-        return self.dim * (self.n_arms or 1)
-
-    def problem(self, unit_ball: bool) -> Problem:
-        key = _random.key_of(self.seed)
-        return Problem(self.dim, self.link, self.n_arms or 0, self.min_probability, unit_ball, key)
+        return self.problem.total_dim
 
     def ridge_or(self, default: float) -> float:
         return self.ridge or min(max(default, MIN_RIDGE), MAX_RIDGE)
-
-    def prior_ridge(self) -> float:
-        """The ridge of a Gaussian prior under which ‖θ‖ is about S."""
-        link, norm = self.link, self.param_norm
-        variance = link._span**2 if norm is None else norm**2 / self.total_dim
-        return self.ridge_or(link._noise**2 / variance)
 
     def bounds(self, user: str) -> tuple[float, float]:
         """S and κ, for a `user` that cannot do without them."""
         if self.param_norm is None:
             raise ValueError(f"{user} needs param_norm, a bound on the length of the parameters")
-        return self.param_norm, self.kappa or _links.kappa_on(self.link, self.param_norm)
+        return self.param_norm, self.kappa or self.link.kappa(self.param_norm)
 
     def rounds(self, user: str) -> int:
         if self.horizon is None:
@@ -111,8 +100,8 @@ def override(constants: Constants, changes: Mapping[str, float] | None) -> Const
         for name, (low, high) in limits.items()
     }
     for name, value in changes.items():
-        _checks.choice("each key of constants", name, limits)
-        checked[name] = _checks.real(f"constants[{name!r}]", value, *limits[name])
+        checks.choice("each key of constants", name, limits)
+        checked[name] = checks.real(f"constants[{name!r}]", value, *limits[name])
     return replace(constants, **checked)
 
 

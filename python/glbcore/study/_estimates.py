@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._links import Link
-from .._types import Floats, Integers
+from .._model.links import Link, family_of
+from .._support.types import Floats, Integers
 from ..kernels import fit_glm
 from ._plan import Plan
 from ._status import ArmStatus
@@ -39,9 +39,10 @@ def describe_arms(
 
 def _fit(X: Floats, y: Floats, link: Link) -> tuple[Floats, Floats]:
     """θ and its covariance, under a prior that is vaguer than the policy's."""
-    fit = fit_glm(X, y, link, 0.1 * (link._noise / link._span) ** 2)
+    family = family_of(link)
+    fit = fit_glm(X, y, link, 0.1 * (family.noise / family.span) ** 2)
     z, spare = X @ fit.theta, len(y) - X.shape[1]
-    dispersion = link._noise**2
+    dispersion = family.noise**2
     if spare >= 5 and not np.isin(y, (0, 1)).all() and y.std() > 0:
         dispersion = ((y - link.mean(z)) ** 2).sum() / link.slope(z).sum() * len(y) / spare
     return fit.theta, dispersion * np.linalg.pinv(fit.hessian, hermitian=True)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from .._support.warnings import warn
 from .._tables.polars import pl
 from .._tables.table import Table
 from .._tables.write import is_escaped, unescape
-from .._warnings import warn
 
 
 def read_ids(table: Table, name: str) -> pl.Series:

@@ -10,20 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._limits import MAX_HORIZON
-from .._links import Link
+from .._model.links import Link, resolve
 from .._storage.decode import link_of
+from .._support import checks
+from .._support.limits import MAX_HORIZON
+from .._support.types import Floats
 from .._tables.encoding import Encoding
 from .._tables.read import Dialect, read
 from .._tables.table import key_of, listing, names_of
 from .._tables.write import unescape
-from .._types import Floats
+from ..evaluation._log import OWN_COLUMNS
 from ..policies import BGLinCB, Policy, RSGLinUCB
 
 ALGORITHMS: dict[str, Any] = {"rs-glinucb": RSGLinUCB, "b-glincb": BGLinCB}
-#: The columns that a study writes, besides the id and the features.
-OWN_COLUMNS = "arm", "probability", "version", "cohort", "reward"
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Plan:
     seed: int
 
     def resolved_link(self) -> Link:
-        return link_of(self.link, None)
+        return resolve(link_of(self.link, None))
 
     def new_policy(self, context_dim: int, cohort: int = 1) -> Policy:
         """A batch that ends inside a cohort learns nothing new, so planned ends move to the next
@@ -131,10 +130,10 @@ def policy_options(
     """The algorithm, and its keywords as JSON values."""
 
     def whole(name: str, value: int | None) -> int | None:
-        return None if value is None else _checks.integer(name, value, 0, MAX_HORIZON)
+        return None if value is None else checks.integer(name, value, 0, MAX_HORIZON)
 
     batched = n_batches is not None or batch_sizes is not None
-    algorithm = _checks.choice(
+    algorithm = checks.choice(
         "algorithm", algorithm or ("b-glincb" if batched else "rs-glinucb"), ALGORITHMS
     )
     options: dict[str, Any] = {"horizon": whole("horizon", horizon)}
@@ -145,9 +144,7 @@ def policy_options(
             "batches belong to b-glincb and a budget of updates to rs-glinucb; give one"
         )
     sizes = (
-        None
-        if batch_sizes is None
-        else _checks.indices("batch_sizes", batch_sizes, ("n",)).tolist()
+        None if batch_sizes is None else checks.indices("batch_sizes", batch_sizes, ("n",)).tolist()
     )
     return algorithm, options | {"n_batches": whole("n_batches", n_batches), "batch_sizes": sizes}
 

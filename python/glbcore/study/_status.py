@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _extras
-from .._files import FilePath, replacing
-from .._text import table
+from .._support import extras
+from .._support.files import FilePath, replacing
+from .._support.text import table
 
 _CAVEAT = (
     "An estimate is the model's mean reward if everyone so far had got that arm. The data were\n"
@@ -84,7 +84,7 @@ class Status:
 
     def plot(self, path: FilePath) -> None:
         """Draw the counts and estimates, in the format that the file's ending names."""
-        new = _extras.require("matplotlib.figure", "study").Figure
+        new = extras.require("matplotlib.figure", "study").Figure
         figure = new(figsize=(9, min(2.2 + 0.35 * len(self.arms), 60)), layout="constrained")
         left, right = figure.subplots(1, 2, sharey=True)
         places = range(len(self.arms))

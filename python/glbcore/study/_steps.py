@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _random
+from .._support import randomness
+from .._support.warnings import warn
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
 from .._tables.table import Table, key_of
-from .._warnings import warn
+from ..evaluation._log import OWN_COLUMNS
 from ..policies import Policy
+from ..policies._savable import problem_of
 from . import _ids
-from ._plan import OWN_COLUMNS, Plan
+from ._plan import Plan
 from ._store import Store
 
 _CHUNK_VALUES = 4_000_000
@@ -52,12 +54,13 @@ def _decide(
     policy: Policy, plan: Plan, encoding: Encoding, values: list[pl.Series], count: int
 ) -> pl.DataFrame:
     """People are taken in random order: a rule serves runs of them, and files come sorted."""
-    order = _random.permutation(_random.key_of(plan.seed) ^ (policy.n_decisions + 1), count)
-    step, made = 1 + _CHUNK_VALUES // (len(plan.arms) * policy._problem.dim), []
+    order = randomness.permutation(randomness.key_of(plan.seed) ^ (policy.n_decisions + 1), count)
+    step, made = 1 + _CHUNK_VALUES // (len(plan.arms) * problem_of(policy).dim), []
     for start in range(0, count, step):
         rows = order[start : start + step]
         contexts = encoding.matrix([column[rows] for column in values], len(rows))
-        made.append(policy.select_many(plan.arm_sets(contexts))._columns())
+        some = policy.select_many(plan.arm_sets(contexts))
+        made.append((some.ids, some.arms, some.probabilities, some.versions))
     number, arm, probability, version = map(np.concatenate, zip(*made, strict=True))
     names = pl.Series(plan.arms)[arm]
     columns = {"number": number, "arm": names, "probability": probability, "version": version}

@@ -18,6 +18,7 @@ from .._tables.encoding import Encoding
 from .._tables.polars import pl
 from ..policies import Policy
 from ..policies._load import from_bytes
+from ..policies._savable import to_bytes
 from ._plan import Plan
 
 APPLICATION_ID = int.from_bytes(b"GLBS", "big")
@@ -129,7 +130,7 @@ class Store:
         return policy
 
     def set_policy(self, policy: Policy) -> None:
-        data = memoryview(policy._to_bytes())
+        data = memoryview(to_bytes(policy))
         self._db.execute("DELETE FROM policy")
         parts = (data[start : start + _PART] for start in range(0, len(data), _PART))
         self._db.executemany("INSERT INTO policy VALUES (?, ?)", enumerate(parts))

@@ -7,21 +7,22 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from .. import _checks, _links, _random
-from .._files import FilePath, replacing
-from .._links import Link
+from .._model import links
+from .._model.links import Link
 from .._storage.encode import link_fields
+from .._support import checks, randomness
+from .._support.files import FilePath, replacing
 from .._tables.encoding import Encoding
 from .._tables.numbers import numbers
 from .._tables.polars import pl
 from .._tables.read import Dialect, is_pandas, read
 from .._tables.table import names_of
 from .._tables.write import write
+from ..evaluation._log import OWN_COLUMNS
 from ..policies import BGLinCB, Policy
 from . import _ids, _steps
 from ._estimates import describe_arms
 from ._plan import (
-    OWN_COLUMNS,
     Plan,
     check_id,
     exported_names,
@@ -97,24 +98,24 @@ class Study:
         if names is None or len(names) < 2:
             raise ValueError("a study needs at least two arms; name them, or give arm features")
         columns = None if features is None else names_of("features", features)
-        link = _links.resolve(link)
-        if link._is_custom:
+        family = links.family_of(link)
+        if family.is_custom:
             raise ValueError("a study cannot store a link made of Python functions")
         algorithm, options = policy_options(algorithm, horizon, max_updates, n_batches, batch_sizes)
-        options["min_probability"] = _checks.real(
+        options["min_probability"] = checks.real(
             "min_probability", min_probability, 0, 1 / len(names)
         )
-        options["exploration"] = _checks.real("exploration", exploration, 0, 1e15)
+        options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
         plan = Plan(
             names,
             check_id(id, columns),
             columns,
             names_of("categorical", categorical),
             vectors,
-            link_fields(link),
+            link_fields(family),
             algorithm,
             options,
-            _random.resolve_seed(seed),
+            randomness.resolve_seed(seed),
         )
         plan.new_policy(1)  # Refuses bad settings now, and not at the first cohort.
 
@@ -136,7 +137,7 @@ class Study:
     @property
     def features(self) -> tuple[str, ...]:
         """The feature columns, which the first cohort fixes."""
-        return tuple(feature.name for feature in self._encoding().features)
+        return tuple(feature.name for feature in encoding_of(self).features)
 
     def assign(
         self,
@@ -242,10 +243,6 @@ class Study:
     def __repr__(self) -> str:
         return f"Study({str(self._path)!r})"
 
-    def _encoding(self) -> Encoding:
-        with transaction(self._path) as store:
-            return store.encoding() or Encoding([])
-
     @contextlib.contextmanager
     def _output(self, out: FilePath | None, source: Any = None) -> Iterator[BinaryIO | None]:
         if out is None:
@@ -260,3 +257,8 @@ class Study:
                 raise ValueError(f"writing {out} would overwrite {other}; choose another name")
         with replacing(out) as stream:
             yield stream
+
+
+def encoding_of(study: Study) -> Encoding:
+    with transaction(study._path) as store:
+        return store.encoding() or Encoding([])

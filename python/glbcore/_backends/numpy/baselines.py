@@ -4,58 +4,63 @@ import math
 
 import numpy as np
 
-from ..._ledger import Table
-from ..._links import NAMED, Link
-from ..._rules import Bound, Online
-from ..._types import Floats
+from ..._model.families import NAMED, Family
+from ..._model.ledger import Table
+from ..._model.rules import Bound
+from ..._model.stint import Baseline, Online
+from ..._support.types import Floats
 from .factor import force_factor, update_factor
 from .newton import fit
 
-GLOC, GLM_UCB, ECOLOG = range(3)
+# A block's sums: its rewards, the steps' excess loss, and GLOC's squared predictions.
+_COUNT, _EXCESS, _SQUARES = range(3)
 _LOGISTIC = NAMED["logistic"]
 
 
 def width(online: Online, dim: int, sums: Floats, explained: float = 0.0) -> float:
     """The confidence width, from one block's sums. For GLOC, `explained` is θ̂·b."""
-    s, c, greatest, noise, ridge, delta, exploration = online.constants.tolist()
-    if online.kind == GLM_UCB:
-        noisy = noise * math.sqrt(dim * math.log((1 + sums[0] * c / ridge) / delta))
+    s, c, greatest, noise, ridge, delta, exploration = online.constants
+    count, excess, squares = sums
+    if online.kind == Baseline.GLM_UCB:
+        noisy = noise * math.sqrt(dim * math.log((1 + count * c / ridge) / delta))
         return exploration * 2 * greatest / c * (math.sqrt(ridge * c) * s + noisy)
-    if online.kind == GLOC:
-        regret, ratio = sums[1] + 2 * c * ridge * s**2, (noise / c) ** 2
+    if online.kind == Baseline.GLOC:
+        regret, ratio = excess + 2 * c * ridge * s**2, (noise / c) ** 2
         root = math.hypot(math.sqrt(1 + 2 * regret / c), 2 * ratio / delta)
         square = 1 + 4 * regret / c + 8 * ratio * math.log(2 / delta * root)
-        square += ridge * s**2 - (sums[2] - explained)
+        square += ridge * s**2 - (squares - explained)
     else:
-        age = math.sqrt(1 + sums[0] / (4 * ridge))
+        age = math.sqrt(1 + count / (4 * ridge))
         gamma = math.sqrt(ridge) / 2 + 2 / math.sqrt(ridge) * math.log(2 * age / delta)
-        square = 2 * ridge * s**2 + (1 + s) ** 2 * gamma + sums[1]
+        square = 2 * ridge * s**2 + (1 + s) ** 2 * gamma + excess
     return exploration * math.sqrt(max(square, 0.0))
 
 
-def learn(online: Online, bound: Bound, link: Link, table: Table, row: int) -> None:
+def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) -> None:
     """Learn from one row's reward, in place."""
     block, x, reward = table.blocks[row], table.features[row], table.rewards[row]
-    s, c, _, _, ridge = online.constants[:5].tolist()
+    constants = online.constants
+    s, c, ridge = constants.param_norm, constants.least_slope, constants.ridge
     state = bound.theta, bound.factor, online.matrix, online.vectors, online.sums
     theta, factor, matrix, vectors, sums = copies = [array[block].copy() for array in state]
     iterate, moment = vectors
-    sums[0] += 1
+    sums[_COUNT] += 1
 
     def add(weight: float) -> None:
         matrix[:] += x[:, None] * (weight * x)
         update_factor(factor, x, weight)
 
-    if online.kind == GLOC:
+    if online.kind == Baseline.GLOC:
         z = x @ iterate
         gradient = link.mean(z) - reward
         add(1.0)
         image = (factor @ x) @ factor
-        sums[1:] += gradient**2 * (x @ image) / (2 * c), z * z
+        sums[_EXCESS] += gradient**2 * (x @ image) / (2 * c)
+        sums[_SQUARES] += z * z
         iterate[:] = _proximal(matrix, factor, iterate - gradient / c * image, x, 0, 0, s)
         moment += z * x
         theta[:] = (factor @ moment) @ factor
-    elif online.kind == GLM_UCB:
+    elif online.kind == Baseline.GLM_UCB:
         picks = np.flatnonzero((table.blocks == block) & ~np.isnan(table.rewards))
         theta[:] = fit(table.features, table.rewards, picks, link, ridge, theta, 1e-8).theta
         add(1.0)
@@ -63,9 +68,9 @@ def learn(online: Online, bound: Bound, link: Link, table: Table, row: int) -> N
         theta[:] = _proximal(matrix, factor, theta, x, 1, reward, s)
         add(link.slope(x @ theta))
         gap = _proximal(matrix, factor, theta, x, 2, 1, s) - theta
-        losses = link._terms(np.array([x @ (theta + gap), x @ theta]), reward)[0]
+        losses = link.terms(np.array([x @ (theta + gap), x @ theta]), reward)[0]
         distance = math.sqrt(max(gap @ _symmetric(matrix) @ gap, 0.0))
-        sums[1] += 2 * (1 + s) * (losses[0] - losses[1]) - distance / 2
+        sums[_EXCESS] += 2 * (1 + s) * (losses[0] - losses[1]) - distance / 2
 
     bound.width[block] = width(online, len(x), sums, float(theta @ moment))
     for array, new in zip(state, copies, strict=True):

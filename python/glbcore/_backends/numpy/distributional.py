@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..._types import Booleans, Floats, Integers
+from ..._support.types import Booleans, Floats, Integers
 from .factor import force_factor, gram, log_det, variances
 from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._limits import MAX_FEATURE, MAX_WEIGHT
-from ..._types import Floats
+from ..._support.limits import MAX_FEATURE, MAX_WEIGHT
+from ..._support.types import Floats
 
 
 def is_plain(array: Any, ndim: int, dim: int, limit: float = MAX_FEATURE) -> bool:

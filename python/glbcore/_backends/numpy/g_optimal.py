@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 
 #: The slack of the designs inside policies and distributional designs.
 DESIGN_TOLERANCE = 1e-2

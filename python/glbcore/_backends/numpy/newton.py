@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._links import Link
-from ..._types import Floats, Integers
+from ..._model.families import Family
+from ..._support.types import Floats, Integers
 from ..interface import Estimate
 from .factor import gram, log_det, try_factor, update_factor
 
@@ -28,9 +28,9 @@ class Point(NamedTuple):
     slopes: Floats
 
 
-def evaluate(rows: Floats, y: Floats, link: Link, ridge: float, theta: Floats) -> Point:
+def evaluate(rows: Floats, y: Floats, link: Family, ridge: float, theta: Floats) -> Point:
     with np.errstate(over="ignore", invalid="ignore"):
-        losses, residuals, slopes = link._terms(rows @ theta, y)
+        losses, residuals, slopes = link.terms(rows @ theta, y)
         penalty = 0.5 * ridge * float(theta @ theta)
         return Point(
             float(losses.sum()) + penalty,
@@ -52,7 +52,7 @@ def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float) 
 
 
 def curvature_factor(
-    rows: Floats, picks: Integers | None, theta: Floats, link: Link, ridge: float
+    rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float
 ) -> Floats:
     rows = rows if picks is None else rows[picks]
     slopes = link.slope(rows @ theta)
@@ -78,7 +78,7 @@ def fit(
     rows: Floats,
     responses: Floats,
     picks: Integers | None,
-    link: Link,
+    link: Family,
     ridge: float,
     start: Floats | None,
     tolerance: float,
@@ -98,7 +98,7 @@ def fit(
         thinned = group * _THINNING + group**2 // 3 % _THINNING
         start = fit(rows, responses, thinned, link, ridge, None, 1e-3).theta
     here = at(zero if start is None else start)
-    if start is not None and not here.loss <= len(rows) * link._terms(zero[:1], 0.0)[0][0]:
+    if start is not None and not here.loss <= len(rows) * link.terms(zero[:1], 0.0)[0][0]:
         here = at(zero)
 
     last_log_det = last_decrement = last_loss = math.inf

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._links import Link
-from ..._types import Floats
+from ..._model.families import Family
+from ..._support.types import Floats
 from ..interface import Estimate
 from .factor import force_factor, invert_lower, try_factor
 from .newton import LOSS_ROUNDING, Point, backtrack, evaluate, hessian_factor
@@ -28,7 +28,9 @@ def solve_on_ball(a: Floats, b: Floats, radius: float) -> Floats:
     return u * (radius / max(length, radius))
 
 
-def _mismatch(rows: Floats, link: Link, ridge: float, target: Floats) -> Callable[[Floats], Point]:
+def _mismatch(
+    rows: Floats, link: Family, ridge: float, target: Floats
+) -> Callable[[Floats], Point]:
     """θ ↦ rᵀH(θ)⁻¹r with r = g(θ) − g(target), its gradient, and a convex model's Hessian."""
     means = link.mean(rows @ target)
 
@@ -94,7 +96,7 @@ class _Descent:
 def project(
     rows: Floats,
     responses: Floats,
-    link: Link,
+    link: Family,
     ridge: float,
     theta: Floats,
     center: Floats,

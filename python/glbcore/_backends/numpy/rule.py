@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._decisions import Decision
-from ..._limits import MAX_UNIT_LENGTH
-from ..._random import uniform
-from ..._rules import Bound, Problem, Rule
-from ..._types import Booleans, Floats, Integers
+from ..._model.decisions import Decision
+from ..._model.problem import Problem
+from ..._model.rules import Bound, Rule
+from ..._support.limits import MAX_UNIT_LENGTH
+from ..._support.randomness import uniform
+from ..._support.types import Booleans, Floats, Integers
 from .distributional import power_softmax
 from .factor import is_plain, variances
 from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design

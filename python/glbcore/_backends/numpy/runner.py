@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
-from ..._decisions import Decision
-from ..._ledger import Ledger
-from ..._rules import Problem, Stint
-from ..._types import Booleans, Floats, Integers
+from ..._model.decisions import Decision
+from ..._model.ledger import Ledger
+from ..._model.problem import Problem
+from ..._model.stint import Stint
+from ..._support.types import Booleans, Floats, Integers
 from ..interface import DECLINED, RECORDED, SWITCH_DUE
 from . import baselines
 from .factor import update_factor
@@ -19,9 +20,9 @@ class Runner:
         self._chooser = Chooser(problem, stint.rule)
 
     def due(self) -> bool:
-        stint = self._stint
-        passed = map(float.__gt__, stint.progress.tolist(), stint.limits.tolist())
-        return any(passed) or self._ledger.rounds >= stint.deadline
+        progress, limits = self._stint.progress, self._stint.limits
+        passed = progress.gained_more_than(limits) or progress.probes > limits.probes
+        return passed or self._ledger.rounds >= self._stint.deadline
 
     def select(self, arms: Any, available: Any) -> Decision | None:
         if self._ready() and self._chooser.accepts(arms, available):
@@ -29,7 +30,7 @@ class Runner:
         return None
 
     def update(self, id: Any, reward: Any) -> int:
-        ledger, (low, high) = self._ledger, self._problem.link._accepted
+        ledger, (low, high) = self._ledger, self._problem.link.accepted
         pending = type(id) is int and 0 <= id < ledger.rounds and math.isnan(ledger.rewards[id])
         if not (pending and isinstance(reward, float | int) and low <= reward <= high):
             return DECLINED
@@ -87,14 +88,15 @@ class Runner:
         block, x = (arm, arms) if self._problem.n_arms else (0, arms[arm])
         gain = 0.0
         if probed:
-            stint.progress[2] += 1
+            stint.progress.probes += 1
         elif (tracker := stint.tracker) is not None:
             weight = tracker.scale * float(self._problem.link.slope(x @ tracker.theta[block]))
             gain = math.log1p(update_factor(tracker.factor[block], x, weight))
-            stint.progress[0] += gain
+            stint.progress.selected += gain
         ledger.features[id], ledger.rewards[id], ledger.gains[id] = x, math.nan, gain
         ledger.blocks[id], ledger.probed[id] = block, probed
-        ledger.counts[:2] += 1
+        ledger.counts.rounds += 1
+        ledger.counts.pending += 1
         return Decision(id, arm, probability, ledger.version)
 
     def _record(self, id: int, reward: float) -> None:
@@ -106,7 +108,7 @@ class Runner:
             except BaseException:
                 ledger.rewards[id] = math.nan
                 raise
-            ledger.counts[2] += 1
-        ledger.counts[1] -= 1
-        progress[1] += ledger.gains[id]
-        progress[2] += ledger.probed[id]
+            ledger.counts.version += 1
+        ledger.counts.pending -= 1
+        progress.arrived += ledger.gains.item(id)
+        progress.probes += ledger.probed.item(id)

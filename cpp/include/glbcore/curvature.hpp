@@ -1,0 +1,16 @@
+// Factors (see factor.hpp) from many rows at once.
+#pragma once
+
+#include "glbcore/link.hpp"
+#include "glbcore/types.hpp"
+
+namespace glbcore {
+
+/// Adds all rows to the lower triangle of `matrix` and to its factor. Responses are the weights.
+/// If it is interrupted, neither has changed.
+void add_rows(double* matrix, double* factor, const Sample& sample);
+
+/// The factor of ridge I + sum of slope(x . theta) xx'.
+Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge);
+
+}  // namespace glbcore

@@ -1,0 +1,35 @@
+#include "glbcore/curvature.hpp"
+
+#include "fitting/moments.hpp"
+#include "glbcore/factor.hpp"
+#include "glbcore/runtime.hpp"
+
+namespace glbcore {
+
+void add_rows(double* matrix, double* factor, const Sample& sample) {
+  const Rows& rows = sample.rows;
+  const Index dim = rows.dim;
+  const Matrix total = MatrixView(matrix, dim, dim) + gram(sample);
+
+  // Factoring afresh costs about as much as dim / 4 updates, and clears their rounding.
+  Matrix fresh;
+  if (4 * rows.count < dim || !try_factor(total, fresh, 1e-6)) {
+    fresh = MatrixView(factor, dim, dim);
+    Vector scratch(update_scratch(dim));
+    for (Index i = 0; i < rows.count; ++i) {
+      const double weight = sample.responses ? sample.responses[rows.source(i)] : 1.0;
+      update_factor(fresh.data(), dim, rows[i], weight, scratch.data());
+      checkpoint(static_cast<double>(4 * dim * (dim + 32)));
+    }
+  }
+  std::copy_n(total.data(), dim * dim, matrix);
+  std::copy_n(fresh.data(), dim * dim, factor);
+}
+
+Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge) {
+  const Vector point = VectorView(theta, rows.dim);
+  const Matrix hessian = penalised_loss({rows, nullptr}, link, ridge, point).hessian;
+  return to_values(hessian_factor(hessian, rows, link, ridge, point));
+}
+
+}  // namespace glbcore

@@ -1,0 +1,133 @@
+#include "fitting/moments.hpp"
+
+#include <cmath>
+
+#include "fitting/link_terms.hpp"
+#include "fitting/tiles.hpp"
+#include "glbcore/factor.hpp"
+#include "glbcore/runtime.hpp"
+
+namespace glbcore {
+namespace {
+
+constexpr Index max_parts = 32;
+
+struct Job {
+  const Sample& sample;
+  const double *theta, *direction;  // Padded with zeros, or null.
+  const std::function<void(const Tile&)>& terms;
+};
+
+/// Sums the moments of a range of rows.
+template <typename Layout>
+Moments run_pass(const Job& job, Index begin, Index end) {
+  const Rows& rows = job.sample.rows;
+  Layout tile(rows);
+  alignas(64) double z[tile_rows] = {}, s[tile_rows] = {}, y[tile_rows] = {};
+  alignas(64) double loss[tile_rows] = {}, coefficient[tile_rows] = {}, weight[tile_rows] = {};
+  Pack total = 0.0, magnitude = 0.0;
+  for (Index first = begin; first < end; first += tile_rows) {
+    const Index count = std::min(tile_rows, end - first), padded = round_up(count);
+    const double *responses = job.sample.responses, *tile_y = y;
+    if (responses && !rows.picks && count == padded) {
+      tile_y = responses + first;
+    } else if (responses) {
+      for (Index i = 0; i < count; ++i) y[i] = responses[rows.source(first + i)];
+    }
+    tile.gather(first, count);
+    if (job.theta) tile.dots(job.theta, padded, z);
+    if (job.direction) tile.dots(job.direction, padded, s);
+    job.terms({count, z, s, tile_y, loss, coefficient, weight});
+    for (Index i = count; i < padded; ++i) loss[i] = coefficient[i] = weight[i] = 0.0;
+
+    Pack tile_total = 0.0;
+    for (Index i = 0; i < padded; i += lanes) {
+      tile_total = tile_total + load(loss + i);
+      magnitude = magnitude + abs(load(loss + i));
+    }
+    total = total + tile_total;
+    tile.add(first, count, coefficient, weight);
+    checkpoint(static_cast<double>(count * rows.dim * (rows.dim + 32)));
+  }
+  Moments moments;
+  moments.loss = sum(total);
+  moments.magnitude = sum(magnitude);
+  tile.finish(moments);
+  return moments;
+}
+
+Moments run_pass(const Job& job, Index begin, Index end) {
+  static constexpr Moments (*narrow[])(const Job&, Index, Index) = {
+      run_pass<NarrowTile<1>>, run_pass<NarrowTile<2>>, run_pass<NarrowTile<3>>,
+      run_pass<NarrowTile<4>>, run_pass<NarrowTile<5>>, run_pass<NarrowTile<6>>,
+      run_pass<NarrowTile<7>>, run_pass<NarrowTile<8>>};
+  const Index dim = job.sample.rows.dim;
+  return dim <= 8 ? narrow[dim - 1](job, begin, end) : run_pass<WideTile>(job, begin, end);
+}
+
+}  // namespace
+
+Moments accumulate(const Sample& sample, const double* theta, const double* direction,
+                   const std::function<void(const Tile&)>& terms) {
+  const Index count = sample.rows.count, dim = sample.rows.dim;
+  const Index parts = std::clamp<Index>(count / std::max<Index>(2048, 32 * dim), 1, max_parts);
+  const Index width = round_up(dim, block_rows);
+  Values padded(static_cast<std::size_t>(2 * width));
+  const auto pad = [&](const double* vector, Index offset) {
+    return vector ? std::copy_n(vector, dim, padded.data() + offset) - dim : nullptr;
+  };
+  const Job job{sample, pad(theta, 0), pad(direction, width), terms};
+  if (parts == 1) return run_pass(job, 0, count);
+
+  std::vector<Moments> sums(static_cast<std::size_t>(parts));
+  const Index share = round_up((count + parts - 1) / parts, tile_rows);
+  const double flops = static_cast<double>(count) * static_cast<double>(dim * (dim + 8) + 200);
+  parallel_for(parts, flops, [&](Index part) {
+    sums[part] = run_pass(job, part * share, std::min(count, (part + 1) * share));
+  });
+  Moments& total = sums[0];
+  for (Index part = 1; part < parts; ++part) {
+    total.loss += sums[part].loss;
+    total.magnitude += sums[part].magnitude;
+    total.gradient += sums[part].gradient;
+    total.hessian += sums[part].hessian;
+  }
+  return std::move(total);
+}
+
+Matrix gram(const Sample& sample) {
+  const auto weights = [&](const Tile& tile) {
+    for (Index i = 0; i < tile.count; i += lanes)
+      store(tile.weight + i, sample.responses ? load(tile.y + i) : Pack(1.0));
+  };
+  return accumulate(sample, nullptr, nullptr, weights).hessian;
+}
+
+Moments penalised_loss(const Sample& sample, const Link& link, double ridge, const Vector& theta) {
+  Moments moments = accumulate(sample, theta.data(), nullptr, [&](const Tile& tile) {
+    loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
+  });
+  const double penalty = 0.5 * ridge * theta.squaredNorm();
+  moments.loss += penalty;
+  moments.magnitude += penalty;
+  moments.gradient += ridge * theta;
+  moments.hessian.diagonal().array() += ridge;
+  return moments;
+}
+
+Matrix hessian_factor(const Matrix& hessian, const Rows& rows, const Link& link, double ridge,
+                      const Vector& theta) {
+  Matrix factor;
+  if (try_factor(hessian, factor)) return factor;
+  const Index dim = rows.dim;
+  factor = Matrix::Identity(dim, dim) / std::sqrt(ridge);
+  Vector scratch(update_scratch(dim));
+  for (Index i = 0; i < rows.count; ++i) {
+    const double weight = link.slope(VectorView(rows[i], dim).dot(theta));
+    update_factor(factor.data(), dim, rows[i], weight, scratch.data());
+    checkpoint(static_cast<double>(4 * dim * (dim + 32)));
+  }
+  return factor;
+}
+
+}  // namespace glbcore

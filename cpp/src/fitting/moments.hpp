@@ -1,0 +1,47 @@
+// One fused pass over the data, the inner loop of every fit.
+//
+// Rows go through in tiles that stay in cache. For each tile the pass computes x . theta, lets a
+// callback turn it into per-row terms, and accumulates their sum, a vector and a matrix.
+#pragma once
+
+#include <functional>
+
+#include "algebra/dense.hpp"
+#include "glbcore/link.hpp"
+
+namespace glbcore {
+
+/// A tile's arrays, each padded to whole packs.
+struct Tile {
+  Index count;
+  const double* z;  ///< x . theta
+  const double* s;  ///< x . direction
+  const double* y;
+  double* loss;
+  double* coefficient;
+  double* weight;
+};
+
+struct Moments {
+  double loss = 0.0;       ///< The sum of loss.
+  double magnitude = 0.0;  ///< The sum of |loss|, which sets the size of its rounding error.
+  Vector gradient;         ///< The sum of coefficient x.
+  Matrix hessian;          ///< The sum of weight xx'.
+};
+
+/// `theta`, `direction` and the sample's responses may each be null, and then count as zero.
+Moments accumulate(const Sample& sample, const double* theta, const double* direction,
+                   const std::function<void(const Tile&)>& terms);
+
+/// The sum of y xx', or of xx' if the sample has no responses.
+Matrix gram(const Sample& sample);
+
+/// The penalised loss, with its gradient and Hessian.
+Moments penalised_loss(const Sample& sample, const Link& link, double ridge, const Vector& theta);
+
+/// The factor of that Hessian. Where the matrix has lost the ridge to rounding, as with huge
+/// collinear features, the factor is rebuilt row by row, which is slower and loses nothing.
+Matrix hessian_factor(const Matrix& hessian, const Rows& rows, const Link& link, double ridge,
+                      const Vector& theta);
+
+}  // namespace glbcore

@@ -1,0 +1,128 @@
+"""Users' arm sets, checked and laid end to end."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support import checks
+from .._support.limits import MAX_UNIT_LENGTH
+from .._support.types import ArrayLike, Booleans, Floats, Integers
+from .problem import Problem
+
+
+class Batch(NamedTuple):
+    """Set i has the arms offsets[i] to offsets[i + 1]."""
+
+    #: One row per arm or, with one model per arm, one row per set.
+    features: Floats
+    offsets: Integers
+    available: Booleans | None
+
+    @property
+    def n_sets(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def sizes(self) -> Integers:
+        return np.diff(self.offsets)
+
+    def take(self, problem: Problem, sets: Integers) -> "Batch":
+        """A copy of some sets."""
+        sizes = self.offsets[sets + 1] - self.offsets[sets]
+        offsets = offsets_of(sizes)
+        arms = np.arange(offsets[-1]) + np.repeat(self.offsets[sets] - offsets[:-1], sizes)
+        available = np.ones(len(arms), bool) if self.available is None else self.available[arms]
+        return Batch(self.features[sets if problem.n_arms else arms], offsets, available)
+
+    @staticmethod
+    def join(batches: Sequence["Batch"]) -> "Batch":
+        """Concatenate batches that `take` made."""
+        features, _, masks = zip(*batches, strict=True)
+        sizes = np.concatenate([batch.sizes for batch in batches])
+        return Batch(np.concatenate(features), offsets_of(sizes), np.concatenate(masks))
+
+
+def offsets_of(sizes: Sequence[int] | Integers) -> Integers:
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def check_features(problem: Problem, name: str, value: ArrayLike, shape: checks.Shape) -> Floats:
+    features = checks.features(name, value, shape)
+    if problem.unit_ball:
+        squares = np.einsum("...i,...i", features, features)
+        # A hair inside the bindings' limit, so that whatever passes here passes there.
+        if (long := squares > MAX_UNIT_LENGTH**2 - 1e-12).any():
+            place = checks.first(long)
+            raise ValueError(
+                f"{checks.at(name, place)} has length {np.sqrt(squares[place]):.7g}, but this "
+                "policy needs lengths of at most 1; divide all features by the greatest length, "
+                "or use the 'practical' preset of RSGLinUCB or BGLinCB"
+            )
+    return features
+
+
+def check_set(
+    problem: Problem, arms: ArrayLike, available: ArrayLike | None, name: str = "arms"
+) -> tuple[Floats, Booleans | None]:
+    shape: checks.Shape = (problem.dim,) if problem.n_arms else ("K", problem.dim)
+    if isinstance(arms, np.ndarray) and arms.ndim == 2 and not problem.n_arms:
+        _check_size(problem, name, len(arms))  # Before a copy is made.
+    features = check_features(problem, name, arms, shape)
+    size = _check_size(problem, name, problem.n_arms or len(features))
+    return features, None if available is None else checks.mask("available", available, (size,))
+
+
+def single(problem: Problem, arms: ArrayLike, available: ArrayLike | None) -> Batch:
+    features, mask = check_set(problem, arms, available)
+    offsets = np.array([0, problem.n_arms or len(features)], np.int64)
+    return Batch(features.reshape(-1, problem.dim), offsets, mask)
+
+
+def check_batch(problem: Problem, arm_sets: ArrayLike, available: ArrayLike | None) -> Batch:
+    if not problem.n_arms and _is_list(arm_sets):
+        sets = [check_set(problem, s, None, f"arm_sets[{i}]")[0] for i, s in enumerate(arm_sets)]
+        batch = Batch(np.concatenate(sets), offsets_of([len(s) for s in sets]), None)
+    else:
+        shape: checks.Shape = ("n", problem.dim) if problem.n_arms else ("n", "K", problem.dim)
+        features = check_features(problem, "arm_sets", arm_sets, shape)
+        size = _check_size(problem, "arm_sets[0]", problem.n_arms or features.shape[1])
+        offsets = np.arange(0, (len(features) + 1) * size, size, dtype=np.int64)
+        batch = Batch(features.reshape(-1, problem.dim), offsets, None)
+    if available is None:
+        return batch
+    return batch._replace(available=per_arm(batch, "available", available, checks.mask))
+
+
+def per_arm(
+    batch: Batch, name: str, value: ArrayLike, check: Callable[[str, Any, checks.Shape], Any]
+) -> Any:
+    """Check and flatten an argument that has one entry for each arm of each set."""
+    sizes = batch.sizes
+    if not len(sizes):
+        return check(name, value, (0, "K")).reshape(-1)
+    if sizes.min() == sizes.max():
+        return check(name, value, (len(sizes), int(sizes[0]))).reshape(-1)
+    if not _is_list(value):
+        raise ValueError(f"{name} must be a list, since the arm sets differ in size")
+    if len(value) != len(sizes):
+        raise ValueError(f"{name} has {len(value)} entries; give one for each of {len(sizes)} sets")
+    rows = zip(value, sizes.tolist(), strict=True)
+    return np.concatenate([check(f"{name}[{i}]", row, (n,)) for i, (row, n) in enumerate(rows)])
+
+
+def _is_list(value: ArrayLike) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and value.ndim == 1 and len(value) > 0
+    return isinstance(value, list | tuple) and len(value) > 0
+
+
+def _check_size(problem: Problem, name: str, size: int) -> int:
+    if size == 0:
+        raise ValueError(f"{name} is empty; give at least one arm")
+    if size > problem.max_arms:
+        cause = f"min_probability={problem.floor:g}" if problem.floor else "glbcore"
+        raise ValueError(f"{name} has {size:,} arms, but {cause} allows {problem.max_arms:,}")
+    return size

@@ -1,0 +1,168 @@
+"""Conversion of users' arguments. Every error names the argument, the place and the remedy."""
+
+import math
+import numbers
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .limits import MAX_DIM, MAX_FEATURE, MAX_RIDGE, MIN_RIDGE
+from .types import ArrayLike, Booleans, Floats, Integers
+
+#: An expected shape. A string stands for any length, and names it in messages.
+Shape = tuple[int | str, ...]
+_Number = TypeVar("_Number", int, float)
+
+
+def plain_all_within(values: Floats, low: float, high: float, /) -> bool:
+    """Whether all values lie in [low, high]. NaN does not."""
+    return not len(values) or bool(low <= values.min() and values.max() <= high)
+
+
+#: Loading the compiled core replaces this with its own, which reads the values only once.
+all_within: Callable[[Floats, float, float], bool] = plain_all_within
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    """Accept whole floats too, so that a horizon may be written 1e6."""
+    whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, float | np.floating) and float(value).is_integer()
+    )
+    if whole and not isinstance(value, bool) and low <= int(value) <= high:
+        return int(value)
+    raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, numbers.Real | np.bool_) and low <= _plain(value) <= high:
+        return float(value)
+    raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+
+
+def optional(
+    check: Callable[[str, Any, Any, Any], _Number], name: str, value: Any, low: float, high: float
+) -> _Number | None:
+    return None if value is None else check(name, value, low, high)
+
+
+def ridge(value: object) -> float:
+    return real("ridge", value, MIN_RIDGE, MAX_RIDGE)
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def floats(name: str, value: ArrayLike, shape: Shape) -> Floats:
+    """The values as C-ordered float64, copied only if they are not that already."""
+    array = _numeric(name, value, shape)
+    if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned:
+        return array
+    with np.errstate(over="ignore"):
+        return np.array(array, dtype=np.float64, order="C")
+
+
+def within(name: str, array: Floats, low: float, high: float, remedy: str) -> Floats:
+    if all_within(array.reshape(-1), low, high):
+        return array
+    place = first(~((array >= low) & (array <= high)))
+    value = array[place]
+    if not math.isfinite(value):
+        raise ValueError(
+            f"{at(name, place)} is {value}; replace or drop values that are not finite"
+        )
+    raise ValueError(f"{at(name, place)} is {value:g}, outside [{low:g}, {high:g}]; {remedy}")
+
+
+def features(name: str, value: ArrayLike, shape: Shape) -> Floats:
+    array = _numeric(name, value, shape)
+    if isinstance(shape[-1], str) and not 1 <= array.shape[-1] <= MAX_DIM:
+        raise ValueError(f"{name} has {array.shape[-1]} columns; it needs from 1 to {MAX_DIM}")
+    array = floats(name, array, shape)
+    return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature")
+
+
+def indices(name: str, value: ArrayLike, shape: Shape) -> Integers:
+    array = _numeric(name, value, shape)
+    if array.dtype.kind == "b":
+        raise ValueError(f"{name} holds booleans; give whole numbers")
+    if array.dtype.kind != "i":
+        wrong = ~(np.abs(array) < np.float64(2**63)) | (array != np.floor(array))
+        if wrong.any():
+            place = first(wrong)
+            raise ValueError(
+                f"{at(name, place)} is {array[place]}; give a whole number below 2**63"
+            )
+    return np.require(array, np.int64, ["C", "A"])
+
+
+def mask(name: str, value: ArrayLike, shape: Shape) -> Booleans:
+    """A mask over the arms in the last axis, of which at least one must be set."""
+    array = _numeric(name, value, shape)
+    if array.dtype.kind != "b" and (wrong := (array != 0) & (array != 1)).any():
+        place = first(wrong)
+        raise ValueError(
+            f"{at(name, place)} is {array[place]}; give True or False for each arm, not indices"
+        )
+    result = np.ascontiguousarray(array != 0)
+    if not (some := result.any(axis=-1)).all():
+        raise ValueError(f"{at(name, first(~some))} leaves no arm; make at least one available")
+    return result
+
+
+def has_shape(array: Any, shape: Shape) -> bool:
+    return array.ndim == len(shape) and all(
+        isinstance(wanted, str) or wanted == size
+        for wanted, size in zip(shape, array.shape, strict=True)
+    )
+
+
+def first(flags: Any) -> tuple[int, ...]:
+    """The position of the first flag that is set."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(flags), np.shape(flags)))
+
+
+def at(name: str, place: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, place))}]" if place else name
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
+    if isinstance(value, np.ndarray) and hasattr(value, "mask") and value.mask.any():
+        raise ValueError(f"{at(name, first(value.mask))} is masked; fill or drop it")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; give an array of shape {_show(shape)}") from error
+
+    if array.shape == (0,) and len(shape) > 1 and (shape[0] == 0 or isinstance(shape[0], str)):
+        array = array.reshape(0, *(1 if isinstance(size, str) else size for size in shape[1:]))
+    if not has_shape(array, shape):
+        found = f"has shape {array.shape}" if array.ndim else f"is a {type(value).__name__}"
+        wanted = f"an array of shape {_show(shape)}" if shape else "a single number"
+        raise ValueError(f"{name} {found}; give {wanted}")
+    if array.dtype.kind in "biuf":
+        return array
+
+    # Data frames with mixed or nullable columns arrive as objects.
+    result = np.empty(array.shape)
+    for place, item in np.ndenumerate(array if array.dtype.kind in "OUS" else array.astype(str)):
+        try:
+            if isinstance(item, str | bytes | np.complexfloating):
+                raise TypeError
+            result[place] = float(item)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(
+                f"{at(name, place)} is {_plain(item)!r}; encode it as a real number"
+            ) from None
+    return result
+
+
+def _show(shape: Shape) -> str:
+    return f"({', '.join(map(str, shape))}{',' if len(shape) == 1 else ''})"

@@ -1,0 +1,1 @@
+"""Our own learners. They are tuned by measurement, and have no guarantee."""

@@ -1,0 +1,103 @@
+"""The `practical` RS-GLinUCB: Criterion II alone, on a fit to all the data."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._model.ledger import Ledger
+from ..._model.rules import Bound, Rule
+from ..._model.stint import Progress, Stint, Tracker
+from ..._support.types import Floats
+from .._switching import Constants, Switching
+from . import tuning
+from .estimator import EVENTS_PER_ROW, Estimator, count_events, fixed_ridge
+
+
+class PracticalSwitching(Switching):
+    """A stint's `fitted` is each block's events at the last fit."""
+
+    def preset_constants(self) -> Constants:
+        return Constants(
+            ridge=fixed_ridge(self.settings),
+            bonus=tuning.BONUS * self.problem.link.noise,
+            det_factor=tuning.det_factor(self.problem.total_dim),
+            slope_scale=1.0,
+        )
+
+    @functools.cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self.backend, self.problem, fixed_ridge(self.settings))
+
+    def first_stint(self) -> Stint:
+        prior = Bound.prior(self.problem, self._estimator.ridge, 1.0)
+        return self._stint_of(prior, np.zeros(self.problem.blocks), rounds=0, version=0)
+
+    def next_stint(self, old: Stint, ledger: Ledger) -> Stint:
+        waiting = self.budget.postponed(old)
+        if waiting and not (ledger.version or self.problem.n_arms or self.budget.spent(1)):
+            # The first rule would play its one favourite throughout the wait. One update buys the
+            # G-optimal design instead. (With a model per arm, all arms are tied already.)
+            return replace(waiting, rule=Rule())
+        return waiting or self._refit(old, ledger)
+
+    def learn_logged(self, old: Stint, ledger: Ledger) -> Stint:
+        """After the first update, only once the rows have grown by a stint's share."""
+        assert old.fitted is not None
+        rows, head_start = ledger.n_logged + ledger.rounds, self.budget.head_start
+        fitted_rows = min(int(old.fitted.sum()) // EVENTS_PER_ROW, rows)
+        growth = math.log((rows + head_start) / (fitted_rows + head_start))
+        if ledger.version and growth < self.budget.share(fitted_rows, ledger.version):
+            return old
+        return self._refit(old, ledger)
+
+    def _refit(self, old: Stint, ledger: Ledger) -> Stint:
+        events, version = count_events(ledger, self.problem.blocks), ledger.version + 1
+        index = old.rule.index or old.rule.scaling
+        index = index or Bound.prior(self.problem, self._estimator.ridge, 1.0)
+        index = self._estimator.refit(ledger, index, events != old.fitted, count_pending=True)
+        stint = self._stint_of(index, events, ledger.rounds, version)
+        if not self._should_sample(ledger, version):
+            return stint
+        width = self.settings.exploration * self.constants.bonus * tuning.SAMPLING_SHARE
+        bound = index.widened(width)
+        return replace(stint, rule=Rule(filters=(bound,), scaling=bound))
+
+    def _stint_of(self, index: Bound, events: Floats, rounds: int, version: int) -> Stint:
+        c, gain = self.constants, math.log(self.constants.det_factor)
+        width = self.settings.exploration * c.bonus * self._boldness(index, rounds, version)
+        stint = Stint(
+            Rule(index=index.widened(width)),
+            Tracker(index.factor.copy(), index.theta, c.slope_scale),
+            Progress(selected=gain, arrived=gain),
+            tuning.refit_deadline(rounds),
+            fitted=events,
+        )
+        return self.budget.paced(stint, rounds, version)
+
+    def _boldness(self, index: Bound, rounds: int, version: int) -> float:
+        """The factor on the bonus."""
+        problem, budget = self.problem, self.budget.max_updates
+        age = math.log1p(rounds / problem.total_dim)
+        largest = max(math.hypot(*theta) for theta in index.theta.tolist())
+        surprise = largest * math.sqrt(self._estimator.ridge / problem.dim) / problem.link.noise
+        boldness = max(
+            min(1.0, tuning.EARLY_SHARE + tuning.EARLY_GROWTH * age),
+            math.sqrt(age) / tuning.LATE_DIVISOR,
+            min(surprise / tuning.SURPRISE_DIVISOR, tuning.SURPRISE_CAP),
+        )
+        if not budget:
+            return boldness
+        fading = min(tuning.FADING_UPDATES, budget / tuning.FADING_PARTS)
+        return boldness * min(1.0, (budget - version) / fading)
+
+    def _should_sample(self, ledger: Ledger, version: int) -> bool:
+        """Whether a tight budget meets arm sets that repeat.
+
+        A frozen index then plays one arm per stint, and the budget ends before the arms do.
+        """
+        if not ledger.rounds or self.budget.share(ledger.rounds, version) <= tuning.TIGHT_SHARE:
+            return False
+        recent = ledger.features[: ledger.rounds][-tuning.RECENT_ROUNDS :]
+        return 2 * len(np.unique(recent, axis=0)) <= len(recent)

@@ -1,0 +1,127 @@
+"""What RS-GLinUCB's learners share: their constants, and how a budget of updates is spent."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import field, replace
+from typing import Any
+
+from .._model.ledger import Ledger
+from .._model.stint import NEVER, Progress, Stint
+from .._support.types import record
+from .._support.warnings import warn
+from ._learner import Learner
+from ._settings import Settings, overridable, override
+
+# Under a budget, a stint's deadline comes when t has grown by at least this factor. It is set this
+# many times later than log det H is expected to end the stint, but for the last two.
+_LEAST_GROWTH = 1.25
+_DEADLINE_SLACK = 1.5
+
+
+@record
+class Constants:
+    """Those with a range can be overridden. The last two are None without Criterion I."""
+
+    ridge: float | None
+    #: The index is x·θ + exploration·bonus·‖x‖ in H⁻¹.
+    bonus: float = field(metadata={"range": (0, 1e100)})
+    #: Criterion II fires when det H has grown by more than this factor.
+    det_factor: float = field(metadata={"range": (1, 1e300)})
+    #: H grows by slope_scale·μ′·xxᵀ.
+    slope_scale: float = field(metadata={"range": (1e-15, 1e15)})
+    #: Criterion I fires when some ‖x‖² in V⁻¹ is at least this.
+    probe_threshold: float | None = field(default=None, metadata={"range": (1e-300, 1e300)})
+    #: γ. Arms are eliminated by x·θₒ ± exploration·γ·√κ·‖x‖ in V⁻¹.
+    gamma: float | None = field(default=None, metadata={"range": (1e-100, 1e100)})
+
+
+@record
+class Budget:
+    """Its methods take the rounds so far, and the version of the rule that is being made."""
+
+    #: None if there is no limit.
+    max_updates: int | None
+    horizon: int | None
+    total_dim: int
+
+    @property
+    def head_start(self) -> int:
+        """The rounds that the prior counts as, so that the first stints are not too short."""
+        return 2 * self.total_dim
+
+    def spent(self, version: int) -> bool:
+        return self.max_updates is not None and version >= self.max_updates
+
+    def may_probe(self, version: int) -> bool:
+        """Each Criterion I round costs an update, so they get at most half of a budget."""
+        return self.max_updates is None or version < self.max_updates // 2
+
+    def share(self, rounds: int, version: int) -> float:
+        """The growth in ln t that falls to each stint left. log det H grows about d times that."""
+        if self.max_updates is None or self.horizon is None or self.spent(version):
+            return 0.0
+        now = rounds + self.head_start
+        end = self.horizon + self.head_start if rounds < self.horizon else 2 * now
+        return math.log(end / now) / (self.max_updates - version + 1)
+
+    def paced(self, stint: Stint, rounds: int, version: int) -> Stint:
+        """The stint, made to last for its share of the horizon."""
+        if self.max_updates is None:
+            return stint
+        if self.spent(version):
+            return replace(stint, limits=Progress.unlimited(), deadline=NEVER)
+        share = self.share(rounds, version)
+        gain = max(stint.limits.selected, self.total_dim * share)
+        slack = _DEADLINE_SLACK if version + 2 < self.max_updates else 1.0
+        growth = max(_LEAST_GROWTH, math.exp(share * slack))
+        deadline = math.ceil((rounds + self.head_start) * growth) - self.head_start
+        return replace(stint, limits=Progress(selected=gain, arrived=gain), deadline=deadline)
+
+    def postponed(self, stint: Stint) -> Stint | None:
+        """Under a budget, the same stint waiting for a reward, if none has come since the fit."""
+        done = stint.progress
+        if self.max_updates is None or done.arrived or done.probes or not done.selected:
+            return None
+        return replace(stint, limits=Progress(selected=math.inf), deadline=NEVER)
+
+
+class Switching(Learner):
+    def __init__(
+        self,
+        settings: Settings,
+        preset: str,
+        projection: str,
+        max_updates: int | None,
+        constants: Mapping[str, float] | None,
+    ) -> None:
+        super().__init__(settings)
+        self.preset, self.projection = preset, projection
+        self.constants = override(self.preset_constants(), constants)
+        self.budget = Budget(max_updates, settings.horizon, settings.total_dim)
+
+    @abstractmethod
+    def preset_constants(self) -> Constants: ...
+
+    @abstractmethod
+    def learn_logged(self, old: Stint, ledger: Ledger) -> Stint: ...
+
+    def after_observing(self, old: Stint, ledger: Ledger, n_new: int) -> Stint:
+        if not self.budget.spent(ledger.version):
+            return self.learn_logged(old, ledger)
+        warn("max_updates is used up, so these rows are kept but cannot change the rule")
+        return old
+
+    def keywords(self) -> dict[str, Any]:
+        return {
+            "preset": self.preset,
+            "projection": self.projection,
+            "max_updates": self.budget.max_updates,
+            "ridge": self.constants.ridge,
+            "constants": overridable(self.constants),
+        }
+
+    def resume(self, stint: Stint, ledger: Ledger) -> Stint:
+        if stint.tracker is None or stint.fitted is None or stint.online:
+            raise ValueError("its state is not that of RSGLinUCB")
+        return stint
