@@ -9,7 +9,7 @@ SOURCES := $(shell find cpp python -name '*.[ch]pp' -o -name '*.py' -o -name '*.
 WHEEL = $$(ls $(DIST)/*.whl)
 OLDEST_NUMPY := $(shell sed -n 's/.*"numpy>=\([0-9.]*\)".*/\1/p' pyproject.toml)
 
-.PHONY: demo test lint bench figures wheel sanitize clean
+.PHONY: demo test lint bench campaigns figures wheel sanitize clean
 
 demo: $(VENV)/with-demo
 	$(BIN)/glbcore demo
@@ -26,6 +26,10 @@ lint: $(VENV)/with-lint
 
 bench: $(VENV)/with-peers
 	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet $(OPTIONS)
+
+# OPTIONS="--hillstrom FILE" adds three campaigns from your own copy of that file.
+campaigns: $(VENV)/with-peers
+	$(BIN)/python benchmarks/campaigns.py $(OPTIONS)
 
 # The figures of docs/benchmarks.md that are not ratios.
 figures: $(VENV)/with-all

@@ -27,6 +27,7 @@ LINKS = {
     ),
     "identity": (glbcore.Link.identity(-9, 9), lambda z: z**2 / 2, lambda z: z, np.ones_like),
     "poisson": ("poisson", np.exp, np.exp, np.exp),
+    "amount": ("amount", np.exp, np.exp, np.exp),
 }
 
 
@@ -40,6 +41,8 @@ def draw_rewards(rng, name, z):
     mean = LINKS[name][2](z)
     if name == "poisson":
         return rng.poisson(mean).astype(float)
+    if name == "amount":
+        return rng.gamma(2, mean / 2)
     if name == "identity":
         return np.clip(mean + rng.standard_normal(z.shape), -9, 9)
     trials = 7 if name == "binomial" else 1
@@ -78,6 +81,9 @@ POLICIES = {
     "ecolog": (glbcore.ECOLog, {"param_norm": 1.0, "exploration": 0.1}),
     "gloc": (glbcore.GLOC, {"param_norm": 1.0, "exploration": 0.1}),
     "glm-ucb": (glbcore.GLMUCB, {"param_norm": 1.0, "exploration": 0.1}),
+    "cohort": (glbcore.CohortBandit, {}),
+    "rs-fixed": (glbcore.RSGLinUCB, {"ridge": 1.0}),
+    "b-fixed": (glbcore.BGLinCB, {"n_batches": 4, "ridge": 1.0}),
     "b": (glbcore.BGLinCB, {"n_batches": 4}),
     "b-theory": (
         glbcore.BGLinCB,

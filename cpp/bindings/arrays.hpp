@@ -171,6 +171,7 @@ auto unlocked(Work work) {
 
 void bind_factor(py::module_& module);
 void bind_fit(py::module_& module);
+void bind_prior(py::module_& module);
 void bind_design(py::module_& module);
 void bind_rule(py::module_& module);
 void bind_runner(py::module_& module);

@@ -30,6 +30,12 @@ BoundRule::BoundRule(py::handle problem, py::handle rule)
   if (const py::object index = rule.attr("index"); !index.is_none()) {
     rule_.optimism = {bound(index), rule.attr("on_mean").cast<bool>()};
   }
+  if (const py::object gap = rule.attr("gap"); !gap.is_none()) rule_.gap = bound(gap);
+  if (const py::object strays = rule.attr("strays"); !strays.is_none()) {
+    require(rule_.n_arms > 0, "strays");
+    rule_.typical = keeper_.attribute(strays, "typical", {rule_.dim});
+    rule_.reach = keeper_.attribute(strays, "reach", {rule_.dim});
+  }
   Design& design = rule_.design;
   if (const py::object scaling = rule.attr("scaling"); !scaling.is_none()) {
     design.scaling = bound(scaling);

@@ -14,9 +14,13 @@ py::object to_python(const Estimate& estimate, Index dim) {
 }
 
 py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
-                    double ridge, py::handle start, double tolerance) {
+                    double ridge, py::handle start, double tolerance, py::handle weights,
+                    py::handle offsets) {
   const Rows rows = rows_of(matrix, picks);
-  const Sample sample{rows, view(responses, {extent(matrix, 0)}, "responses")};
+  const Index count = extent(matrix, 0);
+  const Sample sample{rows, view(responses, {count}, "responses"),
+                      view_or_null(weights, {count}, "weights"),
+                      view_or_null(offsets, {count}, "offsets")};
   const double* from = view_or_null(start, {rows.dim}, "start");
   const Link native = link_of(link);
   return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance); }), rows.dim);
@@ -38,7 +42,8 @@ py::object project_rows(py::handle matrix, py::handle responses, py::handle link
 }  // namespace
 
 void bind_fit(py::module_& module) {
-  module.def("fit", &fit_rows);
+  module.def("fit", &fit_rows, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+             py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none());
   module.def("project", &project_rows);
 }
 

@@ -18,6 +18,7 @@ PYBIND11_MODULE(GLBCORE_MODULE, module) {
 
   bind_factor(module);
   bind_fit(module);
+  bind_prior(module);
   bind_design(module);
   bind_rule(module);
   bind_runner(module);

@@ -20,7 +20,7 @@ class BoundRunner {
     high_ = range[1].cast<double>();
     core_.rule = rule_.rule();
     core_.key = rule_.key();
-    core_.scratch.resize(static_cast<std::size_t>(update_scratch(core_.rule.dim)));
+    core_.scratch.resize(static_cast<std::size_t>(update_scratch(core_.rule.dim) + core_.rule.dim));
     bind_ledger(ledger);
     bind_stint(stint);
     if (!stint.attr("online").is_none()) bind_baseline(stint, ledger);
@@ -43,15 +43,17 @@ class BoundRunner {
     return core_.ledger.counts->pending == 0 && core_.due() ? +switch_due : +recorded;
   }
 
-  // These two need no lock: they hold the GIL throughout, since an optimistic rule without an
-  // online step reaches no checkpoint. The learner closes the runner whenever it is at work.
+  // These two need no lock: they hold the GIL throughout, since only designs and online steps
+  // reach a checkpoint. The learner closes the runner whenever it is at work.
   py::object try_select(py::handle arms, py::handle available) {
     return open_ ? select(arms, available) : py::none();
   }
   py::int_ try_update(py::handle id, py::handle reward) {
     return open_ ? update(id, reward) : py::int_(+declined);
   }
-  void set_open(bool open) { open_ = open && core_.rule.optimism && !core_.step; }
+  void set_open(bool open) {
+    open_ = open && (core_.rule.optimism || core_.rule.gap) && !core_.step;
+  }
 
   void update_many(py::handle ids, py::handle rewards) {
     const Index* numbers = view<const Index>(ids, {any}, "ids");
@@ -103,7 +105,8 @@ class BoundRunner {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
     core_.schedule = {keeper_.structure<Progress>(stint, "progress"),
                       *keeper_.structure<Progress>(stint, "limits"),
-                      stint.attr("deadline").cast<Index>()};
+                      stint.attr("deadline").cast<Index>(),
+                      stint.attr("plain_gain").cast<double>()};
     if (const py::object tracker = stint.attr("tracker"); !tracker.is_none()) {
       core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
                        keeper_.attribute(tracker, "theta", {blocks, dim}),

@@ -11,7 +11,17 @@ from ._model import links as _links
 from ._model.decisions import Decision, Decisions
 from ._model.links import Link
 from ._support.pickles import _unpickle  # noqa: F401
-from .policies import GLMUCB, GLOC, BGLinCB, ECOLog, FrozenRule, Policy, RSGLinUCB, load
+from .policies import (
+    GLMUCB,
+    GLOC,
+    BGLinCB,
+    CohortBandit,
+    ECOLog,
+    FrozenRule,
+    Policy,
+    RSGLinUCB,
+    load,
+)
 
 if _typing.TYPE_CHECKING:
     from . import evaluation, experiments, kernels, study
@@ -24,6 +34,7 @@ __all__ = [
     "GLMUCB",
     "GLOC",
     "BGLinCB",
+    "CohortBandit",
     "Decision",
     "Decisions",
     "ECOLog",

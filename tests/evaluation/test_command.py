@@ -45,7 +45,7 @@ def test_a_study_and_a_saved_rule_as_the_policy(shop, capsys):
     study.export("own.csv")
     assert read_log("own.csv").contexts.shape == (300, 2)
 
-    policy = glbcore.RSGLinUCB(1, n_arms=2, exploration=0)
+    policy = glbcore.RSGLinUCB(1, n_arms=2, exploration=0, ridge=1)
     policy.observe([[1]], [1], [1])
     policy.freeze().save("rule.glb")
     shop.with_columns(item_id=pl.col("item_id") // 10, prob=0.5).write_csv("numbered.csv")

@@ -21,7 +21,7 @@ from glbcore.policies._load import from_bytes
 
 SAMPLES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("storage/v*/*.glb"))]
 VALUES = None, True, 0, 1, -1, 2, 7, 2**31, 2**63, 10**400, 0.5, 1e-320, 1e300, "", "theory", [], {}
-VALUES += "poisson", "BGLinCB", "RSGLinUCB", "GLOC", "FrozenRule", [1, 2]
+VALUES += "poisson", "BGLinCB", "RSGLinUCB", "GLOC", "CohortBandit", "amount", "FrozenRule", [1, 2]
 
 
 def _pick(rng, items):

@@ -15,6 +15,7 @@ from glbcore import kernels
 from glbcore.policies._savable import to_bytes
 from helpers import LINKS, POLICIES, make
 
+LEARNING = "rs", "rs-budget", "rs-fixed", "b", "b-fixed", "cohort"
 SEEDS = st.integers(0, 2**32)
 EXTREMES = [0.0, -0.0, 5e-324, 1e-300, 1e-160, 1e-20, 1e8, -1e12, 1e15]
 JUNK = [None, "a", b"", {}, [], [[]], object(), 1j, np.nan, -np.inf, 2**70, -1, 1e308, [[1, "x"]]]
@@ -93,7 +94,7 @@ def exercise(rng, policy, per_arm, calls):
 def test_random_calls(backend, kind, seed):
     rng = np.random.default_rng(seed)
     per_arm = bool(rng.integers(2))
-    link = LINKS[rng.choice(list(LINKS))][0] if kind in ("rs", "rs-budget", "b") else "logistic"
+    link = LINKS[rng.choice(list(LINKS))][0] if kind in LEARNING else "logistic"
     exercise(rng, make(kind, per_arm, link=link, backend=backend), per_arm, 25)
 
 
@@ -112,6 +113,8 @@ def test_extreme_settings(core, kind, seed):
         "exploration": [0, 1e15],
         "delta": [1e-100, 0.999],
     }
+    if kind == "cohort":
+        values = {"exploration": values["exploration"], "horizon": [1, 10**12]}
     options = {name: rng.choice(choices) for name, choices in values.items() if rng.random() < 0.4}
     exercise(rng, make(kind, **options), False, 20)
 

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from glbcore._model.families import NAMED
+from glbcore.policies._practical import tuning
 from helpers import POLICIES, bandit, make
 
 REFUSALS = ValueError, TypeError, AttributeError, RuntimeError, IndexError
@@ -23,6 +24,9 @@ def damage(rng, value):
         value, name = copy.copy(value), rng.choice([field.name for field in fields(value)])
         object.__setattr__(value, name, damage(rng, getattr(value, name)))
         return value
+    if hasattr(value, "_fields") and rng.random() < 0.9:
+        name = rng.choice(value._fields)
+        return value._replace(**{name: damage(rng, getattr(value, name))})
     if hasattr(value, "n_logged"):
         value, name = copy.copy(value), rng.choice(list(vars(value)))
         setattr(value, name, damage(rng, getattr(value, name)))
@@ -56,7 +60,9 @@ def test_kernels(core, seed):
     picks, offsets = np.arange(0, 12, 2), np.arange(0, 13, 3)
     expected = core.fit(X, y, picks, link, 1.0, None, 1e-12)[0]
 
-    attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12)
+    attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12, y, y)
+    attempt(rng, core.grow_factor, eye.copy(), X, theta, link, 1.0)
+    attempt(rng, core.learn_units, X, 10.0)
     attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)
     attempt(rng, core.project, X, y, link, 1.0, theta, 0 * theta, eye, 0.5, False)
     attempt(rng, core.g_optimal_design, X, 0.01)
@@ -93,6 +99,31 @@ def test_rules_and_runners(core, rng, kind, per_arm):
             attempt(rng, runner.play, *batch, rewards[:4].ravel(), 0, *outputs)
             attempt(rng, runner.learn_logged, 0)
     assert policy.probabilities(arm_sets[0]).tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("per_arm", [False, True])
+def test_the_learnt_prior(core, rng, per_arm):
+    policy = make("cohort", per_arm)
+    policy.run(*bandit(rng, 60, per_arm=per_arm))
+    learnt, problem = policy._stint.learnt, policy._problem
+    given = (
+        problem,
+        policy._ledger.filled(),
+        learnt.units,
+        tuning.hyperprior(per_arm, 60),
+        learnt.prior,
+    )
+
+    def refitted(call):
+        bound = copy.deepcopy(policy._stint.rule.gap)
+        call(core.learn_prior, *given, np.array([0, 20, 40]), bound)
+        call(core.fit_under_prior, *given, np.arange(problem.blocks) % 2 == 0, bound)
+        return bound.theta.tobytes()
+
+    expected = refitted(lambda function, *arguments: function(*arguments))
+    for _ in range(400):
+        refitted(lambda *arguments: attempt(rng, *arguments))
+    assert refitted(lambda function, *arguments: function(*arguments)) == expected
 
 
 def test_objects_whose_constructor_never_ran(core):

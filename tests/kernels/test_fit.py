@@ -144,3 +144,39 @@ def test_a_link_with_a_wrong_derivative_is_refused():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         fit_glm(*arguments)
+
+
+@pytest.mark.parametrize("name", LINKS)
+@pytest.mark.parametrize(("n", "dim"), [(90, 3), (3000, 11)])
+def test_weights_and_offsets_meet_the_optimality_conditions(backend, rng, name, n, dim):
+    link, _, mean, slope = LINKS[name]
+    X, y = regression(rng, name, n, dim)
+    weights, offset = rng.integers(0, 4, n) * rng.random(n), rng.normal(size=n)
+    for start in None, np.full(dim, 40.0):
+        fit = fit_glm(X, y, link, 0.7, start, weights=weights, offset=offset, backend=backend)
+        z = X @ fit.theta + offset
+        assert_allclose((weights * (mean(z) - y)) @ X + 0.7 * fit.theta, 0, atol=1e-8)
+        hessian = (X.T * weights * slope(z)) @ X + 0.7 * np.eye(dim)
+        assert_allclose(fit.hessian, hessian, rtol=1e-5, atol=1e-5)
+
+
+def test_whole_weights_repeat_rows_and_zero_drops_even_a_huge_one(backend, rng):
+    X, y = regression(rng, "poisson", 60, 3)
+    counts = rng.integers(0, 4, 60)
+    X[counts == 0] = 1e15
+    repeated = fit_glm(X.repeat(counts, axis=0), y.repeat(counts), "poisson", backend=backend)
+    assert_allclose(fit_glm(X, y, "poisson", weights=counts, backend=backend).theta, repeated.theta)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"weights": [1, -1]}, r"weights\[1\] is -1"),
+        ({"weights": [1]}, "weights has shape"),
+        ({"offset": [np.nan, 0]}, r"offset\[0\] is nan"),
+        ({"offset": [0, 800]}, r"offset\[1\] is 800.*scale of x"),
+    ],
+)
+def test_bad_weights_and_offsets_are_named(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        fit_glm(np.eye(2), [0, 1], "amount", **keywords)

@@ -53,7 +53,7 @@ def test_late_rewards_in_any_order_and_grouping(name, rng, kind, per_arm, data):
         outcomes, some = chosen(rewards[cohort], made), np.sort(rng.permutation(25)[:22])
         bulk.update_many(made.ids[some], outcomes[some])
         # A baseline takes a step at each reward, so the order matters to it.
-        for i in rng.permutation(some) if kind[:2] in ("rs", "b", "b-") else some:
+        for i in rng.permutation(some) if kind not in ("ecolog", "gloc", "glm-ucb") else some:
             single.update(made.ids[i], outcomes[i])
     assert bulk.n_pending == single.n_pending == len(bulk.pending_ids) == 3 * HORIZON // 25
     assert_array_equal(bulk.theta, single.theta)

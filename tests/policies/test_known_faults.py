@@ -14,7 +14,7 @@ from glbcore.kernels import DesignMatrix
 from helpers import LINKS, bandit, chosen, make
 
 
-@pytest.mark.parametrize("kind", ["rs", "b"])
+@pytest.mark.parametrize("kind", ["rs", "b", "cohort"])
 @pytest.mark.parametrize("size", [1e-300, 1e12, 1e15])
 @pytest.mark.parametrize("name", ["logistic", "poisson"])
 def test_learning_goes_on_after_a_huge_or_tiny_round(backend, rng, kind, size, name):
@@ -28,7 +28,7 @@ def test_learning_goes_on_after_a_huge_or_tiny_round(backend, rng, kind, size, n
     assert chosen(z, made)[-200:].mean() > 0.6 * z.max(axis=1).mean()
 
 
-@pytest.mark.parametrize("kind", ["rs", "b"])
+@pytest.mark.parametrize("kind", ["rs", "b", "cohort"])
 def test_learns_from_features_that_are_all_huge(backend, rng, kind):
     arm_sets, rewards = bandit(rng, 900)
     made = make(kind, horizon=900, backend=backend).run(1e12 * arm_sets, rewards)
@@ -36,7 +36,7 @@ def test_learns_from_features_that_are_all_huge(backend, rng, kind):
     assert chosen(z, made)[-200:].mean() > 0.6 * z.max(axis=1).mean()
 
 
-@pytest.mark.parametrize("kind", ["rs", "rs-paper", "b"])
+@pytest.mark.parametrize("kind", ["rs", "rs-paper", "b", "cohort"])
 def test_ties_are_broken_evenly(backend, kind):
     arms = np.full((5, 3), 0.5)
     made = make(kind, backend=backend).freeze().select_many([arms] * 2000, ids=np.arange(2000))
@@ -83,7 +83,7 @@ def eager_threads():
 @pytest.mark.parametrize("name", ["native", "numpy"])
 def test_threads_that_share_a_policy_lose_nothing(name, rng, eager_threads):
     arm_sets, rewards = bandit(rng, 1600)
-    policy, played = RSGLinUCB(3, seed=0, backend=name), {}
+    policy, played = RSGLinUCB(3, ridge=1, seed=0, backend=name), {}
 
     def work(rows):
         if rows[0] % 20:
@@ -100,7 +100,7 @@ def test_threads_that_share_a_policy_lose_nothing(name, rng, eager_threads):
     assert sorted(played) == list(range(1600))
     assert policy.n_pending == 0
     # Observing makes both fit all that they hold, so any lost reward would show.
-    twin, picks = RSGLinUCB(3), tuple(np.transpose(list(played.values())))
+    twin, picks = RSGLinUCB(3, ridge=1), tuple(np.transpose(list(played.values())))
     twin.observe(arm_sets[picks], rewards[picks])
     policy.observe(np.zeros((1, 3)), [0])
     assert_allclose(policy.theta, twin.theta, atol=1e-7)

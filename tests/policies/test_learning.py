@@ -55,13 +55,15 @@ def test_arriving_rewards_make_a_refit_due(backend, rng):
 def test_one_model_per_arm_is_the_block_diagonal_glm(backend, rng, kind):
     contexts, rewards = bandit(rng, HORIZON, per_arm=True)
     embedded = np.einsum("kb,ni->nkbi", np.eye(6), contexts).reshape(HORIZON, 6, 18)
-    blocks = make(kind, True, backend=backend)
-    dense = type(blocks)(18, horizon=HORIZON, seed=5, **({"n_batches": 4} if kind == "b" else {}))
+    blocks = make(kind, True, ridge=1, backend=backend)
+    dense = type(blocks)(
+        18, horizon=HORIZON, ridge=1, seed=5, **({"n_batches": 4} if kind == "b" else {})
+    )
     assert_array_equal(blocks.run(contexts, rewards).arms, dense.run(embedded, rewards).arms)
     assert_allclose(blocks.theta.ravel(), dense.theta, atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["rs", "b"])
+@pytest.mark.parametrize("kind", ["rs", "rs-fixed", "b", "b-fixed", "cohort"])
 @pytest.mark.parametrize("name", LINKS)
 def test_learns_with_every_link(backend, rng, kind, name):
     arm_sets, rewards = bandit(rng, 1500, name=name)
@@ -85,7 +87,7 @@ def test_observe_fits_logged_rows_and_takes_no_ids(backend, rng, kind):
 
 
 def test_observe_keeps_pending_decisions(rng):
-    policy, X = RSGLinUCB(3, seed=0), ball(rng, 50, 3)
+    policy, X = RSGLinUCB(3, ridge=1, seed=0), ball(rng, 50, 3)
     first = policy.select(X)
     policy.observe(X, X[:, 0] > 0)
     policy.update(first.id, 1)
@@ -115,7 +117,7 @@ def test_a_batch_without_rewards_warns(rng):
     assert policy.n_pending == 11
 
 
-@pytest.mark.parametrize("kind", ["rs", "b"])
+@pytest.mark.parametrize("kind", ["rs", "b", "cohort"])
 def test_the_floor_holds_for_available_arms(backend, rng, kind):
     arm_sets, rewards = bandit(rng, 300)
     policy = make(kind, min_probability=0.05, backend=backend)
@@ -136,7 +138,8 @@ def test_the_floor_holds_for_available_arms(backend, rng, kind):
     ],
     ids=["poisson", "binomial"],
 )
-def test_rewards_far_above_the_prior_do_not_lock_on_to_the_first_arm_tried(rng, link, draw):
+@pytest.mark.parametrize("ridge", [None, 1])
+def test_rewards_far_above_the_prior_do_not_lock_on_to_the_first_arm_tried(rng, link, draw, ridge):
     for seed in range(20):
-        policy = RSGLinUCB(1, n_arms=3, link=link, seed=seed)
+        policy = RSGLinUCB(1, n_arms=3, link=link, ridge=ridge, seed=seed)
         assert (policy.run(np.ones((3000, 1)), draw(rng, (3000, 3))).arms == 1).mean() > 0.8

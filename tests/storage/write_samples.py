@@ -21,7 +21,7 @@ def main(folder):
     folder.mkdir()
     rng, expected = np.random.default_rng(0), {}
     for kind in POLICIES:
-        per_arm = kind in ("rs-floor", "gloc")
+        per_arm = kind in ("rs-floor", "gloc", "cohort")
         plan = {"batch_sizes": [8, 8, 8, 376], "n_batches": None} if kind[0] == "b" else {}
         policy, (arm_sets, rewards) = make(kind, per_arm, **plan), bandit(rng, 28, per_arm=per_arm)
         policy.run(arm_sets[:20], rewards[:20])

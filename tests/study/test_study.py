@@ -19,7 +19,7 @@ def outcomes(ids, rewards):
 
 
 def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(trial, people, rng):
-    policy = glbcore.RSGLinUCB(5, n_arms=3, seed=1, min_probability=0.05)
+    policy = glbcore.CohortBandit(5, n_arms=3, seed=1, min_probability=0.05)
     first_ages = people(0, 80)["age"].to_numpy()
     for start in 0, 80, 160:
         cohort = people(start, 80)
@@ -30,6 +30,7 @@ def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(trial, pe
             numbers = np.ravel(
                 db.execute("SELECT number FROM decisions ORDER BY place").fetchall()
             )[start:]
+        policy.refresh()
         made, order = policy.select_many(contexts[numbers.argsort()]), numbers - start
         assert assigned.columns == ["id", "arm", "probability", "version"]
         assert assigned["id"].equals(cohort["id"])
@@ -138,7 +139,7 @@ def test_bad_commands(trial, capsys, command, message):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ("PRAGMA user_version = 2", "upgrade glbcore"),
+        ("PRAGMA user_version = 3", "upgrade glbcore"),
         ("DELETE FROM decisions WHERE number = 3", "decisions were edited"),
         ("UPDATE policy SET data = substr(data, 1, 900)", "damaged"),
         ("UPDATE meta SET value = '{'", "cannot be read"),
@@ -166,7 +167,9 @@ def test_budgets_and_batches(trial, people, rng, options, budget):
 def test_arm_features_let_arms_share_what_is_learnt(trial, people):
     doses = pl.DataFrame({"Arm": [f"d{i}" for i in range(8)], "dose": range(8)})
     link = glbcore.Link.identity(-20, 20)
-    study = Study.create("doses.db", arm_features=doses, features=["age"], link=link, seed=0)
+    study = Study.create(
+        "doses.db", arm_features=doses, features=["age"], link=link, min_probability=0, seed=0
+    )
     for start in range(0, 900, 300):
         cohort = people(start, 300)
         dose = study.assign(cohort)["arm"].str.slice(1).cast(pl.Int64)

@@ -62,12 +62,17 @@ struct Rule {
   Link link;
   double floor = 0.0;  ///< The least probability of an available arm.
 
+  /// With one model per arm, a feature further than `reach` from `typical` counts as typical.
+  const double *typical = nullptr, *reach = nullptr;
   /// Switching Criterion I: if some width |Wx| reaches one, the largest is played.
   std::optional<Bound> probe;
   /// Each drops the arms whose upper bound is below the best lower bound.
   std::vector<Bound> filters;
-  /// Chooses among the survivors. Without it, `design` does.
+  /// Chooses among the survivors. Without it `gap` does, and without that `design`.
   std::optional<Optimism> optimism;
+  /// An arm's weight is exp(-g^2 / (2 r^2)), where g is its gap to the largest x . theta and r is
+  /// the bound's radius for that gap.
+  std::optional<Bound> gap;
   Design design;
 
   Index blocks() const { return n_arms > 0 ? n_arms : 1; }

@@ -39,7 +39,8 @@ struct Progress {
 struct Schedule {
   Progress* progress;
   Progress limits;
-  Index deadline;  ///< The round at which a switch is due regardless.
+  Index deadline;     ///< The round at which a switch is due regardless.
+  double plain_gain;  ///< The gain of each decision, where there is no tracker.
 };
 
 /// A learner that changes the rule's numbers in place after every reward.
@@ -57,7 +58,7 @@ struct Runner {
   Schedule schedule{};
   std::optional<Tracker> tracker;
   std::unique_ptr<OnlineStep> step;
-  Values scratch;
+  Values scratch;  ///< For `update_factor`, and one context.
 
   bool due() const;
   /// Whether the next decision has a free row and an up-to-date rule.

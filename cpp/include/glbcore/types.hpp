@@ -24,10 +24,12 @@ struct Rows {
   const double* operator[](Index i) const { return data + source(i) * dim; }
 };
 
-/// Rows with one response each. Responses are indexed like the matrix, before picking.
+/// Rows with one response each. All three arrays are indexed like the matrix, before picking.
 struct Sample {
   Rows rows;
   const double* responses = nullptr;
+  const double* weights = nullptr;  ///< Multiply each row's terms. Null stands for ones.
+  const double* offsets = nullptr;  ///< Are added to x . theta. Null stands for zeros.
 };
 
 /// An estimate, the curvature at it, and the factor of that curvature (see factor.hpp).

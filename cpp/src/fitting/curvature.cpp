@@ -29,7 +29,18 @@ void add_rows(double* matrix, double* factor, const Sample& sample) {
 Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge) {
   const Vector point = VectorView(theta, rows.dim);
   const Matrix hessian = penalised_loss({rows, nullptr}, link, ridge, point).hessian;
-  return to_values(hessian_factor(hessian, rows, link, ridge, point));
+  return to_values(hessian_factor(hessian, {rows}, link, ridge, point));
+}
+
+void grow_factor(double* factor, const Rows& rows, const double* theta, const Link& link,
+                 double scale) {
+  const Index dim = rows.dim;
+  Vector scratch(update_scratch(dim));
+  for (Index i = 0; i < rows.count; ++i) {
+    const double slope = link.slope(VectorView(rows[i], dim).dot(VectorView(theta, dim)));
+    update_factor(factor, dim, rows[i], scale * slope, scratch.data());
+    checkpoint(static_cast<double>(4 * dim * (dim + 32)));
+  }
 }
 
 }  // namespace glbcore

@@ -22,8 +22,15 @@ Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
   const auto count = static_cast<Index>(picks.size());
   // The offset within each group varies, in case the rows follow a pattern.
   for (Index i = 0; i < count; ++i) picks[i] = rows.source(i * thinning + i * i / 3 % thinning);
-  const Sample thinned{{rows.data, count, rows.dim, picks.data()}, sample.responses};
+  Sample thinned = sample;
+  thinned.rows = {rows.data, count, rows.dim, picks.data()};
   return VectorView(fit(thinned, link, ridge, nullptr, 1e-3).theta.data(), rows.dim);
+}
+
+double total_loss_at_zero(const Sample& sample, const Link& link) {
+  if (!sample.weights && !sample.offsets)
+    return static_cast<double>(sample.rows.count) * loss_at(link, 0.0);
+  return penalised_loss(sample, link, 0.0, Vector::Zero(sample.rows.dim)).loss;
 }
 
 }  // namespace
@@ -34,7 +41,7 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
   Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);
   Moments here = penalised_loss(sample, link, ridge, theta);
   // A start that fits worse than zero may lie in a flat tail, where Newton's steps are useless.
-  if (!theta.isZero(0.0) && !(here.loss <= static_cast<double>(rows.count) * loss_at_zero(link))) {
+  if (!theta.isZero(0.0) && !(here.loss <= total_loss_at_zero(sample, link))) {
     theta.setZero();
     here = penalised_loss(sample, link, ridge, theta);
   }
@@ -43,7 +50,7 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
   Matrix factor;
   double last_log_det = infinity, last_decrement = infinity, last_loss = infinity;
   for (;; ++estimate.iterations) {
-    factor = hessian_factor(here.hessian, rows, link, ridge, theta);
+    factor = hessian_factor(here.hessian, sample, link, ridge, theta);
     const Vector step = -solve(factor, here.gradient);
     const double decrement = -step.dot(here.gradient), new_log_det = log_det(factor);
 
@@ -59,13 +66,13 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
     const bool stalled = settled && here.loss >= last_loss && decrement > 0.25 * last_decrement;
     Vector trial;
     Moments there;
-    const auto loss_at = [&](double length) {
+    const auto value_at = [&](double length) {
       trial = theta + length * step;
       there = penalised_loss(sample, link, ridge, trial);
       return there.loss;
     };
     if (stalled || estimate.iterations == max_iterations ||
-        !backtrack(here.loss, decrement, loss_rounding * here.magnitude, loss_at)) {
+        !backtrack(here.loss, decrement, loss_rounding * here.magnitude, value_at)) {
       estimate.converged = decrement <= 1e-6 * here.magnitude;
       break;
     }

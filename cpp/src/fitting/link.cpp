@@ -103,9 +103,9 @@ void loss_terms(const Link& link, Index count, const double* z, const double* y,
   }
 }
 
-double loss_at_zero(const Link& link) {
-  double zero[lanes] = {}, loss[lanes], unused[lanes];
-  loss_terms(link, 1, zero, zero, loss, unused, unused);
+double loss_at(const Link& link, double z) {
+  double point[lanes] = {z}, zero[lanes] = {}, loss[lanes], unused[lanes];
+  loss_terms(link, 1, point, zero, loss, unused, unused);
   return loss[0];
 }
 

@@ -10,8 +10,8 @@ namespace glbcore {
 void loss_terms(const Link& link, Index count, const double* z, const double* y, double* loss,
                 double* residual, double* slope);
 
-/// b(0), the loss of any row at theta = 0.
-double loss_at_zero(const Link& link);
+/// b(z), the loss of a reward of zero.
+double loss_at(const Link& link, double z);
 
 /// The second and third derivatives of the mean.
 struct Bend {

@@ -37,7 +37,16 @@ Moments run_pass(const Job& job, Index begin, Index end) {
     tile.gather(first, count);
     if (job.theta) tile.dots(job.theta, padded, z);
     if (job.direction) tile.dots(job.direction, padded, s);
-    job.terms({count, z, s, tile_y, loss, coefficient, weight});
+    if (const double* offsets = job.sample.offsets) {
+      for (Index i = 0; i < count; ++i) z[i] += offsets[rows.source(first + i)];
+    }
+    job.terms({first, count, z, s, tile_y, loss, coefficient, weight});
+    for (Index i = 0; job.sample.weights && i < count; ++i) {
+      const double factor = job.sample.weights[rows.source(first + i)];
+      loss[i] *= factor;
+      coefficient[i] *= factor;
+      weight[i] *= factor;
+    }
     for (Index i = count; i < padded; ++i) loss[i] = coefficient[i] = weight[i] = 0.0;
 
     Pack tile_total = 0.0;
@@ -115,15 +124,18 @@ Moments penalised_loss(const Sample& sample, const Link& link, double ridge, con
   return moments;
 }
 
-Matrix hessian_factor(const Matrix& hessian, const Rows& rows, const Link& link, double ridge,
+Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, double ridge,
                       const Vector& theta) {
   Matrix factor;
   if (try_factor(hessian, factor)) return factor;
+  const Rows& rows = sample.rows;
   const Index dim = rows.dim;
   factor = Matrix::Identity(dim, dim) / std::sqrt(ridge);
   Vector scratch(update_scratch(dim));
   for (Index i = 0; i < rows.count; ++i) {
-    const double weight = link.slope(VectorView(rows[i], dim).dot(theta));
+    const double offset = sample.offsets ? sample.offsets[rows.source(i)] : 0.0;
+    const double weight = link.slope(VectorView(rows[i], dim).dot(theta) + offset) *
+                          (sample.weights ? sample.weights[rows.source(i)] : 1.0);
     update_factor(factor.data(), dim, rows[i], weight, scratch.data());
     checkpoint(static_cast<double>(4 * dim * (dim + 32)));
   }

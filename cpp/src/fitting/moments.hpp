@@ -13,8 +13,8 @@ namespace glbcore {
 
 /// A tile's arrays, each padded to whole packs.
 struct Tile {
-  Index count;
-  const double* z;  ///< x . theta
+  Index first, count;
+  const double* z;  ///< x . theta, plus the offset
   const double* s;  ///< x . direction
   const double* y;
   double* loss;
@@ -30,6 +30,7 @@ struct Moments {
 };
 
 /// `theta`, `direction` and the sample's responses may each be null, and then count as zero.
+/// Offsets need a `theta`.
 Moments accumulate(const Sample& sample, const double* theta, const double* direction,
                    const std::function<void(const Tile&)>& terms);
 
@@ -41,7 +42,7 @@ Moments penalised_loss(const Sample& sample, const Link& link, double ridge, con
 
 /// The factor of that Hessian. Where the matrix has lost the ridge to rounding, as with huge
 /// collinear features, the factor is rebuilt row by row, which is slower and loses nothing.
-Matrix hessian_factor(const Matrix& hessian, const Rows& rows, const Link& link, double ridge,
+Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, double ridge,
                       const Vector& theta);
 
 }  // namespace glbcore

@@ -49,7 +49,7 @@ struct Mismatch : Objective {
     theta = point;
     moments = penalised_loss(sample, link, ridge, theta);
     if (!std::isfinite(moments.loss)) return std::numeric_limits<double>::infinity();
-    factor = hessian_factor(moments.hessian, sample.rows, link, ridge, theta);
+    factor = hessian_factor(moments.hessian, {sample.rows}, link, ridge, theta);
     residual = moments.gradient - ridge * target;
     direction = solve(factor, residual);
     return residual.dot(direction);
@@ -165,7 +165,7 @@ Estimate project(const Sample& sample, const Link& link, double ridge, const dou
 
   loss.move_to(descent.theta());
   return {to_values(loss.theta), to_values(loss.moments.hessian),
-          to_values(hessian_factor(loss.moments.hessian, rows, link, ridge, loss.theta)),
+          to_values(hessian_factor(loss.moments.hessian, {rows}, link, ridge, loss.theta)),
           descent.iterations(), converged};
 }
 

@@ -9,6 +9,7 @@
 #include "algebra/score.hpp"
 #include "designs/softmax.hpp"
 #include "glbcore/design.hpp"
+#include "glbcore/units.hpp"
 #include "machine/lease.hpp"
 
 namespace glbcore {
@@ -16,6 +17,8 @@ namespace {
 
 // Scores this close, relatively, are tied. Symmetric arms then tie on every instruction set.
 constexpr double tie_tolerance = 1e-11;
+// An arm whose weight is below exp(-this) has no chance: a draw has only 53 bits.
+constexpr double largest_exponent = 40.0;
 
 /// Narrows an arm set down to a list of arms, in their order, and a chance for each.
 class Evaluation {
@@ -23,6 +26,11 @@ class Evaluation {
   void start(const Rule& rule, const ArmSet& set) {
     rule_ = &rule;
     set_ = set;
+    if (rule.typical) {
+      double* context = context_.reserve(rule.dim);
+      replace_strays(set.features, rule.dim, rule.typical, rule.reach, context);
+      set_.features = context;
+    }
     const Index room = round_up(set.size);
     means_ = values_.reserve(4 * room);
     radii_ = means_ + room;
@@ -41,7 +49,13 @@ class Evaluation {
     const bool probed = rule_->probe && try_probe(*rule_->probe);
     if (!probed) {
       eliminate();
-      rule_->optimism ? pick_optimist(*rule_->optimism) : sample_design(rule_->design);
+      if (rule_->optimism) {
+        pick_optimist(*rule_->optimism);
+      } else if (rule_->gap) {
+        weigh_by_gap(*rule_->gap);
+      } else {
+        sample_design(rule_->design);
+      }
     }
     if (rule_->floor > 0.0) raise_to_floor();
     return probed;
@@ -165,6 +179,48 @@ class Evaluation {
     keep_best(means_);
   }
 
+  /// Fills `means_` with each arm's gap to the best, and `radii_` with that gap's variance.
+  void measure_gaps(const Bound& bound) {
+    const Index dim = rule_->dim;
+    if (rule_->n_arms > 0) {
+      score_arms(bound.theta, bound.factor);
+      const Index best = std::max_element(means_, means_ + count_) - means_;
+      const double mean = means_[best], variance = radii_[best];
+      for (Index i = 0; i < count_; ++i) {
+        means_[i] -= mean;
+        radii_[i] += variance;
+      }
+      return;
+    }
+    const auto arm = [&](Index i) { return VectorView(set_.features + arms_[i] * dim, dim); };
+    for (Index i = 0; i < count_; ++i) means_[i] = arm(i).dot(VectorView(bound.theta, dim));
+    const VectorView best = arm(std::max_element(means_, means_ + count_) - means_);
+    constexpr Index chunk = 24 * lanes;
+    double* differences = differences_.reserve(chunk * dim);
+    for (Index first = 0; first < count_; first += chunk) {
+      const Index count = std::min(chunk, count_ - first);
+      for (Index i = 0; i < count; ++i)
+        Eigen::Map<Vector>(differences + i * dim, dim) = arm(first + i) - best;
+      score(bound.theta, bound.factor, {differences, count, dim}, means_ + first, radii_ + first,
+            scratch_);
+    }
+  }
+
+  void weigh_by_gap(const Bound& bound) {
+    measure_gaps(bound);
+    const double spread = 2.0 * bound.width[0] * bound.width[0];
+    for (Index i = 0; i < count_; i += lanes) {
+      const Pack gap = load(means_ + i),
+                 exponent = gap * gap / max(load(radii_ + i) * spread, 1e-300);
+      store(chances_ + i,
+            if_at_most(exponent, largest_exponent, exp(-min(exponent, largest_exponent)), 0.0));
+    }
+    Eigen::Map<Vector> chances(chances_, count_);
+    const double total = chances.sum();
+    total > 0.0 ? void(chances /= total)
+                : void(chances.setConstant(1.0 / static_cast<double>(count_)));
+  }
+
   void sample_design(const Design& design) {
     chances_[0] = 1.0;
     if (count_ == 1) return;
@@ -221,7 +277,7 @@ class Evaluation {
   std::vector<Index> arms_;
   Index count_ = 0, available_ = 0;
   double *means_ = nullptr, *radii_ = nullptr, *scales_ = nullptr, *chances_ = nullptr;
-  Buffer values_, scratch_;
+  Buffer values_, scratch_, context_, differences_;
   Values scaled_, solved_, solved_weights_;
 };
 
@@ -259,7 +315,8 @@ void Rule::design_scales(const ArmSet& set, double* out) const {
 }
 
 double Rule::flops(Index arms) const {
-  const Index passes = static_cast<Index>(filters.size()) + (optimism ? 1 : 20 + design.stages);
+  const Index passes =
+      static_cast<Index>(filters.size()) + (optimism || gap ? 1 : 20 + design.stages);
   return static_cast<double>(passes) * static_cast<double>(arms * dim * (dim + 16) + 2000);
 }
 

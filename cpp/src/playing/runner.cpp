@@ -7,6 +7,7 @@
 
 #include "glbcore/factor.hpp"
 #include "glbcore/runtime.hpp"
+#include "glbcore/units.hpp"
 #include "machine/simd.hpp"
 
 namespace glbcore {
@@ -48,16 +49,23 @@ std::optional<Choice> Runner::select(const ArmSet& set) {
 
   const Index block = rule.n_arms > 0 ? choice.arm : 0;
   const double* x = set.features + (choice.arm - block) * dim;
+  std::copy_n(x, dim, ledger.features + id * dim);
   double gain = 0.0;
   if (choice.probed) {
     schedule.progress->probes += 1.0;
   } else if (tracker) {
+    if (rule.typical) {
+      double* context = scratch.data() + update_scratch(dim);
+      replace_strays(x, dim, rule.typical, rule.reach, context);
+      x = context;
+    }
     const double z = std::inner_product(x, x + dim, tracker->theta + block * dim, 0.0);
     gain = std::log1p(update_factor(tracker->factor + block * dim * dim, dim, x,
                                     tracker->scale * rule.link.slope(z), scratch.data()));
-    schedule.progress->selected += gain;
+  } else {
+    gain = schedule.plain_gain;
   }
-  std::copy_n(x, dim, ledger.features + id * dim);
+  schedule.progress->selected += gain;
   ledger.rewards[id] = std::numeric_limits<double>::quiet_NaN();
   ledger.gains[id] = gain;
   ledger.blocks[id] = static_cast<std::uint16_t>(block);

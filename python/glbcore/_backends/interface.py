@@ -11,9 +11,12 @@ from typing import Any, NamedTuple, Protocol
 
 from .._model.decisions import Decision
 from .._model.families import Family
-from .._model.ledger import Ledger
+from .._model.ledger import Ledger, Table
+from .._model.prior import Hyperprior
+from .._model.prior import Prior as Prior
+from .._model.prior import Units as Units
 from .._model.problem import Problem
-from .._model.rules import Rule
+from .._model.rules import Bound, Rule
 from .._model.stint import Stint
 from .._support.types import Booleans, Floats, Integers
 
@@ -109,8 +112,47 @@ class Backend(Protocol):
         start: Floats | None,
         tolerance: float,
         /,
+        weights: Floats | None = None,
+        offsets: Floats | None = None,
     ) -> Estimate:
         """Newton's method, until the squared decrement is below `tolerance` times the loss."""
+
+    def grow_factor(
+        self, factor: Floats, rows: Floats, theta: Floats, link: Family, scale: float, /
+    ) -> None:
+        """Add scale·μ′(x·θ)·xxᵀ for each row to the matrix whose factor this is, in place."""
+
+    def learn_units(self, rows: Floats, fence: float, /) -> Units:
+        """A stray lies `fence` times further out than the bulk of a column, and beyond a gap."""
+
+    def learn_prior(
+        self,
+        problem: Problem,
+        table: Table,
+        units: Units,
+        hyperprior: Hyperprior,
+        start: Prior | None,
+        seasons: Integers,
+        bound: Bound,
+        /,
+    ) -> Prior:
+        """Fit all blocks into `bound`, and the prior with them. `seasons` are their first rows.
+
+        With a `start`, the search begins at it and at the bound's θ.
+        """
+
+    def fit_under_prior(
+        self,
+        problem: Problem,
+        table: Table,
+        units: Units,
+        hyperprior: Hyperprior,
+        prior: Prior,
+        wanted: Booleans,
+        bound: Bound,
+        /,
+    ) -> None:
+        """Fit the `wanted` blocks into `bound`, under a prior that was learnt before."""
 
     def project(
         self,

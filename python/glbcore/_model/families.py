@@ -26,6 +26,10 @@ class Family(ABC):
     noise = 1.0
     #: The size of z that is plausible when nothing is known.
     span = 1.0
+    #: Whether the rewards' variance is unknown even when their mean is known.
+    dispersed = False
+    #: Beyond this z, the mean is not computed.
+    largest_z = MAX_REWARD
 
     def __init__(self, name: str, low: float, high: float) -> None:
         if not low < high:
@@ -155,6 +159,7 @@ class Probit(Family):
 
 class Identity(Family):
     code = 2
+    dispersed = True
 
     def __init__(self, low: float = 0.0, high: float = 1.0) -> None:
         super().__init__("identity", low, high)
@@ -172,10 +177,14 @@ class Identity(Family):
 
 
 class Poisson(Family):
-    code = 3
+    """The log link, which serves for amounts too: its loss needs no whole numbers."""
 
-    def __init__(self) -> None:
-        super().__init__("poisson", 0, math.inf)
+    code = 3
+    largest_z = _POISSON_CAP
+    dispersed = True
+
+    def __init__(self, name: str = "poisson") -> None:
+        super().__init__(name, 0, math.inf)
 
     def mean(self, z: ArrayLike) -> Any:
         return np.exp(np.minimum(z, _POISSON_CAP, dtype=float))
@@ -193,4 +202,5 @@ NAMED: dict[str, Family] = {
     "probit": Probit(),
     "identity": Identity(),
     "poisson": Poisson(),
+    "amount": Poisson("amount"),
 }

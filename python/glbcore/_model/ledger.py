@@ -95,6 +95,10 @@ class Ledger:
         return self.counts.version
 
     @property
+    def n_rewards(self) -> int:
+        return self.n_logged + self.rounds - self.pending
+
+    @property
     def free(self) -> int:
         return len(self.rewards) - self.rounds
 

@@ -12,9 +12,9 @@ from .families import NAMED, Custom, Family, Function, Identity, Logistic
 class Link:
     """An increasing mean function μ. A reward r at z = x·θ has the loss b(z) − r·z, where b′ = μ.
 
-    The names "logistic", "probit", "identity" and "poisson" stand for the built-in links, and
-    `Link.binomial` and `Link.identity` make others. A link made of your own functions, which
-    must work elementwise on arrays, runs on the NumPy backend.
+    The names "logistic", "probit", "identity", "poisson" and "amount" stand for the built-in
+    links, and `Link.binomial` and `Link.identity` make others. A link made of your own functions,
+    which must work elementwise on arrays, runs on the NumPy backend.
 
     Args:
         mean: μ.

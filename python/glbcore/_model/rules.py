@@ -40,9 +40,22 @@ class Mixture:
 
 
 @record
+class Strays:
+    """A feature of a context that is further than `reach` from `typical` counts as typical."""
+
+    typical: Floats  # (dim,)
+    reach: Floats  # (dim,)
+
+    def replaced(self, contexts: Floats) -> Floats:
+        return np.where(np.abs(contexts - self.typical) > self.reach, self.typical, contexts)
+
+
+@record
 class Rule:
     """A map from arm sets to distributions. Its parts apply in this order."""
 
+    #: Only with a model per arm.
+    strays: Strays | None = None
     #: Switching Criterion I: if some width·‖Wx‖ reaches one, play the largest.
     probe: Bound | None = None
     #: Each drops the arms whose upper bound is below the best lower bound.
@@ -50,8 +63,15 @@ class Rule:
     #: Play the largest upper bound; with `on_mean`, the largest μ(x·θ) + width·‖Wx‖.
     index: Bound | None = None
     on_mean: bool = False
-    #: Without an index, sample by a design on x·√(μ′(x·θ) / exp(min(cap, width·‖Wx‖))).
+    #: Without an index, weigh each arm by exp(−g²/(2r²)), where g is its gap to the largest x·θ
+    #: and r is the bound's radius for that gap. All blocks have the same width.
+    gap: Bound | None = None
+    #: Without either, sample by a design on x·√(μ′(x·θ) / exp(min(cap, width·‖Wx‖))).
     scaling: Bound | None = None
     scaling_cap: float = 0.0
     #: Takes half of the probability from the G-optimal design.
     mixture: Mixture | None = None
+
+    def seen(self, features: Floats) -> Floats:
+        """The features that the other parts go by."""
+        return features if self.strays is None else self.strays.replaced(features)

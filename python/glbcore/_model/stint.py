@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from .._support.types import Floats, record
 from .batches import Batch
+from .prior import Learnt
 from .rules import Rule
+from .seasons import Seasons
 
 NEVER = 2**62
 
@@ -93,6 +95,12 @@ class Stint:
     sampled: range = range(0)
     sample: list[Batch] = field(default_factory=list)
     online: Online | None = None
+    #: The gain of each decision where there is no tracker. With 1, progress counts decisions.
+    plain_gain: float = 0.0
+    learnt: Learnt | None = None
+    seasons: Seasons | None = None
+    #: The rewards behind a cohort policy's first fit.
+    opening: int = 0
 
     def snapshot(self) -> "Stint":
         """A copy that shares nothing that playing changes."""

@@ -8,14 +8,17 @@ import numpy as np
 from .._model.batches import Batch
 from .._model.ledger import Counts, Ledger, Table
 from .._model.links import Link, family_of
+from .._model.prior import Learnt, Prior, Units
 from .._model.problem import Problem
-from .._model.rules import Bound, Mixture, Rule
+from .._model.rules import Bound, Mixture, Rule, Strays
+from .._model.seasons import MAX_SEASONS, Seasons
 from .._model.stint import NEVER, Online, OnlineConstants, Progress, Stint, Tracker
 from .._support import checks
-from .._support.limits import MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
+from .._support.limits import LEAST_FEATURE, MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
 
 # No run gets near this, and a few such numbers can be multiplied without overflow.
 _HUGE = 1e120
+_LARGEST_DISTANCE = 2 * MAX_FEATURE
 _BLANK_CONSTANTS = OnlineConstants._make(math.nan for _ in OnlineConstants._fields)
 
 
@@ -61,18 +64,25 @@ class Decoder:
             exponent = checks.real("exponent", fields["exponent"], 0, 100)
             mixture = Mixture(weights, self._factor("mixture.factors", len(weights)), exponent)
         filters = checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
-        probe, index, scaling = (
+        probe, index, gap, scaling = (
             self._bound(name) if f"{name}.theta" in self._arrays else None
-            for name in ("probe", "index", "scaling")
+            for name in ("probe", "index", "gap", "scaling")
         )
+        strays = None
+        if "strays.typical" in self._arrays:
+            if not self._problem.n_arms:
+                raise ValueError("a shared model cannot replace strays")
+            strays = Strays(*self._typical_and_reach("strays"))
         return Rule(
-            probe,
-            tuple(self._bound(f"filter{i}") for i in range(filters)),
-            index,
-            bool(fields["on_mean"]),
-            scaling,
-            checks.real("scaling_cap", fields["scaling_cap"], 0, _HUGE),
-            mixture,
+            strays=strays,
+            probe=probe,
+            filters=tuple(self._bound(f"filter{i}") for i in range(filters)),
+            index=index,
+            on_mean=bool(fields["on_mean"]),
+            gap=gap,
+            scaling=scaling,
+            scaling_cap=checks.real("scaling_cap", fields["scaling_cap"], 0, _HUGE),
+            mixture=mixture,
         )
 
     def stint(self, fields: dict[str, Any], rule: Rule) -> Stint:
@@ -80,7 +90,7 @@ class Decoder:
         (blocks, dim), has = self._vectors, self._arrays.__contains__
         tracker = online = None
         if has("tracker.factor"):
-            scale = checks.real("tracker_scale", fields["tracker_scale"], 0, 1e15)
+            scale = checks.real("tracker_scale", fields["tracker_scale"], 0, _HUGE)
             tracker = Tracker(
                 self._factor("tracker.factor"), self._array("tracker.theta", self._vectors), scale
             )
@@ -91,10 +101,13 @@ class Decoder:
                 "sums": (blocks, 3),
             }
             online = Online(
-                -1, _BLANK_CONSTANTS, *(self._array(f"online.{n}", s) for n, s in shapes.items())
+                -1,
+                _BLANK_CONSTANTS,
+                *(self._array(f"online.{n}", s, -1e200, 1e200) for n, s in shapes.items()),
             )
             _check_definite("online.matrix", online.matrix)
-        deadline = fields["deadline"]
+        # Version 1 has no learnt prior, seasons or opening.
+        deadline, learnt, seasons = fields["deadline"], fields.get("learnt"), fields.get("seasons")
         return Stint(
             rule,
             tracker,
@@ -104,6 +117,11 @@ class Decoder:
             self._array("stint.fitted", (blocks,), 0) if has("stint.fitted") else None,
             sample=[self._sample()] if has("sample.offsets") else [],
             online=online,
+            learnt=None if learnt is None else self._learnt(learnt),
+            seasons=None
+            if seasons is None
+            else Seasons(*(_starts(seasons[n]) for n in Seasons._fields)),
+            opening=checks.integer("opening", fields.get("opening", 0), 0, NEVER),
         )
 
     def ledger(self, fields: dict[str, Any]) -> Ledger:
@@ -126,6 +144,32 @@ class Decoder:
         version = checks.integer("version", fields["version"], 0, NEVER)
         return Ledger(table, logged, Counts(len(features) - logged, int(pending.sum()), version))
 
+    def _learnt(self, fields: dict[str, Any]) -> Learnt:
+        dim = self._problem.dim
+        units = Units(
+            *self._typical_and_reach("units"),
+            self._array("units.scale", (dim,), 0, _LARGEST_DISTANCE),
+            self._array("units.intercept", (dim,), -1e60, 1e60),
+        )
+        if ((units.scale > 0) & (units.scale < LEAST_FEATURE)).any():
+            raise ValueError("units.scale holds an impossible value")
+        prior = Prior(
+            self._array("prior.mean", (dim + 1,), -1e60, 1e60),
+            self._array("prior.variance", (dim + 1,), 1e-100, 1e60),
+            *(
+                checks.real(name, fields[name], 1e-100, 1e100)
+                for name in ("shared_variance", "season_variance", "dispersion")
+            ),
+        )
+        return Learnt(
+            units, prior, *(checks.integer(n, fields[n], 0, NEVER) for n in ("rewards", "rows"))
+        )
+
+    def _typical_and_reach(self, name: str) -> tuple[Any, Any]:
+        shape = (self._problem.dim,)
+        typical = self._array(f"{name}.typical", shape, -_LARGEST_DISTANCE, _LARGEST_DISTANCE)
+        return typical, self._array(f"{name}.reach", shape, 0)
+
     def _sample(self) -> Batch:
         problem = self._problem
         offsets = self._array("sample.offsets", ("n",), 0, NEVER, "i8")
@@ -142,7 +186,9 @@ class Decoder:
         )
 
     def _bound(self, name: str) -> Bound:
-        width = self._array(f"{name}.width", self._vectors[:1], 0, 1e200)
+        # A baseline's width overflows at the largest κ and the smallest δ.
+        widest = math.inf if name == "index" else 1e200
+        width = self._array(f"{name}.width", self._vectors[:1], 0, widest)
         return Bound(
             self._array(f"{name}.theta", self._vectors), self._factor(f"{name}.factor"), width
         )
@@ -171,6 +217,13 @@ class Decoder:
         if array.dtype != dtype or not checks.has_shape(array, shape):
             raise ValueError(f"{name} has the wrong type or shape")
         return array
+
+
+def _starts(values: Any) -> tuple[int, ...]:
+    starts = tuple(checks.integer("a season's start", value, 0, NEVER) for value in values)
+    if not 1 <= len(starts) <= MAX_SEASONS or starts != tuple(sorted({0, *starts})):
+        raise ValueError("the seasons' starts do not rise from zero")
+    return starts
 
 
 def _check_definite(name: str, lower: Any) -> None:

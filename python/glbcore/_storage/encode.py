@@ -7,6 +7,7 @@ import numpy as np
 from .._model.batches import Batch
 from .._model.families import Family
 from .._model.ledger import Ledger
+from .._model.prior import Learnt
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
 from .._model.stint import NEVER, Stint
@@ -36,11 +37,13 @@ class Encoder:
         bounds: dict[str, Bound | None] = {
             "probe": rule.probe,
             "index": rule.index,
+            "gap": rule.gap,
             "scaling": rule.scaling,
         }
         bounds |= {f"filter{i}": bound for i, bound in enumerate(rule.filters)}
         for name, bound in bounds.items():
             self._add(name, bound, "theta", "factor", "width")
+        self._add("strays", rule.strays, "typical", "reach")
         self._add("mixture", rule.mixture, "weights", "factors")
         return {
             "filters": len(rule.filters),
@@ -60,12 +63,27 @@ class Encoder:
         return {
             "deadline": None if stint.deadline == NEVER else stint.deadline,
             "tracker_scale": stint.tracker and stint.tracker.scale,
+            "learnt": stint.learnt and self._learnt(stint.learnt),
+            "seasons": stint.seasons and stint.seasons._asdict(),
+            "opening": stint.opening,
         }
 
     def ledger(self, ledger: Ledger) -> dict[str, Any]:
         table = ledger.filled()
         self._add("ledger", table, *table._fields)
         return {"logged": ledger.n_logged, "version": ledger.version}
+
+    def _learnt(self, learnt: Learnt) -> dict[str, Any]:
+        prior = learnt.prior
+        self._add("units", learnt.units, *learnt.units._fields)
+        self._add("prior", prior, "mean", "variance")
+        return {
+            "rewards": learnt.rewards,
+            "rows": learnt.rows,
+            "shared_variance": prior.shared_variance,
+            "season_variance": prior.season_variance,
+            "dispersion": prior.dispersion,
+        }
 
     def _add(self, prefix: str, part: object, *names: str) -> None:
         if part is not None:

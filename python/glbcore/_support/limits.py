@@ -5,6 +5,8 @@ MAX_WEIGHT = 1e30
 #: "Unit length" leaves room for vectors that were normalised in single precision.
 MAX_UNIT_LENGTH = 1.0 + 1e-6
 MAX_REWARD = 1e15
+#: In learning units, smaller features and differences count as none.
+LEAST_FEATURE = 1e-50
 MIN_RIDGE, MAX_RIDGE = 1e-30, 1e30
 
 MAX_DIM = 2048

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from .._backends.numpy.units import learn_units
 from .._support.limits import MAX_FEATURE
-from .._support.types import Floats
+from .._support.types import Booleans, Floats
 from .._support.warnings import warn
 from .numbers import MISSING, Reading, numbers, plain_numbers
 from .polars import pl
@@ -17,6 +19,8 @@ from .table import Table, key_of, listing
 
 MAX_LEVELS = 50
 MAX_COLUMNS = 1000
+#: A column has moved when its median lies this many of its first standard deviations away.
+_MOVED = 3
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,15 @@ class Feature:
     scale: float
     #: Whether one more column says that the value is missing.
     flag: bool
+    #: A number further than this from `mean` is a stray. None if there is no such limit.
+    reach: float | None = None
 
     @property
     def width(self) -> int:
         return (1 if self.levels is None else len(self.levels)) + self.flag
+
+    def is_stray(self, gaps: Floats) -> Booleans:
+        return np.abs(gaps) > (math.inf if self.reach is None else self.reach)
 
     def __str__(self) -> str:
         if self.levels is None:
@@ -48,14 +57,22 @@ class Encoding:
     features: list[Feature]
 
     @staticmethod
-    def learn(table: Table, names: Sequence[str], categorical: Collection[str] = ()) -> Encoding:
+    def learn(
+        table: Table,
+        names: Sequence[str],
+        categorical: Collection[str] = (),
+        fence: float | None = None,
+    ) -> Encoding:
+        """With a `fence`, as `learn_units` takes it, strays have no say in a column's scale."""
         if len(names) > MAX_COLUMNS:
             raise ValueError(
                 f"{table.source} has over {MAX_COLUMNS:,} features; choose with --features"
             )
         forced = {key_of(table.column(name).name) for name in categorical}
         columns = {column.name: column for column in map(table.column, names)}
-        return Encoding([_learn(table, c, key_of(name) in forced) for name, c in columns.items()])
+        return Encoding(
+            [_learn(table, c, key_of(name) in forced, fence) for name, c in columns.items()]
+        )
 
     @staticmethod
     def from_json(features: list[dict[str, Any]]) -> Encoding:
@@ -69,7 +86,7 @@ class Encoding:
         return 1 + sum(feature.width for feature in self.features)
 
     def values(self, table: Table) -> list[pl.Series]:
-        """Each feature as floats or strings. Warns of missing values and new categories."""
+        """Each feature as floats or strings. Warns of missing, new and far values."""
         result = []
         for feature in self.features:
             if feature.levels == [] and not table.has(feature.name):
@@ -86,18 +103,22 @@ class Encoding:
                 row = table.rows[known.is_null().arg_true()[0]]
                 stand_in = "the mean" if feature.levels is None else "no category"
                 warn(f"{place}: {count:,} missing (first in row {row}), taken as {stand_in}")
+            if feature.levels is None:
+                _warn_if_far(feature, table, place, values)
             if feature.levels and len(new := column.filter(~known.is_in(feature.levels))):
                 names = listing(new.unique(maintain_order=True).to_list(), 5)
                 problem = f"{len(new):,} in new or rare categories ({names})"
                 warn(f"{place}: {problem}, taken as no category")
         return result
 
-    def matrix(self, values: Sequence[pl.Series], rows: int) -> Floats:
+    def matrix(self, values: Sequence[pl.Series], rows: int, keep_strays: bool = True) -> Floats:
+        """Strays that are not kept count as the mean, as missing values do."""
         X, start = np.zeros((rows, self.dim)), 1
         X[:, 0] = 1
         for feature, column in zip(self.features, values, strict=True):
             if feature.levels is None:
-                scaled = (column.fill_null(feature.mean).to_numpy() - feature.mean) / feature.scale
+                gaps = column.fill_null(feature.mean).to_numpy() - feature.mean
+                scaled = np.where(keep_strays or ~feature.is_stray(gaps), gaps, 0) / feature.scale
                 X[:, start] = scaled.clip(-(MAX_FEATURE**0.5), MAX_FEATURE**0.5)
             elif feature.levels:
                 column = _levels(column)
@@ -111,6 +132,20 @@ class Encoding:
             if feature.flag:
                 X[:, start - 1] = column.is_null().to_numpy()
         return X
+
+
+def _warn_if_far(feature: Feature, table: Table, place: str, values: pl.Series) -> None:
+    gaps = values.to_numpy() - feature.mean
+    strays, usual = feature.is_stray(gaps), f"{feature.mean:.6g} ± {feature.scale:.3g}"
+    far = strays | (np.abs(gaps) > _MOVED * feature.scale)
+    if 2 * far.sum() > values.count() or strays.any():
+        far = far if 2 * far.sum() > values.count() else strays
+        first = int(far.argmax())
+        warn(
+            f"{place}: {far.sum():,} far from the values that it was scaled on, {usual} (first "
+            f"{values[first]:.12g} in row {table.rows[first]}). Empty any codes for 'missing', and "
+            "leave dates and counters out of the features"
+        )
 
 
 def _levels(column: pl.Series) -> pl.Series:
@@ -138,14 +173,23 @@ def _is_numeric(table: Table, column: pl.Series) -> bool:
     return is_number.all() or 2 * counts.filter(digits).sum() > counts.filter(given).sum()
 
 
-def _learn(table: Table, column: pl.Series, categorical: bool) -> Feature:
+def _learn_numbers(name: str, values: pl.Series, fence: float | None) -> Feature:
+    known, reach = values.drop_nulls().to_numpy(), None
+    if fence is not None:
+        units = learn_units(known[:, None], fence)
+        known, reach = known[np.abs(known - units.typical) <= units.reach], units.reach.item()
+    mean, spread = float(known.mean()), float(known.std())
+    scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
+    if fence is not None and reach is not None:
+        reach = max(reach, fence * scale)  # For a column that is constant so far.
+    return Feature(name, None, mean, scale, values.has_nulls(), reach)
+
+
+def _learn(table: Table, column: pl.Series, categorical: bool, fence: float | None) -> Feature:
     name = column.name
     if not categorical and _is_numeric(table, column):
         values = numbers(table, name, "correct or empty it, or name the column in --categorical")
-        known = values.drop_nulls().to_numpy()
-        mean, spread = float(known.mean()), float(known.std())
-        scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
-        return Feature(name, None, mean, scale, values.has_nulls())
+        return _learn_numbers(name, values, fence)
 
     levels = _levels(column).alias("level")
     counts = levels.drop_nulls().value_counts().sort(["count", "level"], descending=[True, False])

@@ -3,7 +3,7 @@ from typing import Any
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("demo", help="run both policies on simulated and real data")
+    parser = commands.add_parser("demo", help="run the policies on simulated and real data")
     parser.set_defaults(run=run)
 
 

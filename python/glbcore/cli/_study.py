@@ -6,7 +6,7 @@ from .._model.families import NAMED
 from .._model.links import Link
 from ..study import Study
 from ..study._plan import ALGORITHMS
-from ..study._study import encoding_of
+from ..study._study import encoding_of, plan_of
 from . import _options
 
 
@@ -31,17 +31,31 @@ def add_to(commands: Any) -> None:
     )
     _options.add_features(parser)
     add("--arm-features", metavar="TABLE", help="a row per arm; the arms then share one model")
-    add("--link", choices=[*NAMED, "binomial"], default="logistic", help="default: logistic")
+    add(
+        "--link",
+        choices=[*NAMED, "binomial"],
+        default="logistic",
+        help="default: logistic, for yes or no; amount is for revenue",
+    )
     add("--reward-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="for --link identity")
     add("--trials", type=int, metavar="N", help="for --link binomial")
-    add("--algorithm", choices=ALGORITHMS, help="default: rs-glinucb, or b-glincb with batches")
+    add(
+        "--algorithm",
+        choices=ALGORITHMS,
+        help="default: cohort; with a budget, rs-glinucb; with batches, b-glincb",
+    )
     add("--horizon", type=int, metavar="N", help="the people expected in all")
     add(
         "--max-updates", type=int, metavar="N", help="a cap on changes of the rule; needs --horizon"
     )
     add("--batches", type=int, metavar="N", help="the number of batches; needs --horizon")
     add("--batch-sizes", type=sizes, metavar="N,N", help="the people in each batch")
-    add("--min-probability", type=float, default=0.0, metavar="P", help="every arm's least chance")
+    add(
+        "--min-probability",
+        type=float,
+        metavar="P",
+        help="every arm's least chance (default: 0.05 / arms)",
+    )
     add("--exploration", type=float, default=1.0, metavar="X", help="scales the confidence widths")
     add("--seed", type=int, help="default: a random one")
     _options.add_dialect(parser)
@@ -91,8 +105,10 @@ def init(a: Namespace) -> None:
     options = {name: getattr(a, name) for name in names + others} | _options.dialect(a)
     study = Study.create(a.study, a.arms, link=_link(a), n_batches=a.batches, **options)
     print(f"{a.study} is ready, with the arms {', '.join(study.arms)}.")
-    if not a.min_probability:
-        print("Without --min-probability, its log will not allow other policies to be evaluated.")
+    if not plan_of(study).options["min_probability"]:
+        print(
+            "With a --min-probability of 0, its log will not allow other policies to be evaluated."
+        )
     if a.link == "identity" and not a.reward_range:
         print("Without --reward-range, it takes outcomes from 0 to 1 only.")
 

@@ -5,6 +5,7 @@ import numpy as np
 from .._model import batches
 from .._support import randomness
 from ..policies import Policy
+from ..policies._base import switch_if_due
 from ..policies._savable import problem_of
 from ._estimate import Estimate, estimate
 from ._log import Log
@@ -32,7 +33,7 @@ def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95)
         if rule.select(log.contexts[row], id=policy.n_decisions).arm == log.arms[row]:
             kept[row] = True
             policy.update(policy.select(log.contexts[row]).id, log.rewards[row])
-            policy.refresh()
+            switch_if_due(policy)
             rule = rule if rule.version == policy.n_updates else policy.freeze()
 
     rewards, size = log.rewards[kept], int(kept.sum())

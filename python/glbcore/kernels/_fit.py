@@ -8,12 +8,14 @@ from .._backends.interface import Estimate
 from .._model.families import Family
 from .._model.links import Link, family_of
 from .._support import checks
+from .._support.limits import MAX_REWARD
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
 
 # After one more Newton step, θ is then right to rounding and the Hessian to about 1e-8.
 _TOLERANCE = 1e-17
+_MAX_WEIGHT = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Fit:
 
     Attributes:
         theta: The parameters.
-        hessian: ridge·I + Σ μ′(x·θ)·xxᵀ.
+        hessian: ridge·I + Σ weight·μ′(x·θ + offset)·xxᵀ.
         iterations: The Newton steps taken.
         converged: If false, a warning was given too.
     """
@@ -43,17 +45,36 @@ def fit_glm(
     ridge: float = 1.0,
     start: ArrayLike | None = None,
     *,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     backend: str = "auto",
 ) -> Fit:
-    """Minimise Σ [b(x·θ) − y·x·θ] + ridge/2·‖θ‖², where b′ is the link's mean.
+    """Minimise Σ weight·[b(z) − y·z] + ridge/2·‖θ‖², where z = x·θ + offset and b′ is the mean.
 
-    No intercept is added. `start` only saves time: the answer does not depend on it.
+    No intercept is added.
+
+    Args:
+        start: Only saves time: the answer does not depend on it.
+        weights: How often each row counts, 0 or more.
+        offset: A known part of each row's z, such as the logarithm of an exposure.
     """
     X, y, family, ridge = _check_data(X, y, link, ridge)
     if start is not None:
         start = _check_point("start", start, X)
+    picks = None
+    if weights is not None:
+        weights = checks.floats("weights", weights, y.shape)
+        checks.within("weights", weights, 0, _MAX_WEIGHT, "give weights in that range")
+        picks = None if weights.all() else np.flatnonzero(weights)
+    if offset is not None:
+        offset = checks.floats("offset", offset, y.shape)
+        checks.within(
+            "offset", offset, -MAX_REWARD, family.largest_z, "give it on the scale of x·θ"
+        )
     solver = _backends.resolve(backend, family)
-    return _result("fit_glm", solver.fit(X, y, None, family, ridge, start, _TOLERANCE))
+    return _result(
+        "fit_glm", solver.fit(X, y, picks, family, ridge, start, _TOLERANCE, weights, offset)
+    )
 
 
 def project(

@@ -112,10 +112,13 @@ class Policy(Savable):
     def refresh(self) -> bool:
         """Make a due switch now rather than at the next decision, and say if the rule changed.
 
-        This matters only while rewards are pending. `probabilities`, `freeze` and `theta` then
-        describe the rule that the next decision will use.
+        This matters while rewards are pending. `probabilities`, `freeze` and `theta` then
+        describe the rule that the next decision will use. A `CohortBandit` switches here whenever
+        any reward is new.
         """
         version = self._ledger.version
+        if self._learner.has_news(self._stint):
+            self._advance(self._learner.next_stint(self._stint, self._ledger), self._ledger)
         self._switch_if_due()
         return self._ledger.version != version
 
@@ -176,7 +179,7 @@ class Policy(Savable):
             "class": next(
                 c for c in type(self).__mro__ if c.__module__.startswith("glbcore.")
             ).__name__,
-            "settings": self._learner.settings.keywords() | self._learner.keywords(),
+            "settings": self._learner.keywords(),
             "problem": encoder.problem(self._problem),
             "rule": encoder.rule(self._stint.rule),
             "stint": encoder.stint(self._stint),
@@ -261,3 +264,9 @@ class Policy(Savable):
             if count and not self._ledger.pending:
                 self._switch_if_due()
         return Decisions(np.arange(first, first + count), *columns)
+
+
+@_exclusive
+def switch_if_due(policy: Policy) -> None:
+    """What the next decision would do first. Unlike `refresh`, it never brings a switch forward."""
+    policy._switch_if_due()

@@ -4,7 +4,7 @@ import bisect
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import field, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from .._model.rules import Mixture, Rule
 from .._model.stint import NEVER, Stint
 from .._support import checks
 from .._support.limits import MAX_BATCHES, MAX_HORIZON
-from .._support.types import ArrayLike, record
+from .._support.types import ArrayLike, Floats, record
 from .._support.warnings import warn
 from ._learner import Learner
 from ._settings import Settings, overridable, override
@@ -77,7 +77,7 @@ class Batching(Learner):
         """The lengths of all batches but the last."""
 
     @abstractmethod
-    def rule_after(self, batch: int, old: Stint, ledger: Ledger) -> Rule: ...
+    def stint_after(self, batch: int, old: Stint, ledger: Ledger) -> Stint: ...
 
     def fitted_rounds(self, batch: int) -> int:
         """How many of a batch's first rounds the next estimate is fitted to."""
@@ -98,7 +98,7 @@ class Batching(Learner):
                 f"batch {batch + 1} has ended and none of the rewards to fit has arrived, so "
                 "the next rule learns nothing from it; record each batch's rewards before the next"
             )
-        return self.stint_of(self.rule_after(batch, old, ledger), batch + 1)
+        return self.stint_after(batch, old, ledger)
 
     def after_observing(self, old: Stint, ledger: Ledger, n_new: int) -> Stint:
         """Logged rows wait for a batch's end."""
@@ -113,17 +113,15 @@ class Batching(Learner):
         step = max(1, math.ceil(size / self.constants.design_sample))
         return Stint(rule, deadline=end, sampled=range(end - size, end, step))
 
-    def learn_design(self, rule: Rule, sample: Sequence[Batch]) -> Mixture | None:
+    def learn_design(self, rule: Rule, batch: Batch, units: Floats | float = 1.0) -> Mixture:
         """The distributional design for the sampled sets, as `rule` eliminates and scales them."""
-        if not sample:
-            return None
-        problem, batch = self.problem, Batch.join(sample)
+        problem = self.problem
         scales = self.backend.Chooser(problem, rule).design_scales(*batch)
         kept = np.flatnonzero(scales >= 0)
         sources, blocks = np.divmod(kept, problem.n_arms) if problem.n_arms else (kept, None)
         exponent = math.log(batch.sizes.max())
         weights, factors = self.backend.learn_mixture(
-            batch.features[sources] * scales[kept, None],
+            batch.features[sources] * scales[kept, None] / units,
             kept.searchsorted(batch.offsets),
             blocks,
             problem.blocks,
@@ -131,23 +129,32 @@ class Batching(Learner):
             exponent,
             self.constants.stage_growth,
         )
-        return Mixture(weights, factors, exponent)
+        return Mixture(weights, factors / units, exponent)
 
     def keywords(self) -> dict[str, Any]:
         # A plan that is all warm-up cannot be given as sizes, but planning again repeats it.
         plan = (
             {"batch_sizes": self.sizes} if len(self.sizes) > 1 else {"n_batches": self._n_batches}
         )
-        return plan | {
-            "preset": self.preset,
-            "projection": self.projection,
-            "ridge": self.constants.ridge,
-            "constants": overridable(self.constants),
-        }
+        return (
+            self.settings.paper_keywords()
+            | plan
+            | {
+                "preset": self.preset,
+                "projection": self.projection,
+                "ridge": self.constants.ridge,
+                "constants": overridable(self.constants),
+            }
+        )
 
     def resume(self, stint: Stint, ledger: Ledger) -> Stint:
         batch = min(bisect.bisect_left(self._ends, stint.deadline), len(self._ends) - 1)
-        resumed = replace(self.stint_of(stint.rule, batch), sample=stint.sample)
+        resumed = replace(
+            self.stint_of(stint.rule, batch),
+            sample=stint.sample,
+            learnt=stint.learnt,
+            seasons=stint.seasons,
+        )
         start = self._ends[batch] - self.sizes[batch]
         if not start <= ledger.rounds <= resumed.deadline or (batch and not stint.rule.scaling):
             raise ValueError("its state does not fit its batches")

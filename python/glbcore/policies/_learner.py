@@ -33,16 +33,22 @@ class Learner(ABC):
 
     @abstractmethod
     def keywords(self) -> dict[str, Any]:
-        """The policy's own keywords, with the defaults spelt out, since later ones may differ."""
+        """The policy's keywords, with the defaults spelt out, since later ones may differ."""
 
     @abstractmethod
     def resume(self, stint: Stint, ledger: Ledger) -> Stint:
         """Complete a loaded stint, and raise ValueError if this learner cannot have made it."""
 
+    def has_news(self, stint: Stint) -> bool:
+        """Whether `refresh` should switch even though no switch is due."""
+        return False
+
     def estimate(self, rule: Rule) -> Floats:
         """The θ that the rule goes by, (blocks, dim): its index's, or else its newest filter's."""
         if rule.index and (rule.index.theta.any() or not rule.filters):
             return rule.index.theta
+        if rule.gap:
+            return rule.gap.theta
         if rule.filters:
             return rule.filters[-1].theta
         return np.zeros((self.problem.blocks, self.problem.dim))

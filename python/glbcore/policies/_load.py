@@ -14,11 +14,12 @@ from .._support.warnings import silenced
 from ._b_glincb import BGLinCB
 from ._base import Policy
 from ._baselines import GLMUCB, GLOC, ECOLog
+from ._cohort_bandit import CohortBandit
 from ._frozen import FrozenRule
 from ._rs_glinucb import RSGLinUCB
 
 _POLICIES: dict[str, Any] = {
-    cls.__name__: cls for cls in (RSGLinUCB, BGLinCB, ECOLog, GLOC, GLMUCB)
+    cls.__name__: cls for cls in (RSGLinUCB, BGLinCB, CohortBandit, ECOLog, GLOC, GLMUCB)
 }
 # What reading a header of the wrong form can raise.
 _MALFORMED = KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError
@@ -75,8 +76,8 @@ def _restore(
 
     cls = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
     stint, ledger = decoder.stint(header["stint"], rule), decoder.ledger(header["ledger"])
-    # These two allocate matrices on construction, so the file must show that it has their size.
-    if cls is not BGLinCB and stint.tracker is None and stint.online is None:
+    # The others allocate matrices on construction, so the file must show that it has their size.
+    if cls not in (BGLinCB, CohortBandit) and stint.tracker is None and stint.online is None:
         raise ValueError("the learner's state is missing")
     shared = {
         "link": link_of(problem.link),

@@ -54,7 +54,7 @@ class OnlineLearner(Learner):
         return stint
 
     def keywords(self) -> dict[str, Any]:
-        return {"ridge": self._ridge}
+        return self.settings.paper_keywords() | {"ridge": self._ridge}
 
     def resume(self, stint: Stint, ledger: Ledger) -> Stint:
         first, saved = self.first_stint(), stint.online

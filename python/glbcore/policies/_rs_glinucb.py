@@ -25,8 +25,9 @@ class RSGLinUCB(Policy):
     Args:
         dim: The number of features.
         horizon: T, the decisions to plan for. The policy keeps deciding after that.
-        link: "logistic", "probit", "identity", "poisson" or a `Link`.
-        param_norm: S, about the length of the true parameters, or a bound on it.
+        link: "logistic", "probit", "identity", "poisson", "amount" or a `Link`.
+        param_norm: S, about the length of the true parameters, or a bound on it. With neither
+            this nor `ridge`, "practical" learns its prior and the units from the data.
         kappa: κ, one over the least slope of the link. By default, on [−S, S].
         delta: δ, the chance that the guarantee fails.
         preset: "practical"; "paper", as in the paper's experiments; or "theory", as printed.

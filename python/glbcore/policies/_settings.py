@@ -54,9 +54,16 @@ class Settings:
         self.backend, self.backend_name = _backends.resolve(backend, self.link), backend
 
     def keywords(self) -> dict[str, Any]:
-        """Those that the problem does not hold, for saving."""
-        names = "horizon", "param_norm", "kappa", "delta", "exploration", "seed"
-        return {name: getattr(self, name) for name in names}
+        """For saving: those that every policy has, and that the problem does not hold."""
+        return {"horizon": self.horizon, "exploration": self.exploration, "seed": self.seed}
+
+    def paper_keywords(self) -> dict[str, Any]:
+        """The same, with the paper's S, κ and δ."""
+        return self.keywords() | {
+            "param_norm": self.param_norm,
+            "kappa": self.kappa,
+            "delta": self.delta,
+        }
 
     @property
     def total_dim(self) -> int:

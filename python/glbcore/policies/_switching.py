@@ -113,7 +113,7 @@ class Switching(Learner):
         return old
 
     def keywords(self) -> dict[str, Any]:
-        return {
+        return self.settings.paper_keywords() | {
             "preset": self.preset,
             "projection": self.projection,
             "max_updates": self.budget.max_updates,

@@ -7,7 +7,7 @@ from .._tables.encoding import Encoding
 from ..evaluation._read import Columns
 from ..evaluation._report import Candidate, saved_candidate
 from ._plan import exported_names
-from ._study import Study, encoding_of
+from ._study import Study, encoding_of, plan_of
 
 
 def candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:
@@ -18,9 +18,9 @@ def candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Ca
     if features is not None:
         raise ValueError(f"{path} has its own features; drop --features")
     study, source = Study(path), columns.table
-    own = encoding_of(study)
+    own, plan = encoding_of(study), plan_of(study)
     encoding = Encoding(
         [replace(f, name=n) for f, n in zip(own.features, exported_names(own), strict=True)]
     )
-    contexts = study._plan.arm_sets(encoding.matrix(encoding.values(source), len(source)))
+    contexts = plan.arm_sets(plan.contexts(encoding, encoding.values(source), len(source)))
     return Candidate(path, study.policy(), columns.log(contexts, study.arms), list(study.features))

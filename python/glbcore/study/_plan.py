@@ -10,19 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from .._model.links import Link, resolve
+from .._model.links import Link, family_of, resolve
 from .._storage.decode import link_of
 from .._support import checks
-from .._support.limits import MAX_HORIZON
+from .._support.limits import MAX_HORIZON, MAX_RIDGE, MIN_RIDGE
 from .._support.types import Floats
 from .._tables.encoding import Encoding
+from .._tables.polars import pl
 from .._tables.read import Dialect, read
 from .._tables.table import key_of, listing, names_of
 from .._tables.write import unescape
 from ..evaluation._log import OWN_COLUMNS
-from ..policies import BGLinCB, Policy, RSGLinUCB
+from ..policies import BGLinCB, CohortBandit, Policy, RSGLinUCB
 
-ALGORITHMS: dict[str, Any] = {"rs-glinucb": RSGLinUCB, "b-glincb": BGLinCB}
+ALGORITHMS: dict[str, Any] = {"cohort": CohortBandit, "rs-glinucb": RSGLinUCB, "b-glincb": BGLinCB}
+#: The share of even play that a new study mixes in, so that its log can be evaluated.
+DEFAULT_EVEN_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Plan:
     #: The policy's keywords.
     options: dict[str, Any]
     seed: int
+    #: False in a study of version 1, which goes on with a fixed prior and plain scaling.
+    learns_prior: bool = False
 
     def resolved_link(self) -> Link:
         return resolve(link_of(self.link, None))
@@ -63,6 +68,10 @@ class Plan:
 
     def _policy(self, context_dim: int, options: dict[str, Any]) -> Policy:
         shared = self.arm_features
+        if not self.learns_prior:
+            family = family_of(self.resolved_link())
+            ridge = family.noise**2 / family.span**2
+            options = options | {"ridge": min(max(ridge, MIN_RIDGE), MAX_RIDGE)}
         return ALGORITHMS[self.algorithm](
             context_dim * len(shared[0]) if shared else context_dim,
             n_arms=None if shared else len(self.arms),
@@ -70,6 +79,10 @@ class Plan:
             seed=self.seed,
             **options,
         )
+
+    def contexts(self, encoding: Encoding, values: list[pl.Series], rows: int) -> Floats:
+        """Models per arm replace strays themselves. A shared model must be spared them."""
+        return encoding.matrix(values, rows, keep_strays=self.arm_features is None)
 
     def rows(self, contexts: Floats, arm: int) -> Floats:
         """The features of one arm for these people."""
@@ -126,23 +139,27 @@ def policy_options(
     max_updates: int | None,
     n_batches: int | None,
     batch_sizes: Iterable[int] | None,
+    default: str,
 ) -> tuple[str, dict[str, Any]]:
-    """The algorithm, and its keywords as JSON values."""
+    """The algorithm, which is `default` if nothing chooses one, and its keywords as JSON values."""
 
     def whole(name: str, value: int | None) -> int | None:
         return None if value is None else checks.integer(name, value, 0, MAX_HORIZON)
 
     batched = n_batches is not None or batch_sizes is not None
-    algorithm = checks.choice(
-        "algorithm", algorithm or ("b-glincb" if batched else "rs-glinucb"), ALGORITHMS
-    )
-    options: dict[str, Any] = {"horizon": whole("horizon", horizon)}
-    if algorithm == "rs-glinucb" and not batched:
-        return algorithm, options | {"max_updates": whole("max_updates", max_updates)}
-    if algorithm == "rs-glinucb" or max_updates is not None:
+    implied = "b-glincb" if batched else default if max_updates is None else "rs-glinucb"
+    algorithm = checks.choice("algorithm", algorithm or implied, ALGORITHMS)
+    if (batched and algorithm != "b-glincb") or (
+        max_updates is not None and algorithm != "rs-glinucb"
+    ):
         raise ValueError(
             "batches belong to b-glincb and a budget of updates to rs-glinucb; give one"
         )
+    options: dict[str, Any] = {"horizon": whole("horizon", horizon)}
+    if algorithm == "cohort":
+        return algorithm, options
+    if algorithm == "rs-glinucb":
+        return algorithm, options | {"max_updates": whole("max_updates", max_updates)}
     sizes = (
         None if batch_sizes is None else checks.indices("batch_sizes", batch_sizes, ("n",)).tolist()
     )

@@ -11,6 +11,7 @@ from .._tables.polars import pl
 from .._tables.table import Table, key_of
 from ..evaluation._log import OWN_COLUMNS
 from ..policies import Policy
+from ..policies._practical.tuning import FENCE
 from ..policies._savable import problem_of
 from . import _ids
 from ._plan import Plan
@@ -25,7 +26,9 @@ def assign(store: Store, plan: Plan, table: Table, ids: pl.Series) -> pl.DataFra
     if encoding is None:
         others = [name for name in table.names if key_of(name) != key_of(plan.id)]
         names = others if plan.features is None else plan.features
-        encoding = Encoding.learn(table, names, plan.categorical)
+        encoding = Encoding.learn(
+            table, names, plan.categorical, FENCE if plan.learns_prior else None
+        )
         policy = plan.new_policy(encoding.dim, len(table))
         store.set_encoding(encoding)
     values = encoding.values(table)
@@ -54,11 +57,12 @@ def _decide(
     policy: Policy, plan: Plan, encoding: Encoding, values: list[pl.Series], count: int
 ) -> pl.DataFrame:
     """People are taken in random order: a rule serves runs of them, and files come sorted."""
+    policy.refresh()
     order = randomness.permutation(randomness.key_of(plan.seed) ^ (policy.n_decisions + 1), count)
     step, made = 1 + _CHUNK_VALUES // (len(plan.arms) * problem_of(policy).dim), []
     for start in range(0, count, step):
         rows = order[start : start + step]
-        contexts = encoding.matrix([column[rows] for column in values], len(rows))
+        contexts = plan.contexts(encoding, [column[rows] for column in values], len(rows))
         some = policy.select_many(plan.arm_sets(contexts))
         made.append((some.ids, some.arms, some.probabilities, some.versions))
     number, arm, probability, version = map(np.concatenate, zip(*made, strict=True))

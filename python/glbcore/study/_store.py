@@ -22,7 +22,7 @@ from ..policies._savable import to_bytes
 from ._plan import Plan
 
 APPLICATION_ID = int.from_bytes(b"GLBS", "big")
-VERSION = 1
+VERSION = 2
 _PATIENCE = 600  # Seconds to wait for another command.
 _PART = 2**24  # SQLite's values are limited to 1 GB, so the policy is stored in parts.
 _ROWS = 50_000
@@ -131,6 +131,8 @@ class Store:
 
     def set_policy(self, policy: Policy) -> None:
         data = memoryview(to_bytes(policy))
+        # Version 2 only adds fields, so this is all that a study of version 1 needs.
+        self._db.execute(f"PRAGMA user_version = {VERSION}")
         self._db.execute("DELETE FROM policy")
         parts = (data[start : start + _PART] for start in range(0, len(data), _PART))
         self._db.executemany("INSERT INTO policy VALUES (?, ?)", enumerate(parts))

@@ -23,6 +23,7 @@ from ..policies import BGLinCB, Policy
 from . import _ids, _steps
 from ._estimates import describe_arms
 from ._plan import (
+    DEFAULT_EVEN_SHARE,
     Plan,
     check_id,
     exported_names,
@@ -72,7 +73,7 @@ class Study:
         max_updates: int | None = None,
         n_batches: int | None = None,
         batch_sizes: Iterable[int] | None = None,
-        min_probability: float = 0.0,
+        min_probability: float | None = None,
         exploration: float = 1.0,
         seed: int | None = None,
         encoding: str | None = None,
@@ -87,7 +88,8 @@ class Study:
             features: The columns to decide by. By default, all the first cohort's but the id.
             categorical: Columns whose numbers are labels.
             arm_features: A table with a row per arm, whose arms then share one model.
-            algorithm: "rs-glinucb", or "b-glincb", which is the default if batches are given.
+            algorithm: By default "cohort"; with a budget "rs-glinucb"; with batches "b-glincb".
+            min_probability: Every arm's least chance. By default 0.05 over the number of arms.
             horizon: The people expected in all. This and the rest are the policies' keywords.
         """
         names, vectors = None if arms is None else names_of("arms", arms), None
@@ -101,29 +103,40 @@ class Study:
         family = links.family_of(link)
         if family.is_custom:
             raise ValueError("a study cannot store a link made of Python functions")
-        algorithm, options = policy_options(algorithm, horizon, max_updates, n_batches, batch_sizes)
-        options["min_probability"] = checks.real(
-            "min_probability", min_probability, 0, 1 / len(names)
-        )
-        options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
-        plan = Plan(
-            names,
-            check_id(id, columns),
-            columns,
-            names_of("categorical", categorical),
-            vectors,
-            link_fields(family),
-            algorithm,
-            options,
-            randomness.resolve_seed(seed),
-        )
-        plan.new_policy(1)  # Refuses bad settings now, and not at the first cohort.
+        id, labels = check_id(id, columns), names_of("categorical", categorical)
+        key = randomness.resolve_seed(seed)
 
+        def planned(is_new: bool) -> Plan:
+            """Version 1 had other defaults, and the call that made a study must still open it."""
+            default, floor = (
+                ("cohort", DEFAULT_EVEN_SHARE / len(names)) if is_new else ("rs-glinucb", 0)
+            )
+            chosen, options = policy_options(
+                algorithm, horizon, max_updates, n_batches, batch_sizes, default
+            )
+            floor = floor if min_probability is None else min_probability
+            options["min_probability"] = checks.real("min_probability", floor, 0, 1 / len(names))
+            options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
+            return Plan(
+                names,
+                id,
+                columns,
+                labels,
+                vectors,
+                link_fields(family),
+                chosen,
+                options,
+                key,
+                is_new,
+            )
+
+        planned(is_new=True).new_policy(1)  # Refuses bad settings now, and not at the first cohort.
         with transaction(Path(path), write=True, create=True) as store:
             if store.is_blank():
-                store.create(plan)
-            old = asdict(store.plan())
-            new = asdict(replace(plan, seed=old["seed"]) if seed is None else plan)
+                store.create(planned(is_new=True))
+            stored = store.plan()
+            plan = replace(planned(stored.learns_prior), seed=stored.seed if seed is None else key)
+            old, new = asdict(stored), asdict(plan)
             if changed := [name for name in old if old[name] != new[name]]:
                 raise ValueError(
                     f"{path} already exists with other {', '.join(changed)}; choose another file"
@@ -204,7 +217,9 @@ class Study:
             decisions, encoding, cohorts = store.decisions(), store.encoding(), store.cohorts()
             policy = store.policy() if encoding else plan.new_policy(1)
         encoding = encoding or Encoding([])
-        contexts = encoding.matrix(feature_values(decisions, encoding), len(decisions))
+        contexts = encoding.matrix(
+            feature_values(decisions, encoding), len(decisions), keep_strays=False
+        )
         arms = _ids.look_up(decisions["arm"], pl.Series(plan.arms)).to_numpy()
         sizes = policy.batch_sizes if isinstance(policy, BGLinCB) else None
         return Status(
@@ -212,7 +227,7 @@ class Study:
             len(decisions),
             policy.n_pending,
             policy.n_updates,
-            len(sizes) - 1 if sizes else plan.options["max_updates"],
+            len(sizes) - 1 if sizes else plan.options.get("max_updates"),
             sizes,
             tuple(map(str, encoding.features)),
             describe_arms(plan, contexts, arms, decisions["reward"].to_numpy()),
@@ -262,3 +277,7 @@ class Study:
 def encoding_of(study: Study) -> Encoding:
     with transaction(study._path) as store:
         return store.encoding() or Encoding([])
+
+
+def plan_of(study: Study) -> Plan:
+    return study._plan

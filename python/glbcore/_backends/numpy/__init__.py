@@ -6,10 +6,12 @@ The reasons for the numerical choices stand with the C++ code.
 from .distributional import learn_mixture
 from .factor import Gram
 from .g_optimal import g_optimal_design
-from .newton import curvature_factor, fit
+from .newton import curvature_factor, fit, grow_factor
+from .prior import fit_under_prior, learn_prior
 from .projection import project
 from .rule import Chooser
 from .runner import Runner
+from .units import learn_units
 
 __all__ = [
     "Chooser",
@@ -17,7 +19,11 @@ __all__ = [
     "Runner",
     "curvature_factor",
     "fit",
+    "fit_under_prior",
     "g_optimal_design",
+    "grow_factor",
     "learn_mixture",
+    "learn_prior",
+    "learn_units",
     "project",
 ]

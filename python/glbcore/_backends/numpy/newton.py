@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .factor import gram, log_det, try_factor, update_factor
 LOSS_ROUNDING = 1e-14
 _MAX_ITERATIONS = 500
 _THINNING = 8
+_Found = TypeVar("_Found")
 
 
 class Point(NamedTuple):
@@ -28,9 +29,17 @@ class Point(NamedTuple):
     slopes: Floats
 
 
-def evaluate(rows: Floats, y: Floats, link: Family, ridge: float, theta: Floats) -> Point:
+def evaluate(
+    rows: Floats,
+    y: Floats,
+    link: Family,
+    ridge: float,
+    theta: Floats,
+    weights: Floats | float = 1.0,
+    offsets: Floats | float = 0.0,
+) -> Point:
     with np.errstate(over="ignore", invalid="ignore"):
-        losses, residuals, slopes = link.terms(rows @ theta, y)
+        losses, residuals, slopes = (weights * t for t in link.terms(rows @ theta + offsets, y))
         penalty = 0.5 * ridge * float(theta @ theta)
         return Point(
             float(losses.sum()) + penalty,
@@ -59,19 +68,30 @@ def curvature_factor(
     return hessian_factor(gram(rows, slopes) + ridge * np.eye(len(theta)), rows, slopes, ridge)
 
 
-def backtrack(
-    value: float, descent: float, slack: float, point_at: Callable[[float], Point]
-) -> tuple[float, Point] | None:
-    """The first step length at which the loss has fallen enough, and the point there."""
+def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, scale: float) -> None:
+    for x, slope in zip(rows, link.slope(rows @ theta), strict=True):
+        update_factor(factor, x, scale * slope)
+
+
+def search(
+    value: float, descent: float, slack: float, try_length: Callable[[float], tuple[float, _Found]]
+) -> tuple[float, _Found] | None:
+    """The first step length at which the loss has fallen enough, and what was found there."""
     length = 1.0
     for _ in range(100):
-        point = point_at(length)
-        rise = point.loss - value
+        loss, found = try_length(length)
+        rise = loss - value
         if rise <= slack - 1e-4 * length * descent:
-            return length, point
+            return length, found
         parabola = 0.5 * length * descent / (rise + length * descent)
         length *= min(max(parabola, 0.1), 0.5) if math.isfinite(parabola) else 0.1
     return None
+
+
+def backtrack(
+    value: float, descent: float, slack: float, point_at: Callable[[float], Point]
+) -> tuple[float, Point] | None:
+    return search(value, descent, slack, lambda length: ((p := point_at(length)).loss, p))
 
 
 def fit(
@@ -82,13 +102,22 @@ def fit(
     ridge: float,
     start: Floats | None,
     tolerance: float,
+    weights: Floats | None = None,
+    offsets: Floats | None = None,
 ) -> Estimate:
     if picks is not None:
         rows, responses = rows[picks], responses[picks]
+        weights, offsets = (a if a is None else a[picks] for a in (weights, offsets))
     zero = np.zeros(rows.shape[1])
+    extras = 1.0 if weights is None else weights, 0.0 if offsets is None else offsets
 
     def at(theta: Floats) -> Point:
-        return evaluate(rows, responses, link, ridge, theta)
+        return evaluate(rows, responses, link, ridge, theta, *extras)
+
+    def loss_at_zero() -> float:
+        if weights is None and offsets is None:
+            return len(rows) * link.terms(zero[:1], 0.0)[0].item()
+        return at(zero).loss
 
     def along(theta: Floats, step: Floats) -> Callable[[float], Point]:
         return lambda length: at(theta + length * step)
@@ -96,9 +125,9 @@ def fit(
     if start is None and len(rows) >= _THINNING * max(256, 20 * len(zero)):
         group = np.arange(len(rows) // _THINNING)
         thinned = group * _THINNING + group**2 // 3 % _THINNING
-        start = fit(rows, responses, thinned, link, ridge, None, 1e-3).theta
+        start = fit(rows, responses, thinned, link, ridge, None, 1e-3, weights, offsets).theta
     here = at(zero if start is None else start)
-    if start is not None and not here.loss <= len(rows) * link.terms(zero[:1], 0.0)[0][0]:
+    if start is not None and not here.loss <= loss_at_zero():
         here = at(zero)
 
     last_log_det = last_decrement = last_loss = math.inf

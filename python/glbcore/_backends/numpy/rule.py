@@ -16,6 +16,7 @@ from .factor import is_plain, variances
 from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
 
 _TIE_TOLERANCE = 1e-11
+_LARGEST_EXPONENT = 40.0
 
 
 class Chooser:
@@ -51,8 +52,9 @@ class Chooser:
     ) -> Floats:
         result = np.full(offsets[-1], -1.0)
         for i, x, mask in self.sets(features, offsets, available):
-            arms = self._eliminate(x, self._offered(x, mask))
-            result[offsets[i] + arms] = self._scales(x, arms)
+            seen = self._rule.seen(x)
+            arms = self._eliminate(seen, self._offered(x, mask))
+            result[offsets[i] + arms] = self._scales(seen, arms)
         return result
 
     def sets(
@@ -95,7 +97,7 @@ class Chooser:
 
     def _decide(self, x: Floats, available: Booleans | None) -> tuple[Integers, Floats, bool]:
         rule, floor = self._rule, self._problem.floor
-        offered = self._offered(x, available)
+        x, offered = rule.seen(x), self._offered(x, available)
         probed = False
         if rule.probe is not None:
             radii = self._measure(rule.probe, x, offered)[1]
@@ -110,7 +112,7 @@ class Chooser:
             )
         else:
             arms = self._eliminate(x, offered)
-            chances = self._design(x, arms)
+            chances = self._by_gap(rule.gap, x, arms) if rule.gap else self._design(x, arms)
         if not floor:
             return arms, chances, probed
         raised = np.full(len(offered), floor)
@@ -141,6 +143,18 @@ class Chooser:
         means, radii = self._measure(self._rule.scaling, x, arms)
         doubts = np.minimum(self._rule.scaling_cap, radii)
         return np.sqrt(self._problem.link.slope(means) * np.exp(-doubts))
+
+    def _by_gap(self, bound: Bound, x: Floats, arms: Integers) -> Floats:
+        if self._problem.n_arms:
+            means, spreads = (bound.theta @ x)[arms], self._variances(bound.factor, x, arms)
+            gaps, spreads = means - means.max(), spreads + spreads[means.argmax()]
+        else:
+            differences = x[arms] - x[arms[(x[arms] @ bound.theta[0]).argmax()]]
+            gaps, spreads = differences @ bound.theta[0], variances(bound.factor[0], differences)
+        with np.errstate(over="ignore"):
+            exponents = gaps**2 / np.maximum(2 * bound.width[0] ** 2 * spreads, 1e-300)
+        weights = np.where(exponents <= _LARGEST_EXPONENT, np.exp(-exponents), 0.0)
+        return weights / weights.sum() if weights.any() else np.full(len(arms), 1 / len(arms))
 
     def _design(self, x: Floats, arms: Integers) -> Floats:
         if len(arms) == 1:

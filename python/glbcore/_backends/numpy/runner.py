@@ -90,9 +90,12 @@ class Runner:
         if probed:
             stint.progress.probes += 1
         elif (tracker := stint.tracker) is not None:
-            weight = tracker.scale * float(self._problem.link.slope(x @ tracker.theta[block]))
-            gain = math.log1p(update_factor(tracker.factor[block], x, weight))
-            stint.progress.selected += gain
+            seen = stint.rule.seen(x)
+            weight = tracker.scale * float(self._problem.link.slope(seen @ tracker.theta[block]))
+            gain = math.log1p(update_factor(tracker.factor[block], seen, weight))
+        else:
+            gain = stint.plain_gain
+        stint.progress.selected += gain
         ledger.features[id], ledger.rewards[id], ledger.gains[id] = x, math.nan, gain
         ledger.blocks[id], ledger.probed[id] = block, probed
         ledger.counts.rounds += 1

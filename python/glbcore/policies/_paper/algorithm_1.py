@@ -5,7 +5,6 @@ which stands for the G-optimal design of lines 2 to 4.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -63,14 +62,14 @@ class Algorithm1:
         )
 
     def after_batch(
-        self, rule: Rule, rounds: Table, half_a: Booleans, design_of_b: Callable[[], Mixture | None]
+        self, rule: Rule, rounds: Table, half_a: Booleans, design_of_b: Mixture | None
     ) -> Rule:
-        """Line 15 has divided the batch into 𝒜 and ℬ."""
+        """Line 15 has divided the batch into 𝒜 and ℬ, and ℬ's arm sets have given a design."""
         scaled = rounds._replace(features=self._scaled(rule, rounds, half_a))
         h_k = self.estimator.design_factor(scaled, half_a & rounds.rewarded)  # Line 16.
         theta_k = self._estimate(rounds, half_a)
         filters = (*rule.filters, self._bound(theta_k, h_k, 1.0))
-        return replace(rule, filters=filters, mixture=design_of_b())  # Line 17.
+        return replace(rule, filters=filters, mixture=design_of_b)  # Line 17.
 
     def _estimate(self, rounds: Table, keep: Booleans) -> Floats:
         """The maximum likelihood estimate, projected onto the ball of radius S."""

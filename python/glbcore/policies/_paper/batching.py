@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._model.batches import Batch
 from ..._model.ledger import Ledger
-from ..._model.rules import Rule
 from ..._model.stint import Stint
 from ..._support.limits import MAX_HORIZON
 from ..._support.warnings import warn
@@ -64,14 +64,16 @@ class PrintedBatching(Batching):
         self._check_gamma()
         return super().first_stint()
 
-    def rule_after(self, batch: int, old: Stint, ledger: Ledger) -> Rule:
+    def stint_after(self, batch: int, old: Stint, ledger: Ledger) -> Stint:
         table = ledger.filled()
         if batch == 0:
-            return self._algorithm.after_warmup(table)
+            return self.stint_of(self._algorithm.after_warmup(table), 1)
         half_a = np.zeros(len(table.rewards), bool)
         half_a[-self.sizes[batch] :][: self.fitted_rounds(batch)] = True
-        design = functools.partial(self.learn_design, old.rule, old.sample)
-        return self._algorithm.after_batch(old.rule, table, half_a, design)
+        design = self.learn_design(old.rule, Batch.join(old.sample)) if old.sample else None
+        return self.stint_of(
+            self._algorithm.after_batch(old.rule, table, half_a, design), batch + 1
+        )
 
     def after_observing(self, old: Stint, ledger: Ledger, n_new: int) -> Stint:
         if old.rule.filters:

@@ -12,27 +12,28 @@ from ..._model.stint import Progress, Stint, Tracker
 from ..._support.types import Floats
 from .._switching import Constants, Switching
 from . import tuning
-from .estimator import EVENTS_PER_ROW, Estimator, count_events, fixed_ridge
+from .estimator import EVENTS_PER_ROW, Estimator, Fitted, count_events, estimator_of
 
 
 class PracticalSwitching(Switching):
     """A stint's `fitted` is each block's events at the last fit."""
 
+    @functools.cached_property
+    def _estimator(self) -> Estimator:
+        return estimator_of(self.settings)
+
     def preset_constants(self) -> Constants:
+        ridge = self._estimator.ridge
         return Constants(
-            ridge=fixed_ridge(self.settings),
-            bonus=tuning.BONUS * self.problem.link.noise,
+            ridge=ridge,
+            bonus=tuning.BONUS * self._estimator.noise if ridge else tuning.LEARNT_BONUS,
             det_factor=tuning.det_factor(self.problem.total_dim),
             slope_scale=1.0,
         )
 
-    @functools.cached_property
-    def _estimator(self) -> Estimator:
-        return Estimator(self.backend, self.problem, fixed_ridge(self.settings))
-
     def first_stint(self) -> Stint:
-        prior = Bound.prior(self.problem, self._estimator.ridge, 1.0)
-        return self._stint_of(prior, np.zeros(self.problem.blocks), rounds=0, version=0)
+        fitted = Fitted(self._estimator.first())
+        return self._stint_of(fitted, np.zeros(self.problem.blocks), rounds=0, version=0)
 
     def next_stint(self, old: Stint, ledger: Ledger) -> Stint:
         waiting = self.budget.postponed(old)
@@ -54,25 +55,24 @@ class PracticalSwitching(Switching):
 
     def _refit(self, old: Stint, ledger: Ledger) -> Stint:
         events, version = count_events(ledger, self.problem.blocks), ledger.version + 1
-        index = old.rule.index or old.rule.scaling
-        index = index or Bound.prior(self.problem, self._estimator.ridge, 1.0)
-        index = self._estimator.refit(ledger, index, events != old.fitted, count_pending=True)
-        stint = self._stint_of(index, events, ledger.rounds, version)
+        fitted = self._estimator.refit(old, ledger, events != old.fitted, count_pending=True)
+        stint = self._stint_of(fitted, events, ledger.rounds, version)
         if not self._should_sample(ledger, version):
             return stint
         width = self.settings.exploration * self.constants.bonus * tuning.SAMPLING_SHARE
-        bound = index.widened(width)
-        return replace(stint, rule=Rule(filters=(bound,), scaling=bound))
+        bound = fitted.bound.widened(width)
+        return replace(stint, rule=Rule(strays=fitted.strays, filters=(bound,), scaling=bound))
 
-    def _stint_of(self, index: Bound, events: Floats, rounds: int, version: int) -> Stint:
-        c, gain = self.constants, math.log(self.constants.det_factor)
+    def _stint_of(self, fitted: Fitted, events: Floats, rounds: int, version: int) -> Stint:
+        c, index, gain = self.constants, fitted.bound, math.log(self.constants.det_factor)
         width = self.settings.exploration * c.bonus * self._boldness(index, rounds, version)
         stint = Stint(
-            Rule(index=index.widened(width)),
-            Tracker(index.factor.copy(), index.theta, c.slope_scale),
+            Rule(strays=fitted.strays, index=index.widened(width)),
+            Tracker(index.factor.copy(), index.theta, c.slope_scale / fitted.dispersion),
             Progress(selected=gain, arrived=gain),
             tuning.refit_deadline(rounds),
             fitted=events,
+            learnt=fitted.learnt,
         )
         return self.budget.paced(stint, rounds, version)
 
@@ -81,7 +81,9 @@ class PracticalSwitching(Switching):
         problem, budget = self.problem, self.budget.max_updates
         age = math.log1p(rounds / problem.total_dim)
         largest = max(math.hypot(*theta) for theta in index.theta.tolist())
-        surprise = largest * math.sqrt(self._estimator.ridge / problem.dim) / problem.link.noise
+        surprise = (
+            largest * math.sqrt((self._estimator.ridge or 0) / problem.dim) / problem.link.noise
+        )
         boldness = max(
             min(1.0, tuning.EARLY_SHARE + tuning.EARLY_GROWTH * age),
             math.sqrt(age) / tuning.LATE_DIVISOR,

@@ -5,10 +5,13 @@ Widths are in standard errors of x·θ. d is the number of parameters.
 
 import math
 
+from ..._model.prior import Hyperprior
+
 # RS-GLinUCB
 
-#: The bonus. Smaller ones do better on average, until a run stays on a wrong arm.
-BONUS = 2.4
+#: The bonus. Smaller ones do better on average, until a run stays on a wrong arm. A learnt prior
+#: has some caution of its own, and needs less.
+BONUS, LEARNT_BONUS = 2.4, 2.1
 #: With few rounds per parameter, the widths overstate what exploring can win. The bonus starts at
 #: this share, and gains the second for each unit of ln(1 + t/d), up to the whole.
 EARLY_SHARE, EARLY_GROWTH = 0.6, 0.1
@@ -42,7 +45,7 @@ def refit_deadline(rounds: int) -> int:
 # B-GLinCB
 
 #: The width at which arms are eliminated. It can be narrow, since each batch starts from all arms.
-ELIMINATION_WIDTH = 0.65
+ELIMINATION_WIDTH, LEARNT_ELIMINATION_WIDTH = 0.65, 0.55
 #: The arm sets that a design is learnt from. Each costs a G-optimal design.
 DESIGN_SAMPLE = 1000
 
@@ -55,3 +58,51 @@ def stage_growth(d: int) -> float:
 def warmup(d: int, horizon: int) -> float:
     """Enough for a first fit, and growing with T at the rate of the paper's warm-up."""
     return max(4 * d, 2 * (d * horizon) ** (1 / 3))
+
+
+# CohortBandit
+
+#: It refits by itself once the rewards have grown by this share, so that each of ten equal cohorts
+#: brings a new rule, and by more than this many.
+COHORT_GROWTH, FIRST_REWARDS = 0.1, 4
+
+
+def gap_width(rivals: int, length: float) -> float:
+    """c, for a run that is `length` times as long as its first cohort.
+
+    The first term is bold, which suits ten cohorts. It grows with the arms as the luck of the
+    best-looking one does. The second lets a longer run return to an arm that began badly.
+    """
+    return math.sqrt(0.04 * math.log1p(rivals) + 0.05 * max(0.0, math.log(length / 10)))
+
+
+# The learnt prior
+
+#: A value is a stray at this many times the spread of its column. In a shared model the policy
+#: chooses the features itself, and the first few arms that it plays may lie close together.
+FENCE, SHARED_FENCE = 10.0, 100.0
+#: Between two such growths of the rewards, RS-GLinUCB refits its blocks and keeps the prior.
+RELEARNING_GROWTH = 1.2
+#: After this much growth, the last variances are no guide: few rewards may even mistake the units.
+WARM_GROWTH = 3
+
+_PER_ARM = Hyperprior(
+    base=100.0,  # The overall mean needs no help from a prior.
+    shared=1.0,  # Together, the features are expected to move x·θ by about 1.
+    level=0.5,
+    effect=0.01,  # In real campaigns, features seldom change which arm is best.
+    season=0.01,  # Drift that matters shows at once; guessing more costs every steady campaign.
+    kinship=10.0,  # Less lets noise single out features, and more flattens those that matter.
+    largest=25.0,
+    doubt=4.0,  # Enough that an arm without data gets played, whatever the others have shown.
+    caution=1.0,
+)
+#: The played arms of a shared model span few directions, and say little about the others.
+_SHARED = _PER_ARM._replace(shared=4.0, caution=3.0)
+
+
+def hyperprior(per_arm: bool, rewards: int) -> Hyperprior:
+    """With few rewards only large differences between arms can be found, so those are expected."""
+    if not per_arm:
+        return _SHARED
+    return _PER_ARM._replace(effect=_PER_ARM.effect + min(15.0, 500 / (rewards + 1)))

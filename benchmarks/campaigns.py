@@ -1,0 +1,76 @@
+"""Mean regret on campaigns in cohorts, against what a user would do instead.
+
+    python benchmarks/campaigns.py [--hillstrom FILE] [--only TEXT] [--seeds N]
+
+Our policies run with their defaults. Vowpal Wabbit and MABWiser get the best setting of a grid for
+each campaign, and the A/B test its best length, all found on other seeds than those reported.
+"""
+
+import argparse
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import joblib
+import numpy as np
+
+import campaign_data
+import campaign_rivals as rivals
+from glbcore import BGLinCB, CohortBandit, RSGLinUCB
+from glbcore._support.text import table
+from glbcore.experiments._campaigns import Player, ab_test, even_split, play
+
+# For each row: its settings, and the number of seeds on which the best is chosen.
+PLAYERS: dict[str, tuple[list[Player], int]] = {
+    "Even split": ([even_split], 0),
+    "A/B": ([ab_test], 0),
+    "A/B, tuned": ([partial(ab_test, test_cohorts=n) for n in range(1, 6)], 100),
+    "Thompson": ([rivals.thompson], 0),
+    "Vowpal Wabbit": ([partial(rivals.vowpal_wabbit, s) for s in rivals.VOWPAL_WABBIT_GRID], 2),
+    "MABWiser": ([partial(rivals.mabwiser, s) for s in rivals.MABWISER_GRID], 6),
+    "RS-GLinUCB": ([partial(play, RSGLinUCB)], 0),
+    "B-GLinCB": ([partial(play, BGLinCB)], 0),
+    "CohortBandit": ([partial(play, CohortBandit)], 0),
+}
+FIRST_TUNING_SEED = 10_000
+
+
+def regrets(make: Callable, players: Sequence[Player], seeds: range) -> np.ndarray:
+    """An array (seeds, players). For one seed, all players meet the same people."""
+
+    def one(seed: int) -> list[float]:
+        campaign = make(np.random.default_rng([seed, 1]))
+        return [campaign.regret(player(campaign, seed)) for player in players]
+
+    return np.array(joblib.Parallel(-1)(map(joblib.delayed(one), seeds)))
+
+
+def tuned(make: Callable, settings: list[Player], seeds: int) -> Player:
+    if not seeds:
+        return settings[0]
+    tried = regrets(make, settings, range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + seeds))
+    return settings[tried.mean(axis=0).argmin()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--hillstrom", type=Path, metavar="FILE", help="your copy of his CSV file")
+    parser.add_argument("--only", default="", metavar="TEXT", help="the campaigns with this name")
+    parser.add_argument("--seeds", type=int, default=20, metavar="N")
+    arguments = parser.parse_args()
+    campaigns = campaign_data.hillstrom(arguments.hillstrom) if arguments.hillstrom else {}
+    rows = []
+    for name, make in (campaigns | campaign_data.shipped()).items():
+        if arguments.only.lower() in name.lower():
+            players = [tuned(make, *choices) for choices in PLAYERS.values()]
+            found = regrets(make, players, range(arguments.seeds))
+            errors = found.std(axis=0) / np.sqrt(len(found))
+            cells = (
+                f"{m:,.0f} ± {e:,.0f}" for m, e in zip(found.mean(axis=0), errors, strict=True)
+            )
+            rows.append((name, *cells))
+    print(table(("campaign", *PLAYERS), rows))
+
+
+if __name__ == "__main__":
+    main()

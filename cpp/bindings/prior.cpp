@@ -1,0 +1,119 @@
+#include "glbcore/prior.hpp"
+
+#include <optional>
+
+#include "arrays.hpp"
+#include "glbcore/curvature.hpp"
+#include "glbcore/scoring.hpp"
+
+namespace glbcore::bindings {
+namespace {
+
+Values values_of(py::handle owner, const char* name, Index size) {
+  const py::object array = owner.attr(name);
+  const double* data = view(array, {size}, name);
+  return Values(data, data + size);
+}
+
+py::array_t<double> vector_of(const Values& values) {
+  return to_array(values, {static_cast<Index>(values.size())});
+}
+
+/// The arguments that both fits take, checked.
+struct FitInputs {
+  FitInputs(py::handle problem, py::handle table, py::handle given, py::handle beliefs,
+            py::handle bound)
+      : link(link_of(problem.attr("link"))) {
+    keeper.attribute(table, "features", {any, any});
+    const Rows rows = rows_of(keeper.last());
+    const Index dim = rows.dim;
+    out.theta = keeper.attribute<double>(bound, "theta", {any, dim});
+    const Index blocks = extent(keeper.last(), 0);
+    out.factor = keeper.attribute<double>(bound, "factor", {blocks, dim, dim});
+    const auto* owners = keeper.attribute<const std::uint16_t>(table, "blocks", {rows.count});
+    require(
+        blocks > 0 && std::all_of(owners, owners + rows.count, [=](Index k) { return k < blocks; }),
+        "blocks");
+
+    const py::object family = problem.attr("link");
+    const double noise = family.attr("noise").cast<double>();
+    data = {{rows, keeper.attribute(table, "rewards", {rows.count})},
+            owners,
+            blocks,
+            problem.attr("n_arms").cast<Index>() > 0,
+            nullptr,
+            0,
+            family.attr("dispersed").cast<bool>() ? 0.0 : noise * noise};
+    units = {values_of(given, "typical", dim), values_of(given, "reach", dim),
+             values_of(given, "scale", dim), values_of(given, "intercept", dim)};
+    const auto belief = [&](const char* name) { return beliefs.attr(name).cast<double>(); };
+    hyperprior = {belief("base"),    belief("shared"), belief("level"),
+                  belief("effect"),  belief("season"), belief("kinship"),
+                  belief("largest"), belief("doubt"),  belief("caution")};
+  }
+
+  Prior prior_of(py::handle prior) const {
+    const Index size = data.sample.rows.dim + 1;
+    const auto number = [&](const char* name) { return prior.attr(name).cast<double>(); };
+    return {values_of(prior, "mean", size), values_of(prior, "variance", size),
+            number("shared_variance"), number("season_variance"), number("dispersion")};
+  }
+
+  Keeper keeper;
+  Link link;
+  Observations data;
+  Units units;
+  Hyperprior hyperprior;
+  Posterior out;
+};
+
+py::object units_of_rows(py::handle matrix, double fence) {
+  const Rows rows = rows_of(matrix);
+  require(all_within(rows.data, rows.count * rows.dim, -max_feature, max_feature), "rows");
+  const Units units = unlocked([&] { return learn_units(rows, fence); });
+  return interface_type("Units")(vector_of(units.typical), vector_of(units.reach),
+                                 vector_of(units.scale), vector_of(units.intercept));
+}
+
+py::object prior_of_rows(py::handle problem, py::handle table, py::handle units,
+                         py::handle hyperprior, py::handle start, py::handle seasons,
+                         py::handle bound) {
+  FitInputs in(problem, table, units, hyperprior, bound);
+  in.data.season_starts = view<const Index>(seasons, {any}, "seasons");
+  in.data.n_seasons = extent(seasons, 0);
+  std::optional<Prior> from;
+  if (!start.is_none()) from = in.prior_of(start);
+  const Prior prior = unlocked([&] {
+    return learn_prior(in.data, in.link, in.units, in.hyperprior, from ? &*from : nullptr, in.out);
+  });
+  return interface_type("Prior")(vector_of(prior.mean), vector_of(prior.variance),
+                                 prior.shared_variance, prior.season_variance, prior.dispersion);
+}
+
+void refit_blocks(py::handle problem, py::handle table, py::handle units, py::handle hyperprior,
+                  py::handle prior, py::handle wanted, py::handle bound) {
+  const FitInputs in(problem, table, units, hyperprior, bound);
+  const auto* mask = view<const std::uint8_t>(wanted, {in.data.n_blocks}, "wanted");
+  const Prior given = in.prior_of(prior);
+  unlocked(
+      [&] { fit_under_prior(in.data, in.link, in.units, in.hyperprior, given, mask, in.out); });
+}
+
+void grow(py::handle factor, py::handle matrix, py::handle theta, py::handle link, double scale) {
+  const Rows rows = rows_of(matrix);
+  double* target = view<double>(factor, {rows.dim, rows.dim}, "factor");
+  const double* point = view(theta, {rows.dim}, "theta");
+  const Link native = link_of(link);
+  unlocked([&] { grow_factor(target, rows, point, native, scale); });
+}
+
+}  // namespace
+
+void bind_prior(py::module_& module) {
+  module.def("learn_units", &units_of_rows);
+  module.def("learn_prior", &prior_of_rows);
+  module.def("fit_under_prior", &refit_blocks);
+  module.def("grow_factor", &grow);
+}
+
+}  // namespace glbcore::bindings

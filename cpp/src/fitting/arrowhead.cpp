@@ -1,0 +1,123 @@
+#include "fitting/arrowhead.hpp"
+
+#include "fitting/link_terms.hpp"
+#include "glbcore/runtime.hpp"
+
+namespace glbcore {
+
+Parameters Parameters::moved(const Parameters& step, double length) const {
+  return {blocks + length * step.blocks, shared + length * step.shared,
+          shifts + length * step.shifts};
+}
+
+Expansion::Expansion(const Standardised& data, const Link& link, const Parameters& point,
+                     bool residuals) {
+  const Index dim = point.blocks.cols(), seasons = point.shifts.size();
+  const bool keep = residuals || seasons > 0;
+  shift_gradient = shift_curvature = Vector::Zero(seasons);
+  for (Index k = 0; k < point.blocks.rows(); ++k) {
+    const Index first = data.starts[k], count = data.starts[k + 1] - first;
+    Vector offsets(seasons > 0 ? count : 0), residual(keep ? count : 0), slope(keep ? count : 0);
+    for (Index i = 0; i < offsets.size(); ++i) offsets(i) = point.shifts(data.seasons[first + i]);
+    const Rows rows{data.features.data() + first * dim, count, dim};
+    const Sample sample{rows, data.rewards.data() + first, nullptr,
+                        seasons > 0 ? offsets.data() : nullptr};
+    blocks.push_back(accumulate(sample, &point.blocks(k, 0), nullptr, [&](const Tile& tile) {
+      loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
+      if (!keep) return;
+      std::copy_n(tile.coefficient, tile.count, &residual(tile.first));
+      std::copy_n(tile.weight, tile.count, &slope(tile.first));
+    }));
+    loss += blocks.back().loss;
+    magnitude += blocks.back().magnitude;
+    squares += residual.squaredNorm();
+    slopes += slope.sum();
+
+    Matrix& crossing = crossings.emplace_back(Matrix::Zero(seasons, dim));
+    for (Index i = 0; i < offsets.size(); ++i) {
+      const Index season = data.seasons[first + i];
+      crossing.row(season) += slope(i) * data.features.row(first + i);
+      shift_gradient(season) += residual(i);
+      shift_curvature(season) += slope(i);
+    }
+  }
+}
+
+double Penalty::at(const Parameters& point) const {
+  double total = shift * point.shifts.squaredNorm();
+  for (Index k = 0; k < point.blocks.rows(); ++k) {
+    total += (point.blocks.row(k).transpose() - point.shared).cwiseAbs2().dot(block);
+  }
+  if (shared.size() > 0) total += (point.shared - shared_mean).cwiseAbs2().dot(shared);
+  return 0.5 * total;
+}
+
+NewtonStep::NewtonStep(const Expansion& expansion, const Penalty& penalty, const Parameters& point,
+                       bool variances) {
+  const Index blocks = point.blocks.rows(), dim = point.blocks.cols();
+  const Index pooled = penalty.shared.size(), seasons = point.shifts.size(),
+              common = pooled + seasons;
+  const double weight = 1.0 / penalty.dispersion;
+
+  // The common parameters' gradient and Hessian, from which each block is eliminated in turn.
+  Vector gradient(common), eliminated = Vector::Zero(common);
+  Matrix schur = Matrix::Zero(common, common);
+  gradient.tail(seasons) = weight * expansion.shift_gradient + penalty.shift * point.shifts;
+  schur.diagonal().tail(seasons) = weight * expansion.shift_curvature.array() + penalty.shift;
+  if (pooled > 0) {
+    gradient.head(dim) = penalty.shared.cwiseProduct(point.shared - penalty.shared_mean);
+    schur.diagonal().head(dim) = penalty.shared + static_cast<double>(blocks) * penalty.block;
+  }
+
+  // Row c of a block's response is how far its optimum falls as common parameter c rises.
+  std::vector<Matrix> responses(static_cast<std::size_t>(blocks));
+  step.blocks.resize(blocks, dim);
+  if (variances) block_variance = Vector::Zero(dim);
+  Matrix hessian, factor;
+  for (Index k = 0; k < blocks; ++k) {
+    const Vector pull = penalty.block.cwiseProduct(point.blocks.row(k).transpose() - point.shared);
+    const Vector own = weight * expansion.blocks[k].gradient + pull;
+    hessian = weight * expansion.blocks[k].hessian;
+    hessian.diagonal() += penalty.block;
+    force_factor(hessian, factor);
+    const Vector alone = solve(factor, own);
+    step.blocks.row(k) = -alone;
+    decrement += own.dot(alone);
+    if (variances) block_variance += factor.colwise().squaredNorm();
+    if (common == 0) continue;
+
+    const Matrix inverse = gram({{factor.data(), dim, dim}}),
+                 crossing = weight * expansion.crossings[k];
+    Matrix& response = responses[k];
+    response.resize(common, dim);
+    if (seasons > 0) response.bottomRows(seasons) = product(crossing, inverse);
+    if (pooled > 0) {
+      response.topRows(dim) = -(penalty.block.asDiagonal() * inverse);
+      schur.leftCols(dim) += response * penalty.block.asDiagonal();
+      gradient.head(dim) -= pull;
+    }
+    if (seasons > 0) schur.rightCols(seasons) -= product(response, crossing.transpose());
+    for (Index c = 0; c < common; ++c) eliminated(c) += response.row(c).dot(own);
+  }
+
+  step.shared = Vector::Zero(dim);
+  if (common == 0) return;
+  force_factor(schur, factor);
+  const Vector move = -solve(factor, gradient - eliminated);
+  decrement -= move.dot(gradient - eliminated);
+  step.shared.head(pooled) = move.head(pooled);
+  step.shifts = move.tail(seasons);
+  for (Index k = 0; k < blocks; ++k) {
+    Matrix& response = responses[k];
+    for (Index c = 0; c < common; ++c) step.blocks.row(k) -= move(c) * response.row(c);
+    if (!variances) continue;
+    response.diagonal().head(pooled).array() += 1.0;  // Now that of the block less theta_0.
+    block_variance += product(factor, response).colwise().squaredNorm();
+  }
+  if (!variances) return;
+  const Vector spread = factor.colwise().squaredNorm();
+  shared_variance = spread.head(pooled);
+  shift_variance = spread.tail(seasons);
+}
+
+}  // namespace glbcore

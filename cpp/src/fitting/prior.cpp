@@ -1,0 +1,264 @@
+#include "glbcore/prior.hpp"
+
+#include <cmath>
+#include <optional>
+
+#include "fitting/arrowhead.hpp"
+#include "fitting/line_search.hpp"
+#include "fitting/link_terms.hpp"
+
+namespace glbcore {
+namespace {
+
+constexpr int max_newton_steps = 60;
+/// Evidence updates need no pass over the data, so several go with each Newton step.
+constexpr int evidence_steps = 4;
+/// The squared length, in standard errors, of a step that is taken as the last.
+constexpr double newton_tolerance = 1e-2;
+/// The prior has settled once no variance changes by more than this, in logarithms.
+constexpr double evidence_tolerance = 0.05;
+/// The rewards that the spread about the overall mean counts as, in the dispersion.
+constexpr double dispersion_rows = 4.0;
+
+/// The rewards, taken as one group.
+struct Overall {
+  double base;        ///< The z at which the link has their mean.
+  double span;        ///< The variance of z that is a large effect.
+  double dispersion;  ///< About that mean.
+};
+
+double inverse_mean(const Link& link, double mean) {
+  double low = -100.0, high = 60.0;
+  for (int i = 0; i < 50; ++i)
+    (link.mean(0.5 * (low + high)) < mean ? low : high) = 0.5 * (low + high);
+  return 0.5 * (low + high);
+}
+
+/// Rewards that are all alike show no spread, and then their own size, or 1, stands in.
+Overall summarise(const Vector& y, const Link& link, bool has_intercept) {
+  const auto n = static_cast<double>(y.size());
+  const double total = y.sum(), mean = total / std::max(n, 1.0);
+  const double size = std::abs(mean) > 1e-30 ? std::abs(mean) : 1.0;
+  double spread = (y.array() - mean).square().sum() / std::max(n - 1.0, 1.0);
+  if (!(spread > 1e-24 * size * size)) spread = size * size;
+  if (link.family == Family::identity)
+    return {mean, has_intercept ? spread : spread + mean * mean, spread};
+  if (link.family != Family::poisson)
+    return {inverse_mean(link, (total + 0.5) / (n + 1.0 / link.trials)), 1.0, 1.0};
+  const double rate = mean > 1e-30 ? mean : 1.0 / (n + 1.0);
+  return {std::log(rate), 1.0, mean > 1e-30 ? spread / rate : 1.0};
+}
+
+class Fitter {
+ public:
+  Fitter(const Observations& data, const Link& link, const Units& units,
+         const Hyperprior& hyperprior, const std::uint8_t* wanted)
+      : link_(link),
+        hyperprior_(hyperprior),
+        standard_(units, data.per_arm),
+        data_(data, standard_, wanted),
+        learning_(wanted == nullptr),
+        pooled_(learning_ && data.per_arm),
+        estimates_dispersion_(learning_ && data.dispersion == 0.0),
+        seasons_(data.n_seasons),
+        dim_(standard_.dim()),
+        overall_(summarise(data_.rewards, link, standard_.has_intercept())) {
+    if (data.dispersion > 0.0) overall_.dispersion = data.dispersion;
+    if (!standard_.has_intercept()) overall_.base = 0.0;
+    for (Index k = 0; k < data.n_blocks; ++k) {
+      if (!wanted || wanted[k]) blocks_.push_back(k);
+    }
+    // The other blocks have no rows here, so their starts can go.
+    for (std::size_t i = 0; i < blocks_.size(); ++i)
+      data_.starts[i + 1] = data_.starts[blocks_[i] + 1];
+  }
+
+  Prior run(const Prior* start, const Posterior& out) {
+    prior_ = start ? *start : first_prior();
+    if (learning_) {
+      prior_.mean = to_values(Vector(Vector::Unit(dim_, 0) * overall_.base));
+      if (!pooled_) prior_.variance[0] = hyperprior_.base * overall_.span;
+      if (!estimates_dispersion_) prior_.dispersion = overall_.dispersion;
+    }
+    Parameters point = cold_start();
+    Expansion here = warm_start(point, start ? out.theta : nullptr);
+    for (int i = 0; i < max_newton_steps; ++i) {
+      if (estimates_dispersion_) update_dispersion(here);
+      NewtonStep newton(here, penalty(), point, learning_);
+      for (int j = 0; learning_ && j < evidence_steps && update_variances(point, newton); ++j) {
+        newton = NewtonStep(here, penalty(), point, true);
+      }
+      if (newton.decrement <= newton_tolerance) {
+        point = point.moved(newton.step, 1.0);
+        break;
+      }
+      if (!advance(point, here, newton)) break;
+    }
+    write(point, here, out);
+    prior_.mean = to_values(point.shared);
+    return prior_;
+  }
+
+ private:
+  Prior first_prior() const {
+    const Hyperprior& h = hyperprior_;
+    const double span = overall_.span, each = span / standard_.slopes();
+    // From above: a variance that starts too small hides the very differences that would raise it.
+    Values variance(static_cast<std::size_t>(dim_), pooled_ ? h.level * span : h.shared * each);
+    return {{}, variance, h.shared * each, h.season * span, overall_.dispersion};
+  }
+
+  Penalty penalty() const {
+    Penalty result{VectorView(prior_.variance.data(), dim_).cwiseInverse(),
+                   {},
+                   {},
+                   1.0 / prior_.season_variance,
+                   prior_.dispersion};
+    if (!pooled_) return result;
+    result.shared = Vector::Constant(dim_, 1.0 / prior_.shared_variance);
+    result.shared(0) = 1.0 / (hyperprior_.base * overall_.span);
+    result.shared_mean = VectorView(prior_.mean.data(), dim_);
+    return result;
+  }
+
+  Expansion expand(const Parameters& point) const {
+    return {data_, link_, point, estimates_dispersion_};
+  }
+
+  Parameters cold_start() const {
+    const VectorView mean(prior_.mean.data(), dim_);
+    return {mean.transpose().replicate(static_cast<Index>(blocks_.size()), 1), mean,
+            Vector::Zero(seasons_)};
+  }
+
+  /// Moves `point` to the last estimate, unless that now fits worse than the overall mean: it may
+  /// then lie in a flat tail, where Newton's steps are useless.
+  Expansion warm_start(Parameters& point, const double* theta) const {
+    if (theta == nullptr) return expand(point);
+    Parameters warm = point;
+    for (Index i = 0; i < warm.blocks.rows(); ++i)
+      warm.blocks.row(i) = standard_.from_theta(theta + blocks_[i] * (dim_ - 1));
+    if (pooled_) warm.shared = warm.blocks.colwise().mean();
+    Expansion there = expand(warm);
+    const auto n = static_cast<double>(data_.rewards.size());
+    const double flat = n * loss_at(link_, overall_.base) - overall_.base * data_.rewards.sum();
+    if (!(there.loss <= flat + prior_.dispersion * static_cast<double>(warm.blocks.size())))
+      return expand(point);
+    point = std::move(warm);
+    return there;
+  }
+
+  bool advance(Parameters& point, Expansion& here, const NewtonStep& newton) const {
+    const Penalty p = penalty();
+    Parameters trial;
+    std::optional<Expansion> there;
+    const auto value_at = [&](double length) {
+      trial = point.moved(newton.step, length);
+      there = expand(trial);
+      return there->loss / p.dispersion + p.at(trial);
+    };
+    const double value = here.loss / p.dispersion + p.at(point);
+    if (!backtrack(value, newton.decrement, loss_rounding * here.magnitude / p.dispersion,
+                   value_at))
+      return false;
+    point = std::move(trial);
+    here = std::move(*there);
+    return true;
+  }
+
+  /// The squared residuals over the slopes, allowing for the parameters that were fitted.
+  void update_dispersion(const Expansion& here) {
+    const auto n = static_cast<double>(data_.rewards.size());
+    const double seen = here.slopes > 0.0 ? n * here.squares / here.slopes : 0.0;
+    prior_.dispersion = (seen + dispersion_rows * overall_.dispersion) /
+                        (std::max(n - fitted_, 0.0) + dispersion_rows);
+  }
+
+  /// MacKay's update: a group's variance is its estimates' sum of squares, over the number of its
+  /// parameters that the data determine. Returns false, and changes nothing, if they have settled.
+  bool update_variances(const Parameters& point, const NewtonStep& newton) {
+    const Hyperprior& h = hyperprior_;
+    const Parameters best = point.moved(newton.step, 1.0);
+    const Index slopes = dim_ - 1;
+    const double span = overall_.span, each = span / standard_.slopes();
+    double change = 0.0;
+    const auto updated = [&](double old, double squares, double used, double guess, double weight) {
+      const double value =
+          std::min((squares + weight * guess) / (std::max(used, 0.0) + weight), h.largest * span);
+      if (old > 0.0) change = std::max(change, std::abs(std::log(value / old)));
+      return value;
+    };
+
+    Prior next = prior_;
+    const Vector squares =
+        (best.blocks.rowwise() - best.shared.transpose()).colwise().squaredNorm();
+    const Vector used =
+        static_cast<double>(best.blocks.rows()) -
+        newton.block_variance.array() / VectorView(prior_.variance.data(), dim_).array();
+    const double all = updated(0.0, squares.tail(slopes).sum(), used.tail(slopes).sum(),
+                               (pooled_ ? h.effect : h.shared) * each, 1.0);
+    for (Index j = 1; j < dim_; ++j)
+      next.variance[j] =
+          updated(prior_.variance[j], squares(j), used(j), all, pooled_ ? h.kinship : 1e9);
+    fitted_ = used.sum();
+    if (pooled_) {
+      next.variance[0] = updated(prior_.variance[0], squares(0), used(0), h.level * span, 1.0);
+      const double shared = static_cast<double>(slopes) -
+                            newton.shared_variance.tail(slopes).sum() / prior_.shared_variance;
+      next.shared_variance = updated(prior_.shared_variance, best.shared.tail(slopes).squaredNorm(),
+                                     shared, h.shared * each, 1.0);
+      fitted_ += shared + 1.0;
+    }
+    if (seasons_ > 0) {
+      const double shifts =
+          static_cast<double>(seasons_) - newton.shift_variance.sum() / prior_.season_variance;
+      next.season_variance =
+          updated(prior_.season_variance, best.shifts.squaredNorm(), shifts, h.season * span, 1.0);
+      fitted_ += shifts;
+    }
+    if (!(change > evidence_tolerance)) return false;
+    prior_ = std::move(next);
+    return true;
+  }
+
+  void write(const Parameters& point, const Expansion& here, const Posterior& out) const {
+    // The prior may pull an estimate, but only an arm's own data may rule it out.
+    Vector precision =
+        VectorView(prior_.variance.data(), dim_).cwiseInverse() / hyperprior_.caution;
+    precision(0) = 1.0 / std::max(prior_.variance[0], hyperprior_.doubt * overall_.span);
+    Matrix hessian, factor;
+    for (Index i = 0; i < point.blocks.rows(); ++i) {
+      hessian = here.blocks[i].hessian / prior_.dispersion;
+      hessian.diagonal() += precision;
+      force_factor(hessian, factor);
+      standard_.to_theta(point.blocks.row(i), out.theta + blocks_[i] * (dim_ - 1));
+      standard_.to_factor(factor, out.factor + blocks_[i] * (dim_ - 1) * (dim_ - 1));
+    }
+  }
+
+  const Link link_;
+  const Hyperprior hyperprior_;
+  const Standard standard_;
+  Standardised data_;
+  const bool learning_, pooled_, estimates_dispersion_;
+  const Index seasons_, dim_;
+  Overall overall_;
+  std::vector<Index> blocks_;
+  Prior prior_;
+  double fitted_ = 1.0;  // The parameters that the data determine.
+};
+
+}  // namespace
+
+Prior learn_prior(const Observations& data, const Link& link, const Units& units,
+                  const Hyperprior& hyperprior, const Prior* start, const Posterior& out) {
+  return Fitter(data, link, units, hyperprior, nullptr).run(start, out);
+}
+
+void fit_under_prior(const Observations& data, const Link& link, const Units& units,
+                     const Hyperprior& hyperprior, const Prior& prior, const std::uint8_t* wanted,
+                     const Posterior& out) {
+  Fitter(data, link, units, hyperprior, wanted).run(&prior, out);
+}
+
+}  // namespace glbcore

@@ -1,0 +1,44 @@
+// Standard features (see glbcore/prior.hpp), and the way back to the user's.
+#pragma once
+
+#include "algebra/dense.hpp"
+#include "glbcore/prior.hpp"
+
+namespace glbcore {
+
+class Standard {
+ public:
+  Standard(const Units& units, bool per_arm);
+
+  Index dim() const { return center_.size() + 1; }
+  bool has_intercept() const { return !intercept_.isZero(0.0); }
+  /// The features that have varied.
+  double slopes() const { return slopes_; }
+
+  /// Writes x's standard features. With a model per arm, strays count as typical values.
+  void write(const double* x, double* z) const;
+  bool has_stray(const double* x) const;
+
+  Vector from_theta(const double* theta) const;
+  void to_theta(const Vector& standard, double* theta) const;
+  void to_factor(const Matrix& standard, double* factor) const;
+
+ private:
+  const Units& units_;
+  bool per_arm_;
+  Vector intercept_, center_, inverse_scale_;
+  double slopes_;
+};
+
+/// The rows that have rewards, in standard features, block after block.
+struct Standardised {
+  Standardised(const Observations& data, const Standard& standard, const std::uint8_t* wanted);
+
+  Matrix features;
+  Vector rewards;
+  std::vector<Index> seasons;
+  /// Block k has the rows from starts[k] to starts[k + 1].
+  std::vector<Index> starts;
+};
+
+}  // namespace glbcore

@@ -1,0 +1,155 @@
+#include "glbcore/units.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "fitting/moments.hpp"
+#include "glbcore/runtime.hpp"
+
+namespace glbcore {
+namespace {
+
+/// Smaller values and differences count as none, so that their squares stay in range.
+constexpr double least_feature = 1e-50;
+constexpr Index sample_rows = 256;
+/// The bulk leaves out the furthest tenth of the distinct values, or else this many codes.
+constexpr Index codes = 3;
+/// A tail goes on for as long as each value is at most this many times as far out as the last.
+constexpr double tail_gap = 4.0;
+
+struct Range {
+  Vector low, high;
+};
+
+Range range_of(const Rows& rows) {
+  const Index dim = rows.dim;
+  Range range{VectorView(rows[0], dim), VectorView(rows[0], dim)};
+  double *low = range.low.data(), *high = range.high.data();
+  for (Index i = 1; i < rows.count; ++i) {
+    const double* x = rows[i];
+    for (Index j = 0; j < dim; ++j) {
+      low[j] = std::min(low[j], x[j]);
+      high[j] = std::max(high[j], x[j]);
+    }
+  }
+  return range;
+}
+
+/// A constant feature, by preference a 1; or else features of one sign that add up to a constant.
+Vector find_intercept(const Rows& rows, const Range& range) {
+  const Index dim = rows.dim;
+  Index constant = -1;
+  Vector inverse_size = Vector::Zero(dim);
+  for (Index j = 0; j < dim; ++j) {
+    const double low = range.low(j), high = range.high(j), size = std::max(high, -low);
+    if (size < least_feature) continue;
+    if (low == high && (constant < 0 || (low == 1.0 && range.low(constant) != 1.0))) constant = j;
+    if (low >= 0.0 || high <= 0.0) inverse_size(j) = 1.0 / size;
+  }
+  if (constant >= 0) return Vector::Unit(dim, constant) / range.low(constant);
+  if ((inverse_size.array() > 0.0).count() < 2) return Vector::Zero(dim);
+
+  const Moments sums = accumulate({rows}, nullptr, nullptr, [](const Tile& tile) {
+    std::fill_n(tile.coefficient, tile.count, 1.0);
+    std::fill_n(tile.weight, tile.count, 1.0);
+  });
+  Matrix normal = inverse_size.asDiagonal() * sums.hessian * inverse_size.asDiagonal(), factor;
+  normal.diagonal() = normal.diagonal().array() * (1.0 + 1e-9) + 1e-9;
+  force_factor(normal, factor);
+  const Vector u =
+      inverse_size.cwiseProduct(solve(factor, inverse_size.cwiseProduct(sums.gradient)));
+  for (Index i = 0; i < rows.count; ++i) {
+    if (!(std::abs(VectorView(rows[i], dim).dot(u) - 1.0) < 1e-5)) return Vector::Zero(dim);
+  }
+  return u;
+}
+
+/// Pushes `reach` out along a heavy tail of column j, up to its first gap.
+double follow_tail(const Rows& rows, Index j, double middle, double reach) {
+  Values far;
+  for (Index i = 0; i < rows.count; ++i) {
+    const double distance = std::abs(rows[i][j] - middle);
+    if (tail_gap * distance > reach) far.push_back(distance);
+  }
+  std::sort(far.begin(), far.end());
+  for (std::size_t i = 0; i < far.size() && far[i] <= reach; ++i)
+    reach = std::max(reach, tail_gap * far[i]);
+  return reach;
+}
+
+/// The distances of `values` from `middle`, but for zero, in rising order.
+Values distances_from(const Values& values, double middle) {
+  Values distances;
+  for (const double value : values) {
+    if (std::abs(value - middle) >= least_feature) distances.push_back(std::abs(value - middle));
+  }
+  std::sort(distances.begin(), distances.end());
+  return distances;
+}
+
+/// The mean of the values within `reach` of `middle`, less `middle`.
+double mean_near(const Values& values, double middle, double reach) {
+  double total = 0.0, count = 0.0;
+  for (const double value : values) {
+    if (std::abs(value - middle) > reach) continue;
+    total += value - middle;
+    count += 1.0;
+  }
+  return total / std::max(count, 1.0);
+}
+
+void learn_column(const Rows& rows, Index j, const Range& range, double fence, bool centred,
+                  Units& units) {
+  const Index count = std::min(rows.count, sample_rows);
+  Values sample(static_cast<std::size_t>(count));
+  for (Index i = 0; i < count; ++i) {
+    // One row from each stretch, at a place that varies in case the rows follow a pattern.
+    const Index first = i * rows.count / count, length = (i + 1) * rows.count / count - first;
+    sample[i] = rows[first + i * i / 3 % length][j];
+  }
+  Values distinct = sample;
+  distinct.insert(distinct.end(), {range.low(j), range.high(j)});
+  std::sort(distinct.begin(), distinct.end());
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+
+  const double middle = distinct[(distinct.size() - 1) / 2];
+  const Values distances = distances_from(distinct, middle);
+  const auto n = static_cast<Index>(distances.size());
+  const Index bulk = std::max({n - std::max(codes, n / 10), n / 2, Index{1}});
+  const double near = n > 0 ? fence * distances[bulk - 1] : 0.0;
+  const double reach =
+      n > 0 && tail_gap * distances.back() > near ? follow_tail(rows, j, middle, near) : near;
+
+  const double shift = mean_near(sample, middle, reach);
+  units.typical[j] = middle + shift;
+  units.reach[j] = reach + std::abs(shift);
+
+  // The spread of the distinct values, so that a rare category does not count as a large one.
+  const double center = centred ? middle + mean_near(distinct, middle, near) : 0.0;
+  double squares = 0.0, counted = 0.0;
+  for (const double value : distinct) {
+    if (std::abs(value - middle) > near) continue;
+    squares += (value - center) * (value - center);
+    counted += 1.0;
+  }
+  const double scale = std::sqrt(squares / counted);
+  units.scale[j] = scale >= least_feature ? scale : 0.0;
+}
+
+}  // namespace
+
+Units learn_units(const Rows& rows, double fence) {
+  const Values zeros(static_cast<std::size_t>(rows.dim));
+  Units units{zeros, zeros, zeros, zeros};
+  if (rows.count == 0) return units;
+  const Range range = range_of(rows);
+  const Vector intercept = find_intercept(rows, range);
+  units.intercept = to_values(intercept);
+  for (Index j = 0; j < rows.dim; ++j) {
+    learn_column(rows, j, range, fence, !intercept.isZero(0.0), units);
+    checkpoint(static_cast<double>(8 * rows.count));
+  }
+  return units;
+}
+
+}  // namespace glbcore

@@ -1,0 +1,68 @@
+"""A prior that is learnt from the data.
+
+It is stated for *standard features*: first the intercept u·x, which is zero if there is none, and
+then each feature, less its typical value if there is an intercept, over its scale. With a model per
+arm, θₖ = θ₀ + δₖ. A season adds its own shift to x·θ.
+"""
+
+from typing import NamedTuple
+
+from .._support.types import Floats, record
+
+
+class Units(NamedTuple):
+    """One entry per feature."""
+
+    #: The mean of the values within reach.
+    typical: Floats
+    #: A value further than this from `typical` is a stray, such as a code for "missing".
+    reach: Floats
+    #: The size of a usual difference. Zero if none has been seen.
+    scale: Floats
+    #: The u for which u·x = 1 in every row, or zeros if there is none.
+    intercept: Floats
+
+
+class Prior(NamedTuple):
+    #: Given θ₀, a block's dim + 1 parameters are independent, with these means and variances.
+    mean: Floats
+    variance: Floats
+    #: Of the slopes of θ₀.
+    shared_variance: float
+    season_variance: float
+    #: A reward's variance over the link's slope.
+    dispersion: float
+
+
+class Hyperprior(NamedTuple):
+    """What is believed before any data. Each variance counts as one observation of itself."""
+
+    #: The variance of the common intercept, around the overall mean.
+    base: float
+    #: The summed variances of the common slopes.
+    shared: float
+    #: The variance of an arm's own intercept.
+    level: float
+    #: The summed variances of an arm's own slopes.
+    effect: float
+    #: The variance of a season's shift.
+    season: float
+    #: The observations by which each feature's variance leans on the others'.
+    kinship: float
+    #: A cap on every variance, since separable data would raise it for ever.
+    largest: float
+    #: In the widths, no block's intercept has a smaller prior variance than this.
+    doubt: float
+    #: In the widths, the prior variances of the slopes are multiplied by this.
+    caution: float
+
+
+@record
+class Learnt:
+    """What a learner carries from one fit to the next."""
+
+    units: Units
+    prior: Prior
+    #: The rewards, and the rows of the ledger, that it was learnt from.
+    rewards: int
+    rows: int

@@ -1,0 +1,50 @@
+"""CohortBandit's keywords."""
+
+from .._model.links import Link
+from ._base import Policy
+from ._practical.cohorts import Cohorts
+from ._settings import Settings
+
+
+class CohortBandit(Policy):
+    """For campaigns whose outcomes come in cohorts. It needs no plan, and no units.
+
+    It starts with an even split or, for a shared model, the G-optimal design. Once rewards have
+    come, an arm's chance falls off with its gap to the best-looking arm, in standard errors. The
+    rule changes at `refresh()` if any reward is new, and by itself once the rewards have grown by
+    a tenth. This policy is our own and not the paper's, and it has no guarantee.
+
+    Args:
+        dim: The number of features. Include a constant one.
+        n_arms: Gives each of this many arms its own model, of a shared context.
+        link: "logistic", "probit", "identity", "poisson", "amount" or a `Link`.
+        horizon: The decisions expected in all, if known. A long run then explores more early on.
+        exploration: Multiplies the standard errors. With 0 it plays the best-looking arm.
+        min_probability: The least chance of any available arm.
+        seed: A whole number; by default, a random one.
+        backend: "auto", "native" or "numpy".
+    """
+
+    def __init__(
+        self,
+        dim: int,
+        *,
+        n_arms: int | None = None,
+        link: str | Link = "logistic",
+        horizon: int | None = None,
+        exploration: float = 1.0,
+        min_probability: float = 0.0,
+        seed: int | None = None,
+        backend: str = "auto",
+    ) -> None:
+        settings = Settings(
+            dim,
+            horizon=horizon,
+            link=link,
+            exploration=exploration,
+            n_arms=n_arms,
+            min_probability=min_probability,
+            seed=seed,
+            backend=backend,
+        )
+        super().__init__(Cohorts(settings))
