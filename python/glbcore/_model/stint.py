@@ -76,6 +76,10 @@ class Online:
     def reward_counts(self) -> Floats:
         return self.sums[:, 0]
 
+    @property
+    def iterates(self) -> Floats:
+        return self.vectors[:, 0]
+
 
 @record
 class Stint:

@@ -60,5 +60,7 @@ class OnlineLearner(Learner):
         first, saved = self.first_stint(), stint.online
         if not (first.online and saved and stint.rule.index) or saved.reward_counts.min() < 0:
             raise ValueError(f"its state is not that of {self._name}")
+        if np.abs(saved.iterates).max() > 2 * first.online.constants.param_norm:
+            raise ValueError("its estimate lies outside the ball of radius param_norm")
         online = replace(saved, kind=first.online.kind, constants=first.online.constants)
         return replace(first, rule=replace(first.rule, index=stint.rule.index), online=online)

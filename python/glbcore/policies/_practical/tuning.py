@@ -11,7 +11,7 @@ from ..._model.prior import Hyperprior
 
 #: The bonus. Smaller ones do better on average, until a run stays on a wrong arm. A learnt prior
 #: has some caution of its own, and needs less.
-BONUS, LEARNT_BONUS = 2.4, 2.1
+BONUS, LEARNT_BONUS = 2.4, 2.0
 #: With few rounds per parameter, the widths overstate what exploring can win. The bonus starts at
 #: this share, and gains the second for each unit of ln(1 + t/d), up to the whole.
 EARLY_SHARE, EARLY_GROWTH = 0.6, 0.1
@@ -70,10 +70,10 @@ COHORT_GROWTH, FIRST_REWARDS = 0.1, 4
 def gap_width(rivals: int, length: float) -> float:
     """c, for a run that is `length` times as long as its first cohort.
 
-    The first term is bold, which suits ten cohorts. It grows with the arms as the luck of the
-    best-looking one does. The second lets a longer run return to an arm that began badly.
+    It is bold, which suits ten cohorts. It grows with the arms, since the best-looking of many owes
+    more to luck. The last term lets a longer run return to an arm that began badly.
     """
-    return math.sqrt(0.04 * math.log1p(rivals) + 0.05 * max(0.0, math.log(length / 10)))
+    return math.sqrt(0.03 + 0.0045 * min(rivals, 40) + 0.05 * max(0.0, math.log(length / 10)))
 
 
 # The learnt prior
@@ -82,16 +82,16 @@ def gap_width(rivals: int, length: float) -> float:
 #: chooses the features itself, and the first few arms that it plays may lie close together.
 FENCE, SHARED_FENCE = 10.0, 100.0
 #: Between two such growths of the rewards, RS-GLinUCB refits its blocks and keeps the prior.
-RELEARNING_GROWTH = 1.2
+RELEARNING_GROWTH = 1.5
 #: After this much growth, the last variances are no guide: few rewards may even mistake the units.
 WARM_GROWTH = 3
 
 _PER_ARM = Hyperprior(
     base=100.0,  # The overall mean needs no help from a prior.
     shared=1.0,  # Together, the features are expected to move x·θ by about 1.
-    level=0.5,
+    level=0.3,
     effect=0.01,  # In real campaigns, features seldom change which arm is best.
-    season=0.01,  # Drift that matters shows at once; guessing more costs every steady campaign.
+    season=0.002,  # Drift that matters shows at once; guessing more costs every steady campaign.
     kinship=10.0,  # Less lets noise single out features, and more flattens those that matter.
     largest=25.0,
     doubt=4.0,  # Enough that an arm without data gets played, whatever the others have shown.
