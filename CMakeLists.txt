@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(glbcore LANGUAGES CXX)
 
 option(GLBCORE_WERROR "Treat compiler warnings as errors" OFF)
+option(GLBCORE_PORTABLE "Build no module for AVX2 or AVX-512" OFF)
 option(GLBCORE_SANITIZE "Build with AddressSanitizer, UBSan and Eigen's assertions" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -42,6 +43,7 @@ function(add_core isa)
   add_library(core_${isa} OBJECT ${core_sources})
   target_include_directories(core_${isa} PRIVATE cpp/src)
   target_link_libraries(core_${isa} PRIVATE Eigen3::Eigen)
+  target_precompile_headers(core_${isa} PRIVATE <Eigen/Core>)
   target_compile_definitions(core_${isa} PRIVATE EIGEN_FAST_MATH=0 EIGEN_MPL2_ONLY)
   # Eigen's packet templates take vector types, whose aliasing attribute GCC then drops.
   target_compile_options(core_${isa} PRIVATE ${ARGN}
@@ -58,7 +60,7 @@ Python_add_library(cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
 install(TARGETS cpu DESTINATION glbcore/_core)
 
 add_core(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC AND NOT GLBCORE_PORTABLE
    AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   target_compile_definitions(cpu PRIVATE GLBCORE_X86_VARIANTS)
   add_core(avx2 -mavx2 -mfma)

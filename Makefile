@@ -9,7 +9,7 @@ SOURCES := $(shell find cpp python -name '*.[ch]pp' -o -name '*.py' -o -name '*.
 WHEEL = $$(ls $(DIST)/*.whl)
 OLDEST_NUMPY := $(shell sed -n 's/.*"numpy>=\([0-9.]*\)".*/\1/p' pyproject.toml)
 
-.PHONY: demo test lint bench campaigns figures wheel sanitize clean
+.PHONY: demo test lint bench campaigns figures wheel sanitize portability clang scalar aarch64 clean
 
 demo: $(VENV)/with-demo
 	$(BIN)/glbcore demo
@@ -33,7 +33,7 @@ campaigns: $(VENV)/with-peers
 
 # The figures of docs/benchmarks.md that are not ratios.
 figures: $(VENV)/with-all
-	for name in regret limit growth cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in regret growth cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # A portable Linux wheel in dist/, tried in a new environment that has only the oldest NumPy.
 wheel: $(VENV)/installed
@@ -53,6 +53,23 @@ sanitize:
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
 		build/sanitize/bin/python -m pytest --capture=sys -m "not own_allocator" $(OPTIONS)
+
+# Other compilers and processors. These need Debian's clang, g++-aarch64-linux-gnu and qemu-user.
+CORE_TESTS := tests/kernels tests/policies -k 'not numpy'
+portability: clang scalar aarch64
+
+clang:
+	CXX=clang++ SKBUILD_CMAKE_DEFINE=GLBCORE_WERROR=ON \
+		$(MAKE) VENV=build/$@ DIST=build/$@-dist test OPTIONS="$(CORE_TESTS) $(OPTIONS)"
+
+# As on a processor whose vectors hold no doubles.
+scalar:
+	CXXFLAGS=-DEIGEN_DONT_VECTORIZE SKBUILD_CMAKE_DEFINE="GLBCORE_WERROR=ON;GLBCORE_PORTABLE=ON" \
+		$(MAKE) VENV=build/$@ DIST=build/$@-dist test OPTIONS="$(CORE_TESTS) $(OPTIONS)"
+
+aarch64: | $(BIN)/python
+	$(BIN)/python $(PIP_INSTALL) cmake ninja
+	PATH="$(abspath $(BIN)):$$PATH" tests/aarch64.sh build/$@ $(CORE_TESTS) $(OPTIONS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -2,6 +2,7 @@ import pytest
 
 from glbcore._bench.contest import HEADER, one_thread
 from glbcore._support.text import table
+from machine import Machine
 
 _LINES, _ROWS = [], []
 
@@ -12,6 +13,11 @@ def rows():
     with one_thread() as description:
         _LINES.append(description)
         yield _ROWS
+
+
+@pytest.fixture(scope="session")
+def machine(tmp_path_factory):
+    return Machine(tmp_path_factory.mktemp("machine"))
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -8,7 +8,7 @@ import numpy as np
 
 import glbcore
 from glbcore import kernels
-from glbcore._bench.cases import regression
+from glbcore._bench.algebra import regression
 from glbcore._support.text import table
 
 SECONDS = 12

@@ -1,5 +1,5 @@
 // Prints one core's best arithmetic rate (flop/s) and its best rate of reading (bytes/s) an array
-// whose size in bytes is the argument. Built for the host by limit.py.
+// whose size in bytes is the argument. Built for the host by machine.py.
 #include <algorithm>
 #include <chrono>
 #include <cstdio>

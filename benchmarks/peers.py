@@ -1,18 +1,17 @@
 """The contests against other libraries, and between one thread and two."""
 
-import warnings
 from functools import partial
 
 import numpy as np
 import vowpalwabbit
 from bayesianbandits import BayesianGLM
-from glum import GeneralizedLinearRegressor
 from mabwiser.mab import MAB, LearningPolicy
 from scipy import optimize, special
-from sklearn.linear_model import LogisticRegression
 
+import fits
 import glbcore
-from glbcore._bench.cases import loop, regression, rounds_of
+from glbcore._bench.algebra import regression
+from glbcore._bench.cases import loop, rounds_of
 from glbcore._bench.contest import OURS, Contest, agree
 from glbcore.experiments import digits, instance
 from glbcore.kernels import DesignMatrix, fit_glm, project
@@ -20,8 +19,6 @@ from glbcore.kernels import DesignMatrix, fit_glm, project
 # Each peer bandit's setting is the best of a grid on other seeds: see tune_peers.py.
 VOWPAL_WABBIT = "--squarecb --gamma_scale 100000 -l 0.5"
 LINUCB_ALPHA = 0.25
-#: The relative error in θ that every solver must reach.
-ACCURACY = 1e-6
 
 
 def vowpal_wabbit_lines(arm_sets):
@@ -90,43 +87,6 @@ def _bandit(title, environment, peer, prepare, play, target):
         return f"regret {regret(rounds, ours):,.0f} against {regret(rounds, theirs):,.0f}"
 
     return Contest(f"select + update on {title}", sides, len(rounds.rewards), target, compare)
-
-
-def _solvers(n):
-    for solver in "lbfgs", "newton-cholesky", "newton-cg", "liblinear":
-        yield f"scikit-learn {solver}", partial(LogisticRegression, solver=solver), "tol"
-    glum = partial(GeneralizedLinearRegressor, family="binomial", alpha=1 / n, l1_ratio=0)
-    for solver in "irls-ls", "lbfgs":
-        yield f"glum {solver}", partial(glum, solver=solver), "gradient_tol"
-
-
-def _fit(n, dim, target):
-    def coefficients(model, X, y):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return model.fit(X, y).coef_.ravel()
-
-    def error(ours, theirs):
-        return np.linalg.norm(ours - theirs) / np.linalg.norm(ours)
-
-    def sides():
-        """Each solver gets the loosest tolerance that reaches `ACCURACY`."""
-        X, y = regression(n, dim)
-        result = {OURS: lambda: fit_glm(X, y).theta}
-        exact = result[OURS]()
-        for name, make, keyword in _solvers(n):
-            for tolerance in 10.0 ** -np.arange(2, 13):
-                model = make(fit_intercept=False, **{keyword: tolerance})
-                if error(exact, coefficients(model, X, y)) <= ACCURACY:
-                    result[name] = partial(coefficients, model, X, y)
-                    break
-        return result
-
-    def compare(ours, theirs):
-        assert error(ours, theirs) <= ACCURACY
-        return ""
-
-    return Contest(f"fit_glm, {n:,} x {dim}", sides, 1, target, compare)
 
 
 def _project():
@@ -199,9 +159,7 @@ def contests():
         _bandit(*logistic, "Vowpal Wabbit", vowpal_wabbit_lines, vowpal_wabbit, 100),
         _bandit(*logistic, "bayesianbandits", list, bayesian_glm, 100),
         _bandit("digits", digits(), "MABWiser LinUCB", list, linucb, 20),
-        _fit(20_000, 5, 5),
-        _fit(200_000, 20, 2),
-        _fit(100_000, 64, 2),
+        *fits.contests(),
         _project(),
         _threads("fit_glm, 100,000 x 64", _large_fit),
         _threads("DesignMatrix.norms, K=100,000, d=64", _bulk_norms),

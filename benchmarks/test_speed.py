@@ -17,7 +17,7 @@ CONTESTS += [("sweep", c) for c in cases.sweep()]
 @pytest.mark.parametrize(
     ("group", "contest"), CONTESTS, ids=[f"{g}: {c.name}" for g, c in CONTESTS]
 )
-def test_contest(benchmark, rows, group, contest):
+def test_contest(benchmark, rows, machine, group, contest):
     sides = contest.sides()
     start = time.perf_counter()
     notes = contest.check(sides)
@@ -30,4 +30,4 @@ def test_contest(benchmark, rows, group, contest):
 
     benchmark.group = group
     benchmark.pedantic(heat, rounds=3 if quick and group == "target" else 1)
-    rows.append(contest.row(best, notes))
+    rows.append(contest.row(best, notes, machine.peak if group == "target" else None))

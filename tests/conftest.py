@@ -23,6 +23,7 @@ def _use(isa, monkeypatch):
     module = importlib.import_module(f"glbcore._core.{isa}")
     monkeypatch.setattr(_backends, "native", module)
     monkeypatch.setattr(checks, "all_within", module.all_within)
+    monkeypatch.setattr(checks, "all_short", module.all_short)
     return module
 
 

@@ -4,10 +4,12 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 import pytest
 
 import glbcore
+from glbcore._backends.threads import cpu_quota
 from glbcore.kernels import DesignMatrix, distributional_design, fit_glm
 from helpers import bandit, make, regression
 
@@ -68,3 +70,34 @@ def test_the_environment_sets_the_number(value, output):
     environment = os.environ | {"GLBCORE_NUM_THREADS": value}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert output in (done.stdout or done.stderr)
+
+
+@pytest.mark.parametrize("value", ["1", "1,4", " 1 "])
+def test_openmps_limit_is_respected(value):
+    command = [sys.executable, "-c", "import glbcore; print(glbcore.get_num_threads())"]
+    environment = {k: v for k, v in os.environ.items() if k != "GLBCORE_NUM_THREADS"}
+    assert subprocess.check_output(command, env=environment | {"OMP_NUM_THREADS": value}) == b"1\n"
+
+
+def test_joblibs_workers_share_the_cores(monkeypatch):
+    for name in "GLBCORE_NUM_THREADS", "OMP_NUM_THREADS":
+        monkeypatch.delenv(name, raising=False)
+    counts = joblib.Parallel(2)(joblib.delayed(glbcore.get_num_threads)() for _ in range(2))
+    assert max(counts) <= max(1, joblib.cpu_count() // 2)
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"cpu.max": "max 100000"}, None),
+        ({"a/cpu.max": "300000 100000", "a/b/cpu.max": "800000 100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota(tmp_path, files, cores):
+    for name, text in (files | {"membership": "0::/a/b"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quota(str(tmp_path), str(tmp_path / "membership")) == cores

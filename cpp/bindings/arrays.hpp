@@ -11,8 +11,10 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <unordered_map>
 
 #include "glbcore/link.hpp"
+#include "glbcore/scoring.hpp"
 #include "glbcore/types.hpp"
 
 namespace glbcore::bindings {
@@ -23,6 +25,16 @@ constexpr Index any = -1;
 /// The largest feature size; `MAX_FEATURE` on the Python side.
 constexpr double max_feature = 1e15;
 using Shape = std::initializer_list<Index>;
+
+/// `owner.name`, for a literal name. Python looks an interned name up several times as fast, which
+/// matters since each switch reads dozens.
+inline py::object field(py::handle owner, const char* name) {
+  static std::unordered_map<const char*, PyObject*> names;  // The GIL guards it.
+  PyObject*& interned = names[name];
+  if (interned == nullptr) interned = PyUnicode_InternFromString(name);
+  if (interned == nullptr) throw py::error_already_set();
+  return py::getattr(owner, interned);
+}
 
 inline Index extent(py::handle array, int axis) {
   return py::detail::array_proxy(array.ptr())->dimensions[axis];
@@ -75,13 +87,13 @@ class Keeper {
  public:
   template <typename T = const double>
   T* attribute(py::handle owner, const char* name, Shape shape) {
-    held_.push_back(owner.attr(name));
+    held_.push_back(field(owner, name));
     return view<T>(held_.back(), shape, name);
   }
   /// A ctypes structure with the layout of T.
   template <typename T>
   T* structure(py::handle owner, const char* name) {
-    held_.push_back(py::memoryview(owner.attr(name)));
+    held_.push_back(py::memoryview(field(owner, name)));
     const Py_buffer* buffer = PyMemoryView_GET_BUFFER(held_.back().ptr());
     require(buffer->ndim == 0 && buffer->len == sizeof(T) && !buffer->readonly &&
                 reinterpret_cast<std::uintptr_t>(buffer->buf) % alignof(T) == 0,
@@ -125,16 +137,37 @@ inline void require_indices(const Index* indices, Index count, Index end, const 
   require(std::all_of(indices, indices + count, [=](Index i) { return i >= 0 && i < end; }), name);
 }
 
-inline Rows rows_of(py::handle matrix, py::handle picks = py::none(), Index dim = any) {
-  const double* data = view(matrix, {any, dim}, "rows");
-  Rows rows{data, extent(matrix, 0), extent(matrix, 1),
-            view_or_null<const Index>(picks, {any}, "picks")};
-  require(rows.dim > 0 && rows.dim <= 65536, "dimension");
+/// A matrix of either precision. Anything else gives rows with no dimension.
+inline Rows try_rows(py::handle matrix, Index count, Index dim) {
+  Rows rows{try_view<const double>(matrix, {count, dim})};
+  if (!rows.data) rows.singles = try_view<const float>(matrix, {count, dim});
+  if (rows.data || rows.singles) {
+    rows.count = extent(matrix, 0);
+    rows.dim = extent(matrix, 1);
+  }
+  return rows;
+}
+
+inline bool in_range(const Rows& rows) {
+  const Index count = rows.count * rows.dim;
+  return rows.singles ? all_within(rows.singles, count, -max_feature, max_feature)
+                      : all_within(rows.data, count, -max_feature, max_feature);
+}
+
+inline Rows rows_of_either(py::handle matrix, py::handle picks) {
+  Rows rows = try_rows(matrix, any, any);
+  rows.picks = view_or_null<const Index>(picks, {any}, "picks");
+  require(rows.dim > 0 && rows.dim <= 65536, "rows");
   if (rows.picks != nullptr) {
     require_indices(rows.picks, extent(picks, 0), rows.count, "picks");
     rows.count = extent(picks, 0);
   }
   return rows;
+}
+
+inline Rows rows_of(py::handle matrix, py::handle picks = py::none()) {
+  view(matrix, {any, any}, "rows");
+  return rows_of_either(matrix, picks);
 }
 
 /// Offsets that rise from zero, so that no set is empty.
@@ -148,9 +181,9 @@ inline const Index* offsets_of(py::handle offsets) {
 }
 
 inline Link link_of(py::handle link) {
-  const int family = link.attr("code").cast<int>();
+  const int family = field(link, "code").cast<int>();
   require(family >= 0 && family <= static_cast<int>(Family::poisson), "link");
-  return {static_cast<Family>(family), link.attr("trials").cast<double>()};
+  return {static_cast<Family>(family), field(link, "trials").cast<double>()};
 }
 
 inline py::array_t<double> to_array(const Values& values, Shape shape) {
@@ -159,7 +192,7 @@ inline py::array_t<double> to_array(const Values& values, Shape shape) {
 
 /// A result type of the backends' interface, which the loader has imported by now.
 inline py::object interface_type(const char* name) {
-  return py::handle(PyImport_GetModuleDict())["glbcore._backends.interface"].attr(name);
+  return field(py::handle(PyImport_GetModuleDict())["glbcore._backends.interface"], name);
 }
 
 /// Runs `work` with the GIL released.

@@ -9,45 +9,46 @@ constexpr double max_unit_length = 1.0 + 1e-6;  // `MAX_UNIT_LENGTH` on the Pyth
 
 }  // namespace
 
-BoundRule::BoundRule(py::handle problem, py::handle rule)
-    : key_(problem.attr("key").cast<std::uint64_t>()),
-      max_arms_(problem.attr("max_arms").cast<Index>()),
-      unit_ball_(problem.attr("unit_ball").cast<bool>()),
-      decision_type_(problem.attr("decision_type")) {
+BoundRule::BoundRule(py::handle problem, py::handle rule, bool constant)
+    : key_(field(problem, "key").cast<std::uint64_t>()),
+      max_arms_(field(problem, "max_arms").cast<Index>()),
+      unit_ball_(field(problem, "unit_ball").cast<bool>()),
+      decision_type_(field(problem, "decision_type")) {
   require(
       PyType_Check(decision_type_.ptr()) &&
           PyType_IsSubtype(reinterpret_cast<PyTypeObject*>(decision_type_.ptr()), &PyTuple_Type),
       "decision type");
-  rule_.dim = problem.attr("dim").cast<Index>();
-  rule_.n_arms = problem.attr("n_arms").cast<Index>();
+  rule_.dim = field(problem, "dim").cast<Index>();
+  rule_.n_arms = field(problem, "n_arms").cast<Index>();
   require(rule_.dim > 0 && rule_.dim <= 65536 && rule_.n_arms >= 0 && rule_.n_arms <= 65536,
           "problem");
-  rule_.link = link_of(problem.attr("link"));
-  rule_.floor = problem.attr("floor").cast<double>();
+  rule_.link = link_of(field(problem, "link"));
+  rule_.floor = field(problem, "floor").cast<double>();
 
-  if (const py::object probe = rule.attr("probe"); !probe.is_none()) rule_.probe = bound(probe);
-  for (const py::handle filter : rule.attr("filters")) rule_.filters.push_back(bound(filter));
-  if (const py::object index = rule.attr("index"); !index.is_none()) {
-    rule_.optimism = {bound(index), rule.attr("on_mean").cast<bool>()};
+  if (const py::object probe = field(rule, "probe"); !probe.is_none()) rule_.probe = bound(probe);
+  for (const py::handle filter : field(rule, "filters")) rule_.filters.push_back(bound(filter));
+  if (const py::object index = field(rule, "index"); !index.is_none()) {
+    rule_.optimism = {bound(index), field(rule, "on_mean").cast<bool>()};
   }
-  if (const py::object gap = rule.attr("gap"); !gap.is_none()) rule_.gap = bound(gap);
-  if (const py::object strays = rule.attr("strays"); !strays.is_none()) {
+  if (const py::object gap = field(rule, "gap"); !gap.is_none()) rule_.gap = bound(gap);
+  if (const py::object strays = field(rule, "strays"); !strays.is_none()) {
     require(rule_.n_arms > 0, "strays");
     rule_.typical = keeper_.attribute(strays, "typical", {rule_.dim});
     rule_.reach = keeper_.attribute(strays, "reach", {rule_.dim});
   }
   Design& design = rule_.design;
-  if (const py::object scaling = rule.attr("scaling"); !scaling.is_none()) {
+  if (const py::object scaling = field(rule, "scaling"); !scaling.is_none()) {
     design.scaling = bound(scaling);
-    design.cap = rule.attr("scaling_cap").cast<double>();
+    design.cap = field(rule, "scaling_cap").cast<double>();
   }
-  if (const py::object mixture = rule.attr("mixture"); !mixture.is_none()) {
+  if (const py::object mixture = field(rule, "mixture"); !mixture.is_none()) {
     design.stage_weights = keeper_.attribute(mixture, "weights", {any});
     design.stages = extent(keeper_.last(), 0);
     design.stage_factors = keeper_.attribute(mixture, "factors",
                                              {design.stages, rule_.blocks(), rule_.dim, rule_.dim});
-    design.exponent = mixture.attr("exponent").cast<double>();
+    design.exponent = field(mixture, "exponent").cast<double>();
   }
+  if (constant) rule_.prepare();
 }
 
 Bound BoundRule::bound(py::handle source) {
@@ -59,14 +60,17 @@ Bound BoundRule::bound(py::handle source) {
 
 std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available) const {
   const bool shared = rule_.n_arms == 0;
-  const double* features = shared ? try_view<const double>(arms, {any, rule_.dim})
-                                  : try_view<const double>(arms, {rule_.dim});
-  if (!features) return std::nullopt;
-  const Rows rows{features, shared ? extent(arms, 0) : 1, rule_.dim};
-  ArmSet set{features, shared ? rows.count : rule_.n_arms, nullptr};
+  const Rows rows = shared ? try_rows(arms, any, rule_.dim)
+                           : Rows{try_view<const double>(arms, {rule_.dim}), 1, rule_.dim, nullptr,
+                                  try_view<const float>(arms, {rule_.dim})};
+  if (!rows.data && (!rows.singles || unit_ball_)) return std::nullopt;
+  ArmSet set{rows.data, shared ? rows.count : rule_.n_arms, nullptr, rows.singles};
   if (set.size == 0 || set.size > max_arms_) return std::nullopt;
-  if (unit_ball_ ? !all_short(rows, max_unit_length * max_unit_length)
-                 : !all_within(features, rows.count * rows.dim, -max_feature, max_feature)) {
+  if (unit_ball_) {
+    if (!all_short(rows, max_unit_length * max_unit_length)) return std::nullopt;
+  } else if (rule_.screens(set.size)) {
+    set.limit = max_feature;
+  } else if (!in_range(rows)) {
     return std::nullopt;
   }
   if (!available.is_none()) {
@@ -82,8 +86,10 @@ Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle avail
   require(count >= 0 && starts[count] >= count, "offsets");
   const Index total = starts[count];
   require(rule_.n_arms == 0 || total == count * rule_.n_arms, "offsets");
-  return {view(features, {rule_.n_arms > 0 ? count : total, rule_.dim}, "features"), starts, count,
-          view_or_null<const std::uint8_t>(available, {total}, "available")};
+  const Rows rows = try_rows(features, rule_.n_arms > 0 ? count : total, rule_.dim);
+  require(rows.dim > 0, "features");
+  return {rows.data, starts, count,
+          view_or_null<const std::uint8_t>(available, {total}, "available"), rows.singles};
 }
 
 py::object BoundRule::decision(Index id, const Choice& choice, Index version) const {

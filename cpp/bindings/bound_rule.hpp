@@ -8,12 +8,15 @@ namespace glbcore::bindings {
 /// A `Problem` and a `Rule` of the Python layer, as the core sees them.
 class BoundRule {
  public:
-  BoundRule(py::handle problem, py::handle rule);
+  /// A rule is `constant` unless a baseline's steps change its numbers in place.
+  BoundRule(py::handle problem, py::handle rule, bool constant = true);
 
   const Rule& rule() const { return rule_; }
   std::uint64_t key() const { return key_; }
+  bool is_unit_ball() const { return unit_ball_; }
 
   /// The arm set, if it is valid and needs no conversion. Python explains everything else.
+  /// Deciding it may yet throw `OutOfRange`.
   std::optional<ArmSet> try_set(py::handle arms, py::handle available) const;
   /// Checks the arrays' sizes. `Rule::set` checks each set's offsets when it is reached, so that
   /// resuming after a switch does not cost a pass over all of them.

@@ -34,23 +34,22 @@ class Gram {
   }
 
   py::bool_ add_rows(py::handle matrix, py::handle numbers) {
-    const double* data = try_view<const double>(matrix, {any, dim_});
-    if (!data) return false;
-    const Index count = extent(matrix, 0);
+    const Rows rows = try_rows(matrix, any, dim_);
+    if (rows.dim == 0) return false;
+    const Index count = rows.count;
     const double* weights = try_view<const double>(numbers, {count});
     if (!weights && !numbers.is_none()) return false;
     return unlocked([&] {
-      const bool valid = all_within(data, count * dim_, -max_feature, max_feature) &&
-                         (!weights || all_within(weights, count, 0.0, max_weight));
-      if (valid) glbcore::add_rows(matrix_, factor_, {{data, count, dim_}, weights});
+      const bool valid =
+          in_range(rows) && (!weights || all_within(weights, count, 0.0, max_weight));
+      if (valid) glbcore::add_rows(matrix_, factor_, {rows, weights});
       return valid;
     });
   }
 
   py::object norms(py::handle arms) const {
-    const double* data = try_view<const double>(arms, {any, dim_});
-    if (!data || extent(arms, 0) == 0) return py::none();
-    const Rows rows{data, extent(arms, 0), dim_};
+    const Rows rows = try_rows(arms, any, dim_);
+    if (rows.count == 0) return py::none();
     py::array_t<double> result(rows.count);
     const auto work = [&, out = result.mutable_data()] {
       return glbcore::norms(factor_, rows, out, max_feature);
@@ -76,9 +75,14 @@ void bind_factor(py::module_& module) {
   def_fast<&Gram::norms, 1>(gram, "norms");
 
   module.def("all_within", [](py::handle values, double low, double high) {
+    if (const float* singles = try_view<const float>(values, {any}))
+      return all_within(singles, extent(values, 0), low, high);
     const double* data = view(values, {any}, "values");
     return all_within(data, extent(values, 0), low, high);
   });
+
+  module.def("all_short",
+             [](py::handle rows, double limit) { return all_short(rows_of(rows), limit); });
 
   module.def("curvature_factor", [](py::handle matrix, py::handle picks, py::handle theta,
                                     py::handle link, double ridge) {

@@ -8,22 +8,24 @@ namespace {
 
 /// `Estimate` of the Python interface.
 py::object to_python(const Estimate& estimate, Index dim) {
+  const Index side = estimate.hessian.empty() ? 0 : dim;
   return interface_type("Estimate")(
-      to_array(estimate.theta, {dim}), to_array(estimate.hessian, {dim, dim}),
-      to_array(estimate.factor, {dim, dim}), estimate.iterations, estimate.converged);
+      to_array(estimate.theta, {dim}), to_array(estimate.hessian, {side, side}),
+      to_array(estimate.factor, {side, side}), estimate.iterations, estimate.converged);
 }
 
 py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
                     double ridge, py::handle start, double tolerance, py::handle weights,
-                    py::handle offsets) {
-  const Rows rows = rows_of(matrix, picks);
+                    py::handle offsets, bool hessian) {
+  const Rows rows = rows_of_either(matrix, picks);
   const Index count = extent(matrix, 0);
   const Sample sample{rows, view(responses, {count}, "responses"),
                       view_or_null(weights, {count}, "weights"),
                       view_or_null(offsets, {count}, "offsets")};
   const double* from = view_or_null(start, {rows.dim}, "start");
   const Link native = link_of(link);
-  return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance); }), rows.dim);
+  return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance, hessian); }),
+                   rows.dim);
 }
 
 py::object project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
@@ -43,7 +45,8 @@ py::object project_rows(py::handle matrix, py::handle responses, py::handle link
 
 void bind_fit(py::module_& module) {
   module.def("fit", &fit_rows, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-             py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none());
+             py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
+             py::arg("hessian") = true);
   module.def("project", &project_rows);
 }
 

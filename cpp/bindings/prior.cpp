@@ -4,13 +4,12 @@
 
 #include "arrays.hpp"
 #include "glbcore/curvature.hpp"
-#include "glbcore/scoring.hpp"
 
 namespace glbcore::bindings {
 namespace {
 
 Values values_of(py::handle owner, const char* name, Index size) {
-  const py::object array = owner.attr(name);
+  const py::object array = field(owner, name);
   const double* data = view(array, {size}, name);
   return Values(data, data + size);
 }
@@ -23,7 +22,7 @@ py::array_t<double> vector_of(const Values& values) {
 struct FitInputs {
   FitInputs(py::handle problem, py::handle table, py::handle given, py::handle beliefs,
             py::handle bound)
-      : link(link_of(problem.attr("link"))) {
+      : link(link_of(field(problem, "link"))) {
     keeper.attribute(table, "features", {any, any});
     const Rows rows = rows_of(keeper.last());
     const Index dim = rows.dim;
@@ -35,28 +34,30 @@ struct FitInputs {
         blocks > 0 && std::all_of(owners, owners + rows.count, [=](Index k) { return k < blocks; }),
         "blocks");
 
-    const py::object family = problem.attr("link");
-    const double noise = family.attr("noise").cast<double>();
+    const py::object family = field(problem, "link");
+    const double noise = field(family, "noise").cast<double>();
     data = {{rows, keeper.attribute(table, "rewards", {rows.count})},
             owners,
             blocks,
-            problem.attr("n_arms").cast<Index>() > 0,
+            field(problem, "n_arms").cast<Index>() > 0,
             nullptr,
             0,
-            family.attr("dispersed").cast<bool>() ? 0.0 : noise * noise};
+            field(family, "dispersed").cast<bool>() ? 0.0 : noise * noise};
     units = {values_of(given, "typical", dim), values_of(given, "reach", dim),
              values_of(given, "scale", dim), values_of(given, "intercept", dim)};
-    const auto belief = [&](const char* name) { return beliefs.attr(name).cast<double>(); };
-    hyperprior = {belief("base"),    belief("shared"), belief("level"),
-                  belief("effect"),  belief("season"), belief("kinship"),
-                  belief("largest"), belief("doubt"),  belief("caution")};
+    const auto belief = [&](const char* name) { return field(beliefs, name).cast<double>(); };
+    hyperprior = {belief("base"),       belief("shared"),      belief("level"),
+                  belief("effect"),     belief("season"),      belief("kinship"),
+                  belief("largest"),    belief("doubt"),       belief("caution"),
+                  belief("trial_rows"), belief("trial_share"), belief("untried")};
   }
 
   Prior prior_of(py::handle prior) const {
     const Index size = data.sample.rows.dim + 1;
-    const auto number = [&](const char* name) { return prior.attr(name).cast<double>(); };
+    const auto number = [&](const char* name) { return field(prior, name).cast<double>(); };
     return {values_of(prior, "mean", size), values_of(prior, "variance", size),
-            number("shared_variance"), number("season_variance"), number("dispersion")};
+            values_of(prior, "owed", size), number("shared_variance"),
+            number("season_variance"),      number("dispersion")};
   }
 
   Keeper keeper;
@@ -67,12 +68,20 @@ struct FitInputs {
   Posterior out;
 };
 
-py::object units_of_rows(py::handle matrix, double fence) {
+py::object units_of_rows(py::handle matrix, py::handle given) {
+  const Fence fence{field(given, "distance").cast<double>(), field(given, "codes").cast<Index>()};
+  require(fence.codes >= 0, "fence");
   const Rows rows = rows_of(matrix);
-  require(all_within(rows.data, rows.count * rows.dim, -max_feature, max_feature), "rows");
+  require(in_range(rows), "rows");
   const Units units = unlocked([&] { return learn_units(rows, fence); });
   return interface_type("Units")(vector_of(units.typical), vector_of(units.reach),
                                  vector_of(units.scale), vector_of(units.intercept));
+}
+
+bool any_stray(py::handle matrix, py::handle typical, py::handle reach) {
+  const Rows rows = rows_of(matrix);
+  return first_stray(rows, 0, view(typical, {rows.dim}, "typical"),
+                     view(reach, {rows.dim}, "reach")) < rows.count;
 }
 
 py::object prior_of_rows(py::handle problem, py::handle table, py::handle units,
@@ -87,7 +96,8 @@ py::object prior_of_rows(py::handle problem, py::handle table, py::handle units,
     return learn_prior(in.data, in.link, in.units, in.hyperprior, from ? &*from : nullptr, in.out);
   });
   return interface_type("Prior")(vector_of(prior.mean), vector_of(prior.variance),
-                                 prior.shared_variance, prior.season_variance, prior.dispersion);
+                                 vector_of(prior.owed), prior.shared_variance,
+                                 prior.season_variance, prior.dispersion);
 }
 
 void refit_blocks(py::handle problem, py::handle table, py::handle units, py::handle hyperprior,
@@ -111,6 +121,7 @@ void grow(py::handle factor, py::handle matrix, py::handle theta, py::handle lin
 
 void bind_prior(py::module_& module) {
   module.def("learn_units", &units_of_rows);
+  module.def("has_strays", &any_stray);
   module.def("learn_prior", &prior_of_rows);
   module.def("fit_under_prior", &refit_blocks);
   module.def("grow_factor", &grow);

@@ -4,19 +4,19 @@
 namespace glbcore::bindings {
 namespace {
 
-/// Calls `task(i, set)` for each set of a batch, on several threads and without the GIL.
+/// Calls `task(first, count)` for runs of sets that cover a batch, each at most `rule.bulk` long,
+/// on several threads and without the GIL.
 template <typename Task>
-void each_set(const Rule& rule, const Batch& batch, Task task) {
+void each_run(const Rule& rule, const Batch& batch, Task task) {
   if (batch.count == 0) return;
   const double flops = rule.flops(batch.offsets[batch.count] / batch.count);
-  const Index chunk = 1 + static_cast<Index>(2e5 / flops);
+  const Index bulk = rule.bulk(batch), chunk = bulk * (1 + static_cast<Index>(2e5 / flops) / bulk);
   unlocked([&] {
     parallel_for((batch.count + chunk - 1) / chunk, flops * static_cast<double>(batch.count),
                  [&](Index part) {
-                   for (Index i = part * chunk; i < std::min(batch.count, (part + 1) * chunk);
-                        ++i) {
-                     task(i, rule.set(batch, i));
-                   }
+                   const Index end = std::min(batch.count, (part + 1) * chunk);
+                   for (Index i = part * chunk; i < end; i += bulk)
+                     task(i, std::min(bulk, end - i));
                    checkpoint(flops * static_cast<double>(chunk));
                  });
   });
@@ -27,7 +27,11 @@ py::object choose(const BoundRule& self, py::handle arms, py::handle available, 
   const std::optional<ArmSet> set = self.try_set(arms, available);
   const Index number = try_id(id);
   if (!set || number < 0) return py::none();
-  return self.decision(number, self.rule().choose(*set, uniform(self.key(), number)), version);
+  try {
+    return self.decision(number, self.rule().choose(*set, uniform(self.key(), number)), version);
+  } catch (const OutOfRange&) {
+    return py::none();
+  }
 }
 
 py::tuple choose_many(const BoundRule& self, py::handle features, py::handle offsets,
@@ -36,23 +40,41 @@ py::tuple choose_many(const BoundRule& self, py::handle features, py::handle off
   const Index* numbers = view<const Index>(ids, {batch.count}, "ids");
   py::array_t<Index> arms(batch.count);
   py::array_t<double> chances(batch.count);
-  each_set(
+  each_run(
       self.rule(), batch,
-      [&, arm = arms.mutable_data(), chance = chances.mutable_data()](Index i, const ArmSet& set) {
-        const Choice choice = self.rule().choose(set, uniform(self.key(), numbers[i]));
-        arm[i] = choice.arm;
-        chance[i] = choice.probability;
+      [&, arm = arms.mutable_data(), chance = chances.mutable_data()](Index first, Index count) {
+        double uniforms[Rule::max_bulk] = {};
+        Choice choices[Rule::max_bulk];
+        for (Index i = 0; i < count; ++i) uniforms[i] = uniform(self.key(), numbers[first + i]);
+        self.rule().choose_many(batch, first, count, uniforms, choices);
+        for (Index i = 0; i < count; ++i) {
+          arm[first + i] = choices[i].arm;
+          chance[first + i] = choices[i].probability;
+        }
       });
   return py::make_tuple(arms, chances);
 }
 
-template <void (Rule::*Method)(const ArmSet&, double*) const>
-py::array_t<double> per_arm(const BoundRule& self, py::handle features, py::handle offsets,
-                            py::handle available) {
+py::array_t<double> probabilities(const BoundRule& self, py::handle features, py::handle offsets,
+                                  py::handle available) {
+  offsets_of(offsets);
   const Batch batch = self.batch(features, offsets, available);
   py::array_t<double> result(batch.offsets[batch.count]);
-  each_set(self.rule(), batch, [&, out = result.mutable_data()](Index i, const ArmSet& set) {
-    (self.rule().*Method)(set, out + batch.offsets[i]);
+  each_run(self.rule(), batch, [&, out = result.mutable_data()](Index first, Index count) {
+    self.rule().probabilities_many(batch, first, count, out + batch.offsets[first]);
+  });
+  return result;
+}
+
+py::array_t<double> design_scales(const BoundRule& self, py::handle features, py::handle offsets,
+                                  py::handle available) {
+  const Batch batch = self.batch(features, offsets, available);
+  py::array_t<double> result(batch.offsets[batch.count]);
+  each_run(self.rule(), batch, [&, out = result.mutable_data()](Index first, Index count) {
+    for (Index i = first; i < first + count; ++i) {
+      const ArmSet set = self.rule().set(batch, i);
+      self.rule().design_scales(set, out + batch.offsets[i]);
+    }
   });
   return result;
 }
@@ -64,8 +86,8 @@ void bind_rule(py::module_& module) {
       .def(py::init<py::handle, py::handle>())
       .def("choose", &choose)
       .def("choose_many", &choose_many)
-      .def("probabilities", &per_arm<&Rule::probabilities>)
-      .def("design_scales", &per_arm<&Rule::design_scales>);
+      .def("probabilities", &probabilities)
+      .def("design_scales", &design_scales);
 }
 
 }  // namespace glbcore::bindings

@@ -14,8 +14,8 @@ enum Outcome : int { recorded = 0, switch_due = 1, declined = 2 };
 class BoundRunner {
  public:
   BoundRunner(py::handle problem, py::handle stint, py::handle ledger)
-      : rule_(problem, stint.attr("rule")) {
-    const py::tuple range = problem.attr("link").attr("accepted");
+      : rule_(problem, field(stint, "rule"), field(stint, "online").is_none()) {
+    const py::tuple range = field(field(problem, "link"), "accepted");
     low_ = range[0].cast<double>();
     high_ = range[1].cast<double>();
     core_.rule = rule_.rule();
@@ -23,14 +23,21 @@ class BoundRunner {
     core_.scratch.resize(static_cast<std::size_t>(update_scratch(core_.rule.dim) + core_.rule.dim));
     bind_ledger(ledger);
     bind_stint(stint);
-    if (!stint.attr("online").is_none()) bind_baseline(stint, ledger);
+    if (!field(stint, "online").is_none()) bind_baseline(stint, ledger);
+    if (const py::object probing = field(stint, "probing"); !probing.is_none())
+      bind_prober(probing, ledger);
   }
 
   bool due() const { return core_.due(); }
 
   py::object select(py::handle arms, py::handle available) {
     const std::optional<ArmSet> set = rule_.try_set(arms, available);
-    const std::optional<Choice> choice = set ? core_.select(*set) : std::nullopt;
+    std::optional<Choice> choice;
+    try {
+      if (set) choice = core_.select(*set);
+    } catch (const OutOfRange&) {
+      return py::none();
+    }
     if (!choice) return py::none();
     return rule_.decision(core_.ledger.counts->rounds - 1, *choice, core_.ledger.counts->version);
   }
@@ -70,7 +77,8 @@ class BoundRunner {
 
   Index play(py::handle features, py::handle offsets, py::handle available, py::handle rewards,
              Index start, py::handle arms, py::handle probabilities, py::handle versions) {
-    const Batch batch = rule_.batch(features, offsets, available);
+    Batch batch = rule_.batch(features, offsets, available);
+    batch.limit = rule_.is_unit_ball() ? 0.0 : max_feature;
     require(start >= 0 && start <= batch.count, "start");
     const double* outcomes = view_or_null(rewards, {batch.offsets[batch.count]}, "rewards");
     const Runner::Output out{view<Index>(arms, {batch.count}, "arms"),
@@ -105,27 +113,22 @@ class BoundRunner {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
     core_.schedule = {keeper_.structure<Progress>(stint, "progress"),
                       *keeper_.structure<Progress>(stint, "limits"),
-                      stint.attr("deadline").cast<Index>(),
-                      stint.attr("plain_gain").cast<double>()};
-    if (const py::object tracker = stint.attr("tracker"); !tracker.is_none()) {
+                      field(stint, "deadline").cast<Index>(),
+                      field(stint, "plain_gain").cast<double>()};
+    if (const py::object tracker = field(stint, "tracker"); !tracker.is_none()) {
       core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
                        keeper_.attribute(tracker, "theta", {blocks, dim}),
-                       tracker.attr("scale").cast<double>()};
+                       field(tracker, "scale").cast<double>()};
     }
   }
 
   void bind_baseline(py::handle stint, py::handle ledger) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
-    const py::object online = stint.attr("online"), index = stint.attr("rule").attr("index");
-    const py::object table = ledger.attr("table");
-    const int kind = online.attr("kind").cast<int>();
-    logged_ = ledger.attr("n_logged").cast<Index>();
+    const py::object online = field(stint, "online"), index = field(field(stint, "rule"), "index");
+    const int kind = field(online, "kind").cast<int>();
     require(kind >= 0 && kind <= static_cast<int>(Baseline::ecolog), "baseline");
-    require(logged_ >= 0 && logged_ < (Index{1} << 60), "n_logged");
-
-    const Index rows = logged_ + core_.ledger.capacity;
     const auto constant = [&](const char* name) {
-      return online.attr("constants").attr(name).cast<double>();
+      return field(field(online, "constants"), name).cast<double>();
     };
     core_.step = make_baseline(
         static_cast<Baseline>(kind), core_.rule,
@@ -137,9 +140,27 @@ class BoundRunner {
          keeper_.attribute<double>(online, "matrix", {blocks, dim, dim}),
          keeper_.attribute<double>(online, "vectors", {blocks, 2, dim}),
          keeper_.attribute<double>(online, "sums", {blocks, 3})},
-        {keeper_.attribute(table, "features", {rows, dim}),
-         keeper_.attribute(table, "rewards", {rows}),
-         keeper_.attribute<const std::uint16_t>(table, "blocks", {rows}), logged_});
+        history_of(ledger));
+  }
+
+  void bind_prober(py::handle probing, py::handle ledger) {
+    const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
+    core_.prober.emplace(
+        core_.rule, history_of(ledger), keeper_.attribute<double>(probing, "theta", {blocks, dim}),
+        keeper_.attribute<double>(probing, "factor", {blocks, dim, dim}),
+        field(probing, "ridge").cast<double>(), field(probing, "tolerance").cast<double>());
+    core_.index_is_new = field(probing, "index_is_new").cast<bool>();
+  }
+
+  History history_of(py::handle ledger) {
+    const py::object table = field(ledger, "table");
+    logged_ = field(ledger, "n_logged").cast<Index>();
+    require(logged_ >= 0 && logged_ < (Index{1} << 60), "n_logged");
+    const Index rows = logged_ + core_.ledger.capacity;
+    return {keeper_.attribute(table, "features", {rows, core_.rule.dim}),
+            keeper_.attribute(table, "rewards", {rows}),
+            keeper_.attribute<const std::uint16_t>(table, "blocks", {rows}),
+            keeper_.attribute<const std::uint8_t>(table, "probed", {rows}), logged_};
   }
 
   BoundRule rule_;

@@ -62,7 +62,7 @@ def test_kernels(core, seed):
 
     attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12, y, y)
     attempt(rng, core.grow_factor, eye.copy(), X, theta, link, 1.0)
-    attempt(rng, core.learn_units, X, 10.0)
+    attempt(rng, core.learn_units, X, tuning.FENCE)
     attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)
     attempt(rng, core.project, X, y, link, 1.0, theta, 0 * theta, eye, 0.5, False)
     attempt(rng, core.g_optimal_design, X, 0.01)

@@ -27,7 +27,7 @@ def case(request, backend, rng):
     )
     table = Table(X, y, np.zeros(N), arms.astype(np.uint16), np.zeros(N, bool))
     core, problem = _backends.resolve(backend), Problem(3, family_of(LINKS[name][0]), ARMS)
-    units, hyperprior = core.learn_units(X, 10.0), tuning.hyperprior(True, N)
+    units, hyperprior = core.learn_units(X, tuning.FENCE), tuning.hyperprior(True, N)
     bound, prior = Bound.prior(problem, 1.0, 1.0), None
     for _ in range(5):
         prior = core.learn_prior(problem, table, units, hyperprior, prior, SEASONS, bound)
@@ -65,9 +65,13 @@ def test_the_fit_is_the_dense_posterior_at_a_fixed_point_of_the_evidence(case):
     assert_allclose(X @ bound.theta.T, Z @ (w[:3] + deltas).T, atol=2e-3)
     assert_allclose(deltas[-1], 0, atol=1e-4)
 
+    varied = N / ARMS * Z[:, 1:].var(axis=0) / 4
+    owed = np.minimum(h.trial_share * np.r_[N / ARMS, varied], h.trial_rows)
+    assert_allclose(prior.owed[[0, 1, 3]], owed, rtol=0.01)
     for arm, factor in enumerate(bound.factor):
         rows = table.blocks == arm
-        wide = np.r_[max(block[0], h.doubt * span), block[1:]]
+        lacking = 0 if rows.any() else prior.owed[[0, 1, 3]] / h.trial_rows
+        wide = np.r_[max(block[0], h.doubt * span), block[1:]] + h.untried * span * lacking**2
         covariance = linalg.inv((Z[rows].T * weights[rows]) @ Z[rows] + np.diag(1 / wide))
         assert_allclose(
             ((X @ factor.T) ** 2).sum(axis=1), (Z @ covariance * Z).sum(axis=1), rtol=0.03
@@ -112,8 +116,8 @@ def test_a_block_is_refitted_under_the_prior_and_the_others_stay(case):
 def test_units_find_a_set_that_sums_to_one(backend, rng):
     core, shares = _backends.resolve(backend), rng.dirichlet([1, 1, 1], 300)
     X = np.column_stack([rng.random(300), shares * [1, 1e3, -1e-3], rng.normal(size=300)])
-    assert_allclose(X @ core.learn_units(X, 10.0).intercept, 1, atol=1e-6)
-    assert not core.learn_units(np.delete(X, 1, axis=1), 10.0).intercept.any()
+    assert_allclose(X @ core.learn_units(X, tuning.FENCE).intercept, 1, atol=1e-6)
+    assert not core.learn_units(np.delete(X, 1, axis=1), tuning.FENCE).intercept.any()
 
 
 @pytest.mark.parametrize("share", [0.001, 0.2, 0.7])
@@ -122,7 +126,7 @@ def test_a_code_is_a_stray_and_a_heavy_tail_is_not(backend, rng, code, share):
     X = np.column_stack([rng.integers(1, 5, 5000), rng.random(5000) < 0.3, rng.normal(size=5000)])
     coded = rng.random(X.shape) < share
     X = np.column_stack([np.where(coded, code, X), rng.lognormal(0, 1.5, 5000), np.ones(5000)])
-    units = _backends.resolve(backend).learn_units(X, 10.0)
+    units = _backends.resolve(backend).learn_units(X, tuning.FENCE)
     strays = np.abs(X - units.typical) > units.reach
     assert (strays == np.column_stack([coded, np.zeros((5000, 2), bool)])).all()
     assert_allclose(units.scale[:3], [1.12, 0.5, 1], rtol=0.3)

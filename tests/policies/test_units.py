@@ -87,7 +87,7 @@ def test_an_arm_without_history_is_tried(cls, rng, link, per_arm):
 
 def test_an_arm_that_is_masked_at_first_is_tried_though_the_leader_stands_far_out(cls, rng):
     rewards, available = (
-        rng.random((16_000, 8)) < [*[0.1] * 6, 0.2, 0.3],
+        rng.random((16_000, 8)) < [*[0.01] * 6, 0.3, 0.5],
         np.ones((16_000, 8), bool),
     )
     available[:8000, 7] = False
@@ -122,3 +122,39 @@ def test_groups_keep_their_own_best_arms(cls, rng):
     X = np.column_stack([np.eye(6)[group], rng.normal(size=(16_000, 5))])
     arms = campaign(cls, X, rng.random((16_000, 6)) < 0.1 + 0.15 * X[:, :6])
     assert (arms[-1] == group[-2000:]).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"), [([0, 1], [97, 98, 99]), ([1, 2, 3], [-997, -998, -999, 9999])]
+)
+def test_several_codes_beside_few_values(cls, rng, values, codes):
+    x, coded = rng.choice(values, 4000), rng.random(4000) < 0.1
+    best = x == values[0]
+    rewards = rng.random((4000, 2)) < np.where(best[:, None] == [False, True], 0.7, 0.3)
+    X = np.column_stack([np.ones(4000), np.where(coded, rng.choice(codes, 4000), x)])
+    assert (campaign(cls, X, rewards)[-1] == best[-500:])[~coded[-500:]].mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, far: np.where(far, 35, rng.choice([10, 12], len(far))),
+        lambda rng, far: np.where(far, 299, rng.choice([0, 5, 10], len(far))),
+        lambda rng, far: np.where(far, 0, rng.normal(1.7e9, 1e6, len(far))),
+        lambda rng, far: np.where(far, 100, 1) * rng.uniform(5, 10, len(far)),
+    ],
+    ids=["tiers", "premium", "never", "businesses"],
+)
+@pytest.mark.parametrize("share", [0.05, 0.4])
+def test_far_values_that_matter_are_not_taken_for_codes(cls, rng, draw, share):
+    far = rng.random(8000) < share
+    rewards = rng.random((8000, 2)) < np.where(far[:, None] == [False, True], 0.7, 0.3)
+    arms = campaign(cls, np.column_stack([np.ones(8000), draw(rng, far)]), rewards)[-1]
+    assert min(arms[far[-1000:]].mean(), 1 - arms[~far[-1000:]].mean()) > 0.9
+
+
+def test_a_segment_that_appears_later_is_tried_on_the_losing_arm(cls, rng):
+    new = (np.arange(32_000) >= 12_000) & (rng.random(32_000) < 0.3)
+    rewards = rng.random((32_000, 2)) < np.where(new[:, None], [0.3, 0.6], [0.3, 0.1])
+    arms = campaign(cls, np.column_stack([np.ones(32_000), new]), rewards)
+    assert arms[-1][new[-4000:]].mean() > 0.9

@@ -80,18 +80,33 @@ def _right_share(study, column, rng):
     return shares
 
 
-@pytest.mark.parametrize("shared", [False, True], ids=["per-arm", "arm features"])
-@pytest.mark.parametrize("first", [0, 2], ids=["from the start", "later"])
+@pytest.mark.parametrize(
+    ("shared", "first", "every"),
+    [(False, 0, 10), (False, 0, 100), (False, 2, 10), (True, 0, 100), (True, 2, 10)],
+)
 @pytest.mark.parametrize("code", [99, -9999, 10**15])
-def test_a_code_is_reported_and_the_feature_still_counts(tmp_path, rng, code, first, shared):
+def test_a_code_is_reported_and_the_feature_still_counts(tmp_path, rng, code, shared, first, every):
     arms = pl.DataFrame({"arm": ["a", "b"], "dose": [0, 1]}) if shared else None
     study = Study.create(tmp_path / "s.db", ["a", "b"], arm_features=arms, seed=0)
 
     def column(size, cohort):
-        return {"size": np.where((np.arange(500) % 10 == 0) & (cohort >= first), code, size)}
+        return {"size": np.where((np.arange(500) % every == 0) & (cohort >= first), code, size)}
 
-    with pytest.warns(RuntimeWarning, match="column 'size': 50 far from the values"):
+    with pytest.warns(RuntimeWarning, match=f"column 'size': {500 // every} far from the"):
         assert min(_right_share(study, column, rng)[2:]) > 0.85
+
+
+@pytest.mark.parametrize("shared", [False, True], ids=["per-arm", "arm features"])
+def test_common_far_values_are_reported_once_and_still_count(tmp_path, rng, shared):
+    arms = pl.DataFrame({"arm": ["a", "b"], "dose": [0, 1]}) if shared else None
+    study, right = Study.create(tmp_path / "s.db", ["a", "b"], arm_features=arms, seed=0), None
+    with pytest.warns(RuntimeWarning, match="far from the rest") as told:  # noqa: PT031
+        for start in range(0, 1500, 500):
+            price = rng.choice([9.99, 12.99, 99], 500)
+            assigned = study.assign(pl.DataFrame({"id": np.arange(500) + start, "price": price}))
+            right = (assigned["arm"] == "a").to_numpy() == (price > 20)
+            study.record(assigned.with_columns(reward=rng.random(500) < np.where(right, 0.7, 0.3)))
+    assert (len(told), right.mean() > 0.9) == (1, True)
 
 
 @pytest.mark.parametrize("step", [600, 604_800], ids=["adjoining", "weekly"])

@@ -19,13 +19,6 @@ struct BaselineState {
   double *theta, *factor, *width, *matrix, *vectors, *sums;
 };
 
-/// The ledger's columns with the `logged` rows that stand before the decisions.
-struct History {
-  const double *features, *rewards;
-  const std::uint16_t* blocks;
-  Index logged;
-};
-
 std::unique_ptr<OnlineStep> make_baseline(Baseline kind, const Rule& rule,
                                           const BaselineConstants& constants,
                                           const BaselineState& state, const History& history);

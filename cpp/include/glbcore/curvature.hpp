@@ -6,8 +6,8 @@
 
 namespace glbcore {
 
-/// Adds all rows to the lower triangle of `matrix` and to its factor. Responses are the weights.
-/// If it is interrupted, neither has changed.
+/// Adds all rows, of either precision, to the lower triangle of `matrix` and to its factor.
+/// Responses are the weights. If it is interrupted, neither has changed.
 void add_rows(double* matrix, double* factor, const Sample& sample);
 
 /// The factor of ridge I + sum of slope(x . theta) xx'.

@@ -8,8 +8,11 @@ namespace glbcore {
 /// Minimises the summed loss plus ridge/2 |theta|^2 by Newton's method with a line search.
 ///
 /// It stops when the squared Newton decrement is below `tolerance` times the size of the loss,
-/// and then takes that last step. `start` may be null.
+/// and then takes that last step. `start` may be null, and the rows may have either precision.
+///
+/// Large problems begin with quasi-Newton steps, and may end with them unless `with_hessian` is
+/// set. The estimate then has no Hessian and no factor.
 Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
-             double tolerance);
+             double tolerance, bool with_hessian = true);
 
 }  // namespace glbcore

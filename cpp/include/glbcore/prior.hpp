@@ -13,6 +13,8 @@ namespace glbcore {
 /// A block's parameters are independent, with these means and variances, given theta_0.
 struct Prior {
   Values mean, variance;
+  /// For each parameter, the rows that an arm must have seen before it counts as tried there.
+  Values owed;
   double shared_variance;  ///< Of the slopes of theta_0.
   double season_variance;
   double dispersion;  ///< A reward's variance over the link's slope.
@@ -21,6 +23,7 @@ struct Prior {
 /// What is believed before any data. `Hyperprior` of the Python layer describes the fields.
 struct Hyperprior {
   double base, shared, level, effect, season, kinship, largest, doubt, caution;
+  double trial_rows, trial_share, untried;
 };
 
 struct Observations {

@@ -5,6 +5,7 @@
 // its vector; with one model per arm, arm k is block k and all share one vector, the context.
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "glbcore/link.hpp"
@@ -39,8 +40,14 @@ struct Design {
 struct ArmSet {
   const double* features;
   Index size;
-  const std::uint8_t* available;  ///< Null when all are. At least one is.
+  const std::uint8_t* available;   ///< Null when all are. At least one is.
+  const float* singles = nullptr;  ///< In place of `features`.
+  /// If positive, a rule that `screens` the set checks on the way that no feature is larger.
+  double limit = 0.0;
 };
+
+/// What that check throws.
+struct OutOfRange {};
 
 /// Arm sets laid end to end: set i has the arms offsets[i] to offsets[i + 1].
 struct Batch {
@@ -48,6 +55,9 @@ struct Batch {
   const Index* offsets;
   Index count;
   const std::uint8_t* available;
+  const float* singles = nullptr;  ///< In place of `features`.
+  /// If positive, a runner checks on the way that no feature is larger.
+  double limit = 0.0;
 };
 
 struct Choice {
@@ -55,6 +65,8 @@ struct Choice {
   double probability;
   bool probed;
 };
+
+class PerArm;
 
 struct Rule {
   Index dim = 0;
@@ -75,12 +87,28 @@ struct Rule {
   std::optional<Bound> gap;
   Design design;
 
+  // What `prepare` finds.
+  std::shared_ptr<const PerArm> per_arm;
+  bool outright = false;
+
+  /// Copies the numbers into a faster form, if there is one. They must not change afterwards.
+  void prepare();
+  /// Whether sets of this size are narrowed down by a cheap first pass.
+  bool screens(Index arms) const;
+  /// The number of sets that the two bulk calls take at most, and work best on.
+  Index bulk(const Batch& batch) const;
+  static constexpr Index max_bulk = 192;
+
   Index blocks() const { return n_arms > 0 ? n_arms : 1; }
   ArmSet set(const Batch& batch, Index i) const;
 
   /// Draws an arm, given a uniform number in [0, 1).
   Choice choose(const ArmSet& set, double uniform) const;
   void probabilities(const ArmSet& set, double* out) const;
+  /// The same, to the bit, for `count` sets from `first` on. `out` is for those sets alone.
+  void choose_many(const Batch& batch, Index first, Index count, const double* uniforms,
+                   Choice* out) const;
+  void probabilities_many(const Batch& batch, Index first, Index count, double* out) const;
   /// Writes the factor by which the design scales each arm, and -1 for those it never sees.
   void design_scales(const ArmSet& set, double* out) const;
   /// A rough count of the operations in one choice.

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "glbcore/probing.hpp"
 #include "glbcore/rule.hpp"
 
 namespace glbcore {
@@ -58,6 +59,9 @@ struct Runner {
   Schedule schedule{};
   std::optional<Tracker> tracker;
   std::unique_ptr<OnlineStep> step;
+  std::optional<Prober> prober;
+  /// Whether the learner must see the probes that come before the next ordinary round.
+  bool index_is_new = false;
   Values scratch;  ///< For `update_factor`, and one context.
 
   bool due() const;
@@ -77,7 +81,12 @@ struct Runner {
   };
   /// Decides the sets from `start` on while `ready()`, and returns the first one left.
   /// With `rewards`, one for each arm, the chosen arm's follows each decision at once.
+  /// Returns -1 on meeting a feature beyond the batch's limit.
   Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
+
+ private:
+  void record(const ArmSet& set, const Choice& choice);
+  void take_in_probe(Index id);
 };
 
 }  // namespace glbcore

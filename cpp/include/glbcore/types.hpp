@@ -5,6 +5,7 @@
 // row-major and dense. The core trusts sizes and indices: its callers check them.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -19,9 +20,16 @@ struct Rows {
   Index count = 0;
   Index dim = 0;
   const Index* picks = nullptr;
+  /// In place of `data`, for those routines that say that they read single precision.
+  const float* singles = nullptr;
 
   Index source(Index i) const { return picks != nullptr ? picks[i] : i; }
   const double* operator[](Index i) const { return data + source(i) * dim; }
+  /// Copies row i, from either precision.
+  void read(Index i, double* out) const {
+    const Index first = source(i) * dim;
+    singles ? std::copy_n(singles + first, dim, out) : std::copy_n(data + first, dim, out);
+  }
 };
 
 /// Rows with one response each. All three arrays are indexed like the matrix, before picking.

@@ -17,9 +17,18 @@ struct Units {
   Values intercept;
 };
 
-/// A value is a stray if it lies `fence` times further out than the bulk of the column's distinct
-/// values, and beyond a gap. A code thus counts once, however often it was typed.
-Units learn_units(const Rows& rows, double fence);
+/// A value is a stray if it lies `distance` times further out than the bulk of its column, and
+/// beyond a gap. The bulk is the distinct values, so that a code counts once however often it was
+/// typed, less the furthest tenth or the furthest `codes`.
+struct Fence {
+  double distance;
+  Index codes;
+};
+
+Units learn_units(const Rows& rows, const Fence& fence);
+
+/// The first row from `start` on that has a stray, or else the number of rows.
+Index first_stray(const Rows& rows, Index start, const double* typical, const double* reach);
 
 /// Copies x, with `typical` in the place of each stray.
 inline void replace_strays(const double* x, Index dim, const double* typical, const double* reach,

@@ -15,10 +15,11 @@ void add_rows(double* matrix, double* factor, const Sample& sample) {
   Matrix fresh;
   if (4 * rows.count < dim || !try_factor(total, fresh, 1e-6)) {
     fresh = MatrixView(factor, dim, dim);
-    Vector scratch(update_scratch(dim));
+    Vector scratch(update_scratch(dim)), x(dim);
     for (Index i = 0; i < rows.count; ++i) {
+      rows.read(i, x.data());
       const double weight = sample.responses ? sample.responses[rows.source(i)] : 1.0;
-      update_factor(fresh.data(), dim, rows[i], weight, scratch.data());
+      update_factor(fresh.data(), dim, x.data(), weight, scratch.data());
       checkpoint(static_cast<double>(4 * dim * (dim + 32)));
     }
   }

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "fitting/descent.hpp"
 #include "fitting/line_search.hpp"
 #include "fitting/link_terms.hpp"
 #include "fitting/moments.hpp"
@@ -18,13 +19,8 @@ constexpr Index thinning = 8;
 Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
   const Rows& rows = sample.rows;
   if (rows.count < thinning * std::max<Index>(256, 20 * rows.dim)) return Vector::Zero(rows.dim);
-  std::vector<Index> picks(static_cast<std::size_t>(rows.count / thinning));
-  const auto count = static_cast<Index>(picks.size());
-  // The offset within each group varies, in case the rows follow a pattern.
-  for (Index i = 0; i < count; ++i) picks[i] = rows.source(i * thinning + i * i / 3 % thinning);
-  Sample thinned = sample;
-  thinned.rows = {rows.data, count, rows.dim, picks.data()};
-  return VectorView(fit(thinned, link, ridge, nullptr, 1e-3).theta.data(), rows.dim);
+  const Thinned thinned(sample, rows.count / thinning);
+  return VectorView(fit(thinned.sample, link, ridge, nullptr, 1e-3, false).theta.data(), rows.dim);
 }
 
 double total_loss_at_zero(const Sample& sample, const Link& link) {
@@ -36,17 +32,31 @@ double total_loss_at_zero(const Sample& sample, const Link& link) {
 }  // namespace
 
 Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
-             double tolerance) {
+             double tolerance, bool with_hessian) {
   const Rows& rows = sample.rows;
   Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);
+  Estimate estimate;
+  Descent descent;
+  // A warm start is only a Newton step or two from its end, which is cheap unless it is wide.
+  if (rows.dim >= 12 && rows.count * rows.dim >= 100000 &&
+      !(start && (with_hessian || rows.dim < 64))) {
+    descent = descend(sample, link, ridge, tolerance, !with_hessian, theta);
+    estimate.iterations = descent.iterations;
+    if (descent.converged && !with_hessian) {
+      estimate.theta = to_values(theta);
+      estimate.converged = true;
+      return estimate;
+    }
+  }
+
   Moments here = penalised_loss(sample, link, ridge, theta);
   // A start that fits worse than zero may lie in a flat tail, where Newton's steps are useless.
   if (!theta.isZero(0.0) && !(here.loss <= total_loss_at_zero(sample, link))) {
     theta.setZero();
+    descent.converged = false;
     here = penalised_loss(sample, link, ridge, theta);
   }
 
-  Estimate estimate;
   Matrix factor;
   double last_log_det = infinity, last_decrement = infinity, last_loss = infinity;
   for (;; ++estimate.iterations) {
@@ -56,8 +66,15 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
 
     // One huge row can make the decrement tiny far from the optimum, while its curvature still
     // falls by a factor of e at each step. So the Hessian must have settled as well.
-    const bool settled = std::abs(new_log_det - last_log_det) < 0.1;
-    if (decrement == 0.0 || (settled && decrement <= tolerance * here.magnitude)) {
+    const bool settled =
+        std::abs(new_log_det - last_log_det) < 0.1 ||
+        (descent.converged && (here.hessian.diagonal() - descent.least_diagonal).minCoeff() >= 0.0);
+    // Convergence is quadratic by then, so theta alone can do without a pass that only confirms it.
+    const double next = decrement * std::pow(decrement / last_decrement, 2);
+    const bool foreseen = !with_hessian && decrement < 1e-3 * last_decrement &&
+                          last_decrement < infinity &&
+                          next <= std::pow(tolerance, 1.5) * here.magnitude;
+    if (decrement == 0.0 || (settled && (foreseen || decrement <= tolerance * here.magnitude))) {
       theta += step;
       estimate.converged = true;
       break;
@@ -71,11 +88,12 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
       there = penalised_loss(sample, link, ridge, trial);
       return there.loss;
     };
-    if (stalled || estimate.iterations == max_iterations ||
+    if (stalled || estimate.iterations >= max_iterations ||
         !backtrack(here.loss, decrement, loss_rounding * here.magnitude, value_at)) {
       estimate.converged = decrement <= 1e-6 * here.magnitude;
       break;
     }
+    descent.converged = false;
     last_log_det = new_log_det;
     last_decrement = decrement;
     last_loss = here.loss;

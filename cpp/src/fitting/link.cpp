@@ -36,8 +36,7 @@ GLBCORE_INLINE Terms mirror(Pack z, Pack y, double top, Pack b, Pack mean, Pack 
   return {madd(limit, z, b), limit + if_at_most(z, 0.0, mean, -mean), slope};
 }
 
-GLBCORE_INLINE Terms logistic(Pack z, Pack y, double trials) {
-  const Pack e = exp(max(-abs(z), least_exponent));
+GLBCORE_INLINE Terms logistic(Pack z, Pack y, Pack e, double trials) {
   const Pack one = e + 1.0, two = e + 2.0, inverse = Pack(1.0) / (one * two);
   const Pack upper = two * inverse, mean = e * upper * trials;
   return mirror(z, y, trials, twice_atanh(e * one * inverse) * trials, mean, mean * upper);
@@ -65,9 +64,8 @@ GLBCORE_INLINE Pack mills_ratio(Pack a) {
   return madd(odd, t, even) * inverse;
 }
 
-GLBCORE_INLINE Terms probit(Pack z, Pack y) {
-  const Pack a = min(abs(z), std::sqrt(-2.0 * least_exponent));
-  const Pack density = exp(a * a * -0.5) * normal_peak;
+GLBCORE_INLINE Terms probit(Pack z, Pack y, Pack e) {
+  const Pack a = min(abs(z), std::sqrt(-2.0 * least_exponent)), density = e * normal_peak;
   const Pack mean = density * mills_ratio(a);
   return mirror(z, y, 1.0, density - a * mean, mean, density);
 }
@@ -83,9 +81,14 @@ GLBCORE_INLINE Terms poisson(Pack z, Pack y) {
 
 void loss_terms(const Link& link, Index count, const double* z, const double* y, double* loss,
                 double* residual, double* slope) {
+  // The exponentials get a loop of their own: two short chains overlap, and a long one does not.
+  const auto exponentials = [=](auto exponent_of) {
+    for (Index i = 0; i < count; i += lanes)
+      store(slope + i, moderate_exp(max(exponent_of(load(z + i)), least_exponent)));
+  };
   const auto each = [=](auto terms_of) {
     for (Index i = 0; i < count; i += lanes) {
-      const Terms terms = terms_of(load(z + i), load(y + i));
+      const Terms terms = terms_of(load(z + i), load(y + i), load(slope + i));
       store(loss + i, terms.loss);
       store(residual + i, terms.residual);
       store(slope + i, terms.slope);
@@ -93,18 +96,20 @@ void loss_terms(const Link& link, Index count, const double* z, const double* y,
   };
   switch (link.family) {
     case Family::logistic:
-      return each([trials = link.trials](Pack a, Pack b) { return logistic(a, b, trials); });
+      exponentials([](Pack a) { return -abs(a); });
+      return each([n = link.trials](Pack a, Pack b, Pack e) { return logistic(a, b, e, n); });
     case Family::probit:
-      return each([](Pack a, Pack b) { return probit(a, b); });
+      exponentials([](Pack a) { return a * a * -0.5; });
+      return each([](Pack a, Pack b, Pack e) { return probit(a, b, e); });
     case Family::identity:
-      return each([](Pack a, Pack b) { return identity(a, b); });
+      return each([](Pack a, Pack b, Pack) { return identity(a, b); });
     case Family::poisson:
-      return each([](Pack a, Pack b) { return poisson(a, b); });
+      return each([](Pack a, Pack b, Pack) { return poisson(a, b); });
   }
 }
 
 double loss_at(const Link& link, double z) {
-  double point[lanes] = {z}, zero[lanes] = {}, loss[lanes], unused[lanes];
+  double point[lanes] = {z}, zero[lanes] = {}, loss[lanes], unused[lanes] = {};
   loss_terms(link, 1, point, zero, loss, unused, unused);
   return loss[0];
 }

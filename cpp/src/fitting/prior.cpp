@@ -13,8 +13,8 @@ namespace {
 constexpr int max_newton_steps = 60;
 /// Evidence updates need no pass over the data, so several go with each Newton step.
 constexpr int evidence_steps = 4;
-/// The squared length, in standard errors, of a step that is taken as the last.
-constexpr double newton_tolerance = 1e-2;
+/// The squared length of a last step, in standard errors, for each of a block's parameters.
+constexpr double newton_tolerance = 4e-3;
 /// The prior has settled once no variance changes by more than this, in logarithms.
 constexpr double evidence_tolerance = 0.05;
 /// The rewards that the spread about the overall mean counts as, in the dispersion.
@@ -57,6 +57,7 @@ class Fitter {
         hyperprior_(hyperprior),
         standard_(units, data.per_arm),
         data_(data, standard_, wanted),
+        per_arm_(data.per_arm),
         learning_(wanted == nullptr),
         pooled_(learning_ && data.per_arm),
         estimates_dispersion_(learning_ && data.dispersion == 0.0),
@@ -88,13 +89,19 @@ class Fitter {
       for (int j = 0; learning_ && j < evidence_steps && update_variances(point, newton); ++j) {
         newton = NewtonStep(here, penalty(), point, true);
       }
-      if (newton.decrement <= newton_tolerance) {
+      if (newton.decrement <= newton_tolerance * static_cast<double>(dim_)) {
         point = point.moved(newton.step, 1.0);
         break;
       }
       if (!advance(point, here, newton)) break;
     }
-    write(point, here, out);
+    const Matrix seen =
+        per_arm_ ? data_.rows_seen(point.blocks.rows()) : Matrix(Matrix::Zero(1, dim_));
+    if (learning_) {
+      prior_.owed = to_values(Vector(
+          (hyperprior_.trial_share * seen.colwise().mean()).cwiseMin(hyperprior_.trial_rows)));
+    }
+    write(point, here, seen, out);
     prior_.mean = to_values(point.shared);
     return prior_;
   }
@@ -105,7 +112,7 @@ class Fitter {
     const double span = overall_.span, each = span / standard_.slopes();
     // From above: a variance that starts too small hides the very differences that would raise it.
     Values variance(static_cast<std::size_t>(dim_), pooled_ ? h.level * span : h.shared * each);
-    return {{}, variance, h.shared * each, h.season * span, overall_.dispersion};
+    return {{}, variance, {}, h.shared * each, h.season * span, overall_.dispersion};
   }
 
   Penalty penalty() const {
@@ -221,15 +228,20 @@ class Fitter {
     return true;
   }
 
-  void write(const Parameters& point, const Expansion& here, const Posterior& out) const {
+  void write(const Parameters& point, const Expansion& here, const Matrix& seen,
+             const Posterior& out) const {
     // The prior may pull an estimate, but only an arm's own data may rule it out.
-    Vector precision =
-        VectorView(prior_.variance.data(), dim_).cwiseInverse() / hyperprior_.caution;
-    precision(0) = 1.0 / std::max(prior_.variance[0], hyperprior_.doubt * overall_.span);
+    const Hyperprior& h = hyperprior_;
+    Eigen::ArrayXd variance = h.caution * VectorView(prior_.variance.data(), dim_);
+    variance(0) = std::max(prior_.variance[0], h.doubt * overall_.span);
     Matrix hessian, factor;
     for (Index i = 0; i < point.blocks.rows(); ++i) {
       hessian = here.blocks[i].hessian / prior_.dispersion;
-      hessian.diagonal() += precision;
+      const Eigen::ArrayXd lacking =
+          (VectorView(prior_.owed.data(), dim_) - seen.row(i).transpose()).cwiseMax(0.0) /
+          h.trial_rows;
+      hessian.diagonal().array() +=
+          (variance + h.untried * overall_.span * lacking.square()).inverse();
       force_factor(hessian, factor);
       standard_.to_theta(point.blocks.row(i), out.theta + blocks_[i] * (dim_ - 1));
       standard_.to_factor(factor, out.factor + blocks_[i] * (dim_ - 1) * (dim_ - 1));
@@ -240,7 +252,7 @@ class Fitter {
   const Hyperprior hyperprior_;
   const Standard standard_;
   Standardised data_;
-  const bool learning_, pooled_, estimates_dispersion_;
+  const bool per_arm_, learning_, pooled_, estimates_dispersion_;
   const Index seasons_, dim_;
   Overall overall_;
   std::vector<Index> blocks_;

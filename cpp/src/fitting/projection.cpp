@@ -76,7 +76,7 @@ struct Mismatch : Objective {
     // Where that is indefinite, (2H - T) inverse(2H) (2H - T) stands in: it never is.
     if (!try_factor(hessian, unused)) hessian = common + 0.5 * squared;
     const double value = residual.dot(direction);
-    return {value, value, 2.0 * residual - t.gradient, hessian};
+    return {value, value, 2.0 * residual - t.gradient, hessian, {}};
   }
 };
 

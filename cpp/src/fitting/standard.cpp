@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "glbcore/runtime.hpp"
+#include "machine/simd.hpp"
 
 namespace glbcore {
 namespace {
@@ -41,7 +42,8 @@ Standard::Standard(const Units& units, bool per_arm) : units_(units), per_arm_(p
   const auto dim = static_cast<Index>(units.scale.size());
   const VectorView scale(units.scale.data(), dim), typical(units.typical.data(), dim);
   intercept_ = VectorView(units.intercept.data(), dim);
-  center_ = has_intercept() ? Vector(typical) : Vector(Vector::Zero(dim));
+  has_intercept_ = !intercept_.isZero(0.0);
+  center_ = has_intercept_ ? Vector(typical) : Vector(Vector::Zero(dim));
   slopes_ = std::max(1.0, static_cast<double>((scale.array() > 0.0).count()));
   double least = 1.0;
   for (Index j = 0; j < dim; ++j) least = scale(j) > 0.0 ? std::min(least, scale(j)) : least;
@@ -52,24 +54,25 @@ Standard::Standard(const Units& units, bool per_arm) : units_(units), per_arm_(p
   }
 }
 
-void Standard::write(const double* x, double* z) const {
+inline void Standard::write(const double* x, double* z) const {
   const Index dim = center_.size();
-  double* rest = z + 1;
-  if (per_arm_) {
-    replace_strays(x, dim, units_.typical.data(), units_.reach.data(), rest);
-    x = rest;
+  const auto seen = [&](Index j, Index width) {
+    const Pack given = load_first(x + j, width);
+    if (!per_arm_) return given;
+    const Pack typical = load_first(&units_.typical[j], width);
+    return if_at_most(abs(given - typical), load_first(&units_.reach[j], width), given, typical);
+  };
+  Pack parts = 0.0;
+  for (Index j = 0; has_intercept_ && j < dim; j += lanes) {
+    const Index width = std::min(lanes, dim - j);
+    parts = madd(seen(j, width), load_first(&intercept_(j), width), parts);
   }
-  const double one = std::inner_product(x, x + dim, intercept_.data(), 0.0);
-  const double *center = center_.data(), *inverse_scale = inverse_scale_.data();
-  for (Index j = 0; j < dim; ++j) rest[j] = (x[j] - center[j] * one) * inverse_scale[j];
-  z[0] = one;
-}
-
-bool Standard::has_stray(const double* x) const {
-  bool any = false;
-  for (Index j = 0; j < center_.size(); ++j)
-    any |= std::abs(x[j] - units_.typical[j]) > units_.reach[j];
-  return any;
+  const double one = z[0] = has_intercept_ ? sum(parts) : 0.0;
+  for (Index j = 0; j < dim; j += lanes) {
+    const Index width = std::min(lanes, dim - j);
+    const Pack centred = seen(j, width) - load_first(&center_(j), width) * one;
+    store_first(z + 1 + j, centred * load_first(&inverse_scale_(j), width), width);
+  }
 }
 
 Vector Standard::from_theta(const double* theta) const {
@@ -99,17 +102,24 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
     : starts(static_cast<std::size_t>(data.n_blocks + 1)) {
   const Rows& rows = data.sample.rows;
   std::vector<std::uint8_t> used(static_cast<std::size_t>(rows.count));
-  std::vector<Index> strays;
-  for (Index i = 0; i < rows.count; ++i) {
+  for (Index i = 0; i < rows.count; ++i)
     used[i] = !std::isnan(data.sample.responses[i]) && (!wanted || wanted[data.blocks[i]]);
-    if (used[i] && !data.per_arm && standard.has_stray(rows[i])) strays.push_back(i);
+  std::vector<Index> strays;
+  const Units& units = standard.units();
+  for (Index i = 0; !data.per_arm && i < rows.count; ++i) {
+    i = first_stray(rows, i, units.typical.data(), units.reach.data());
+    if (i < rows.count && used[i]) strays.push_back(i);
   }
   // A shared model must learn of an arm that really is far out, or it would try that arm for ever.
   // So its strays are left out only while they are few.
   if (static_cast<Index>(strays.size() * strays.size()) < rows.count) {
     for (const Index i : strays) used[i] = false;
   }
-  for (Index i = 0; i < rows.count; ++i) starts[data.blocks[i] + 1] += used[i];
+  if (data.n_blocks == 1) {
+    starts[1] = std::count(used.begin(), used.end(), 1);
+  } else {
+    for (Index i = 0; i < rows.count; ++i) starts[data.blocks[i] + 1] += used[i];
+  }
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
 
   features.resize(starts.back(), standard.dim());
@@ -125,6 +135,24 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
     if (data.n_seasons > 0) seasons[place] = season;
     if (i % 1024 == 0) checkpoint(static_cast<double>(8192 * rows.dim));
   }
+}
+
+Matrix Standardised::rows_seen(Index blocks) const {
+  Matrix seen = Matrix::Zero(blocks, features.cols());
+  for (Index k = 0; k < blocks; ++k) {
+    const Index count = starts[k + 1] - starts[k];
+    Eigen::RowVectorXd total = seen.row(k);
+    for (Index i = starts[k]; i < starts[k + 1]; ++i) {
+      total += features.row(i);
+      seen.row(k) += features.row(i).cwiseAbs2();
+    }
+    // A flag's two values are 2 apart in standard features.
+    seen.row(k) = (seen.row(k) - total.cwiseAbs2() / std::max(static_cast<double>(count), 1.0))
+                      .cwiseMax(0.0) /
+                  4.0;
+    seen(k, 0) = static_cast<double>(count);
+  }
+  return seen;
 }
 
 }  // namespace glbcore

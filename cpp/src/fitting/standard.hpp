@@ -11,21 +11,22 @@ class Standard {
   Standard(const Units& units, bool per_arm);
 
   Index dim() const { return center_.size() + 1; }
-  bool has_intercept() const { return !intercept_.isZero(0.0); }
+  bool has_intercept() const { return has_intercept_; }
+  const Units& units() const { return units_; }
   /// The features that have varied.
   double slopes() const { return slopes_; }
-
-  /// Writes x's standard features. With a model per arm, strays count as typical values.
-  void write(const double* x, double* z) const;
-  bool has_stray(const double* x) const;
 
   Vector from_theta(const double* theta) const;
   void to_theta(const Vector& standard, double* theta) const;
   void to_factor(const Matrix& standard, double* factor) const;
 
  private:
+  friend struct Standardised;
+  /// Writes x's standard features. With a model per arm, strays count as typical values.
+  inline void write(const double* x, double* z) const;
+
   const Units& units_;
-  bool per_arm_;
+  bool per_arm_, has_intercept_;
   Vector intercept_, center_, inverse_scale_;
   double slopes_;
 };
@@ -33,6 +34,10 @@ class Standard {
 /// The rows that have rewards, in standard features, block after block.
 struct Standardised {
   Standardised(const Observations& data, const Standard& standard, const std::uint8_t* wanted);
+
+  /// For each block: its rows, and then for each feature about how many of them differ from the
+  /// rest.
+  Matrix rows_seen(Index blocks) const;
 
   Matrix features;
   Vector rewards;

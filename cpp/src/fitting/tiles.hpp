@@ -21,6 +21,8 @@ class NarrowTile {
  public:
   explicit NarrowTile(const Rows& rows) : rows_(rows) { std::fill_n(sums_, entries, 0.0); }
 
+  static Index step(Index) { return tile_rows; }
+
   void gather(Index first, Index count) {
     const Rows rows = rows_;
     for (Index pack = 0; pack * lanes < count; ++pack)
@@ -94,6 +96,8 @@ class WideTile {
     for (Index end = block_rows; end <= width_; end += block_rows) blocks += (end / lanes + 2) / 3;
     pace_ = std::min(cache_line, 2 * dim_ / blocks + 1);
   }
+
+  static Index step(Index) { return tile_rows; }
 
   /// Copies the rows, aligned and padded with zeros. Rows past the last repeat it.
   void gather(Index first, Index count) {

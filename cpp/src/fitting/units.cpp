@@ -5,6 +5,7 @@
 
 #include "fitting/moments.hpp"
 #include "glbcore/runtime.hpp"
+#include "machine/simd.hpp"
 
 namespace glbcore {
 namespace {
@@ -12,8 +13,8 @@ namespace {
 /// Smaller values and differences count as none, so that their squares stay in range.
 constexpr double least_feature = 1e-50;
 constexpr Index sample_rows = 256;
-/// The bulk leaves out the furthest tenth of the distinct values, or else this many codes.
-constexpr Index codes = 3;
+/// The rows that are scanned together, while they are in cache.
+constexpr Index run_rows = 32;
 /// A tail goes on for as long as each value is at most this many times as far out as the last.
 constexpr double tail_gap = 4.0;
 
@@ -21,16 +22,29 @@ struct Range {
   Vector low, high;
 };
 
-Range range_of(const Rows& rows) {
-  const Index dim = rows.dim;
-  Range range{VectorView(rows[0], dim), VectorView(rows[0], dim)};
-  double *low = range.low.data(), *high = range.high.data();
-  for (Index i = 1; i < rows.count; ++i) {
-    const double* x = rows[i];
-    for (Index j = 0; j < dim; ++j) {
-      low[j] = std::min(low[j], x[j]);
-      high[j] = std::max(high[j], x[j]);
+/// Calls `use(j, width, low, high)` with the extremes of each pack of features in some rows.
+template <typename Use>
+void each_extremes(const Rows& rows, Index first, Index end, Use use) {
+  for (Index j = 0; j < rows.dim; j += lanes) {
+    const Index width = std::min(lanes, rows.dim - j);
+    Pack low = load_first(rows[first] + j, width), high = low;
+    for (Index i = first + 1; i < end; ++i) {
+      const Pack x = load_first(rows[i] + j, width);
+      low = min(low, x);
+      high = max(high, x);
     }
+    use(j, width, low, high);
+  }
+}
+
+Range range_of(const Rows& rows) {
+  Range range{VectorView(rows[0], rows.dim), VectorView(rows[0], rows.dim)};
+  for (Index first = 0; first < rows.count; first += run_rows) {
+    const Index end = std::min(first + run_rows, rows.count);
+    each_extremes(rows, first, end, [&](Index j, Index width, Pack low, Pack high) {
+      store_first(&range.low(j), min(low, load_first(&range.low(j), width)), width);
+      store_first(&range.high(j), max(high, load_first(&range.high(j), width)), width);
+    });
   }
   return range;
 }
@@ -77,13 +91,19 @@ double follow_tail(const Rows& rows, Index j, double middle, double reach) {
   return reach;
 }
 
-/// The distances of `values` from `middle`, but for zero, in rising order.
+/// The median of rising values, without the `codes` that are largest in size.
+double middle_of(const Values& distinct, Index codes) {
+  std::size_t low = 0, high = distinct.size() - 1;
+  for (Index i = 0; i < codes && low < high; ++i) -distinct[low] > distinct[high] ? ++low : --high;
+  return distinct[(low + high) / 2];
+}
+
+/// The distances of `values` from `middle`, but for zero.
 Values distances_from(const Values& values, double middle) {
   Values distances;
   for (const double value : values) {
     if (std::abs(value - middle) >= least_feature) distances.push_back(std::abs(value - middle));
   }
-  std::sort(distances.begin(), distances.end());
   return distances;
 }
 
@@ -98,7 +118,7 @@ double mean_near(const Values& values, double middle, double reach) {
   return total / std::max(count, 1.0);
 }
 
-void learn_column(const Rows& rows, Index j, const Range& range, double fence, bool centred,
+void learn_column(const Rows& rows, Index j, const Range& range, const Fence& fence, bool centred,
                   Units& units) {
   const Index count = std::min(rows.count, sample_rows);
   Values sample(static_cast<std::size_t>(count));
@@ -112,13 +132,17 @@ void learn_column(const Rows& rows, Index j, const Range& range, double fence, b
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
 
-  const double middle = distinct[(distinct.size() - 1) / 2];
-  const Values distances = distances_from(distinct, middle);
+  const double middle = middle_of(distinct, fence.codes);
+  Values distances = distances_from(distinct, middle);
   const auto n = static_cast<Index>(distances.size());
-  const Index bulk = std::max({n - std::max(codes, n / 10), n / 2, Index{1}});
-  const double near = n > 0 ? fence * distances[bulk - 1] : 0.0;
-  const double reach =
-      n > 0 && tail_gap * distances.back() > near ? follow_tail(rows, j, middle, near) : near;
+  const Index bulk = std::max<Index>(n - std::max(fence.codes, n / 10), 1);
+  double near = 0.0, reach = 0.0;
+  if (n > 0) {
+    const double furthest = std::max(distances.front(), distances.back());
+    std::nth_element(distances.begin(), distances.begin() + bulk - 1, distances.end());
+    near = fence.distance * distances[bulk - 1];
+    reach = tail_gap * furthest > near ? follow_tail(rows, j, middle, near) : near;
+  }
 
   const double shift = mean_near(sample, middle, reach);
   units.typical[j] = middle + shift;
@@ -138,7 +162,26 @@ void learn_column(const Rows& rows, Index j, const Range& range, double fence, b
 
 }  // namespace
 
-Units learn_units(const Rows& rows, double fence) {
+Index first_stray(const Rows& rows, Index start, const double* typical, const double* reach) {
+  const auto has_stray = [&](Index first, Index end) {
+    Pack strays = 0.0;
+    each_extremes(rows, first, end, [&](Index j, Index width, Pack low, Pack high) {
+      const Pack middle = load_first(typical + j, width);
+      strays =
+          if_at_most(max(high - middle, middle - low), load_first(reach + j, width), strays, 1.0);
+    });
+    return largest(strays) > 0.0;
+  };
+  for (Index first = start; first < rows.count; first += run_rows) {
+    if (!has_stray(first, std::min(first + run_rows, rows.count))) continue;
+    for (Index i = first; i < rows.count; ++i) {
+      if (has_stray(i, i + 1)) return i;
+    }
+  }
+  return rows.count;
+}
+
+Units learn_units(const Rows& rows, const Fence& fence) {
   const Values zeros(static_cast<std::size_t>(rows.dim));
   Units units{zeros, zeros, zeros, zeros};
   if (rows.count == 0) return units;

@@ -4,6 +4,8 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cstring>
+#include <type_traits>
 
 #include "glbcore/types.hpp"
 
@@ -27,11 +29,24 @@ struct Pack {
   Native v;
 
   Pack() = default;
-  GLBCORE_INLINE Pack(Native native) : v(native) {}
+  // A template, since Native is double itself where doubles are not vectorised.
+  template <typename T, typename = std::enable_if_t<std::is_same_v<T, Native> && (lanes > 1)>>
+  GLBCORE_INLINE Pack(T native) : v(native) {}
   GLBCORE_INLINE Pack(double value) : v(packet::pset1<Native>(value)) {}
 };
 
 GLBCORE_INLINE Pack load(const double* p) { return packet::ploadu<Pack::Native>(p); }
+GLBCORE_INLINE Pack load(const float* p) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return _mm512_cvtps_pd(_mm256_loadu_ps(p));
+#elif defined(EIGEN_VECTORIZE_AVX)
+  return _mm256_cvtps_pd(_mm_loadu_ps(p));
+#else
+  double values[lanes];
+  std::copy_n(p, lanes, values);
+  return load(values);
+#endif
+}
 GLBCORE_INLINE Pack lane_numbers() { return packet::plset<Pack::Native>(0.0); }
 GLBCORE_INLINE void store(double* p, Pack a) { packet::pstoreu(p, a.v); }
 
@@ -50,6 +65,32 @@ GLBCORE_INLINE Pack log(Pack a) { return packet::plog(a.v); }
 GLBCORE_INLINE double sum(Pack a) { return packet::predux(a.v); }
 GLBCORE_INLINE double largest(Pack a) { return packet::predux_max(a.v); }
 GLBCORE_INLINE double smallest(Pack a) { return packet::predux_min(a.v); }
+
+/// exp(a) for |a| < 700, with no division and no special case: about three times as fast.
+GLBCORE_INLINE Pack moderate_exp(Pack a) {
+#if defined(__GNUC__)
+  // Adding this rounds a / ln 2 to a whole n, and leaves the exponent field of 2^n in the low bits.
+  constexpr double shifter = 0x1.8p52 + 1023.0;
+  Pack power = madd(a, 1.4426950408889634, shifter);
+  const Pack n = power - shifter;
+  const Pack r = madd(n, -1.9082149292705877e-10, madd(n, -0.6931471803691238, a)), r2 = r * r;
+  // Taylor's series of (exp(r) - 1 - r) / r^2, for |r| <= ln 2 / 2.
+  double term = 1.0 / 6227020800.0;
+  Pack odd = term, even = term *= 13.0;
+  GLBCORE_UNROLL
+  for (int k = 12; k > 2; k -= 2) {
+    odd = madd(odd, r2, term *= k);
+    even = madd(even, r2, term *= k - 1);
+  }
+  std::uint64_t bits __attribute__((vector_size(sizeof(Pack))));
+  std::memcpy(&bits, &power.v, sizeof bits);
+  bits <<= 52;
+  std::memcpy(&power.v, &bits, sizeof bits);
+  return madd(madd(madd(odd, r, even), r2, r), power, power);
+#else
+  return exp(a);
+#endif
+}
 
 /// `yes` in the lanes where a <= b, and `no` elsewhere, NaN included.
 GLBCORE_INLINE Pack if_at_most(Pack a, Pack b, Pack yes, Pack no) {
@@ -72,6 +113,34 @@ GLBCORE_INLINE Pack load_first(const double* p, Index count) {
   double values[lanes] = {};
   for (Index i = 0; i < lanes - 1; ++i) values[i] = i < count ? p[i] : 0.0;
   return load(values);
+#endif
+}
+
+GLBCORE_INLINE Pack load_first(const float* p, Index count) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return _mm512_cvtps_pd(_mm256_maskz_loadu_ps(static_cast<__mmask8>((1U << count) - 1), p));
+#elif defined(EIGEN_VECTORIZE_AVX2)
+  return _mm256_cvtps_pd(_mm_maskload_ps(
+      p, _mm_cmpgt_epi32(_mm_set1_epi32(static_cast<int>(count)), _mm_set_epi32(3, 2, 1, 0))));
+#else
+  double values[lanes] = {};
+  for (Index i = 0; i < lanes; ++i) values[i] = i < count ? p[i] : 0.0;
+  return load(values);
+#endif
+}
+
+/// Stores the first `count` values, from 1 to `lanes`.
+GLBCORE_INLINE void store_first(double* p, Pack a, Index count) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  _mm512_mask_storeu_pd(p, static_cast<__mmask8>((1U << count) - 1), a.v);
+#else
+  if (count == lanes) return store(p, a);
+  double values[lanes];
+  store(values, a);
+  GLBCORE_UNROLL
+  for (Index i = 0; i < lanes - 1; ++i) {
+    if (i < count) p[i] = values[i];
+  }
 #endif
 }
 
@@ -153,9 +222,10 @@ GLBCORE_INLINE Pack sum_each(Pack (&rows)[lanes]) {
 }
 
 /// Starts bringing `base[offset]` into the second-level cache. The address need not be valid.
-GLBCORE_INLINE void prefetch([[maybe_unused]] const double* base, [[maybe_unused]] Index offset) {
+template <typename T>
+GLBCORE_INLINE void prefetch([[maybe_unused]] const T* base, [[maybe_unused]] Index offset) {
 #if defined(__GNUC__)
-  const auto address = reinterpret_cast<std::uintptr_t>(base) + sizeof(double) * offset;
+  const auto address = reinterpret_cast<std::uintptr_t>(base) + sizeof(T) * offset;
   __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 #endif
 }
@@ -172,6 +242,10 @@ class Buffer {
   double* reserve_unset(Index count) {
     if (values_.size() < count) values_ = Eigen::VectorXd(count);
     return values_.data();
+  }
+  /// Frees a large buffer, so that one huge call does not hold it for ever.
+  void trim() {
+    if (values_.size() > (Index{1} << 23)) values_.resize(0);
   }
 
  private:

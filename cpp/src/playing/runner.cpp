@@ -4,9 +4,11 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <utility>
 
 #include "glbcore/factor.hpp"
 #include "glbcore/runtime.hpp"
+#include "glbcore/scoring.hpp"
 #include "glbcore/units.hpp"
 #include "machine/simd.hpp"
 
@@ -14,13 +16,29 @@ namespace glbcore {
 namespace {
 
 /// Small arm sets are decided faster than memory delivers them, unless asked for early.
-void fetch_ahead(const Rule& rule, const Batch& batch, Index i, const double* rewards) {
-  if (i + 3 > batch.count) return;
-  const ArmSet set = rule.set(batch, i + 2);
-  const Index values = std::min<Index>((rule.n_arms > 0 ? 1 : set.size) * rule.dim, 256);
-  for (Index k = 0; k < values; k += 8) prefetch(set.features, k);
-  for (Index k = 0; rewards && k < std::min<Index>(set.size, 32); k += 8)
-    prefetch(rewards, batch.offsets[i + 2] + k);
+/// Inlined, since GCC drops a call that does nothing but prefetch.
+GLBCORE_INLINE void fetch_ahead(const Rule& rule, const Batch& batch, Index i,
+                                const double* rewards) {
+  if (i >= batch.count) return;
+  // These offsets are not checked yet, and a wrong address does no harm.
+  const auto offset = [&](Index set) {
+    return std::clamp<Index>(batch.offsets[set], 0, Index{1} << 40);
+  };
+  const Index first = offset(i), size = offset(i + 1) - first;
+  const Index start = (rule.n_arms > 0 ? i : first) * rule.dim;
+  const Index values = std::min<Index>((rule.n_arms > 0 ? 1 : size) * rule.dim, 256);
+  for (Index k = 0; batch.features && k < values; k += 8) prefetch(batch.features, start + k);
+  for (Index k = 0; batch.singles && k < values; k += 16) prefetch(batch.singles, start + k);
+  for (Index k = 0; rewards && k < std::min<Index>(size, 32); k += 8) prefetch(rewards, first + k);
+}
+
+bool in_range(const Rule& rule, const Batch& batch, Index first, Index count) {
+  const ArmSet from = rule.set(batch, first), last = rule.set(batch, first + count - 1);
+  const Index rest = (rule.n_arms > 0 ? 1 : last.size) * rule.dim;
+  const double limit = batch.limit;
+  return batch.singles
+             ? all_within(from.singles, last.singles - from.singles + rest, -limit, limit)
+             : all_within(from.features, last.features - from.features + rest, -limit, limit);
 }
 
 }  // namespace
@@ -42,14 +60,25 @@ bool Runner::is_pending(Index id) const {
 
 std::optional<Choice> Runner::select(const ArmSet& set) {
   if (!ready()) return std::nullopt;
-  const Index id = ledger.counts->rounds, dim = rule.dim;
+  const Index id = ledger.counts->rounds;
   const Choice choice = rule.choose(set, uniform(key, id));
   // A signal handler that ran during the choice may have taken this id.
   if (ledger.counts->rounds != id) return std::nullopt;
+  record(set, choice);
+  return choice;
+}
 
-  const Index block = rule.n_arms > 0 ? choice.arm : 0;
-  const double* x = set.features + (choice.arm - block) * dim;
-  std::copy_n(x, dim, ledger.features + id * dim);
+void Runner::record(const ArmSet& set, const Choice& choice) {
+  const Index id = ledger.counts->rounds, dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0;
+  double* row = ledger.features + id * dim;
+  for (Index j = 0, from = (choice.arm - block) * dim; j < dim; j += lanes) {
+    const Index width = std::min(lanes, dim - j);
+    const Pack part = set.singles ? load_first(set.singles + from + j, width)
+                                  : load_first(set.features + from + j, width);
+    store_first(row + j, part, width);
+  }
+  // A masked store is slow to read back.
+  const double* x = set.singles ? row : set.features + (choice.arm - block) * dim;
   double gain = 0.0;
   if (choice.probed) {
     schedule.progress->probes += 1.0;
@@ -72,7 +101,6 @@ std::optional<Choice> Runner::select(const ArmSet& set) {
   ledger.probed[id] = choice.probed;
   ledger.counts->rounds = id + 1;
   ++ledger.counts->pending;
-  return choice;
 }
 
 void Runner::update(Index id, double reward) {
@@ -92,18 +120,51 @@ void Runner::update(Index id, double reward) {
 }
 
 Index Runner::play(const Batch& batch, Index start, const double* rewards, const Output& out) {
-  for (Index i = start; i < batch.count; ++i) {
-    const ArmSet set = rule.set(batch, i);
-    fetch_ahead(rule, batch, i, rewards);
-    const std::optional<Choice> choice = select(set);
-    if (!choice) return i;
-    out.arms[i] = choice->arm;
-    out.probabilities[i] = choice->probability;
-    out.versions[i] = ledger.counts->version;
-    if (rewards) update(ledger.counts->rounds - 1, rewards[batch.offsets[i] + choice->arm]);
-    checkpoint(rule.flops(set.size));
+  const Index bulk = rule.bulk(batch);
+  Index i = start, changed = start, arms = 0;
+  double uniforms[Rule::max_bulk];
+  Choice choices[Rule::max_bulk];
+  while (i < batch.count && ready()) {
+    // Choices past a change of the rule are thrown away, so a new rule starts with few at a time.
+    const Index first = i, id = ledger.counts->rounds,
+                count = std::min({bulk, 1 + (i - changed) / 2, batch.count - i});
+    if (batch.limit > 0.0 && !in_range(rule, batch, first, count)) return -1;
+    for (Index k = 0; k < count; ++k) uniforms[k] = uniform(key, id + k);
+    rule.choose_many(batch, first, count, uniforms, choices);
+    // A signal handler that ran during the choice may have taken this id.
+    if (ledger.counts->rounds != id) break;
+    if (prober && prober->is_stale() && !choices[0].probed) {
+      prober->settle(id);
+      continue;
+    }
+    for (Index k = 0; k < count && changed <= first && ready(); ++k, ++i) {
+      const Choice& choice = choices[k];
+      const ArmSet set = rule.set(batch, i);
+      fetch_ahead(rule, batch, i + count + 1, rewards);
+      record(set, choice);
+      out.arms[i] = choice.arm;
+      out.probabilities[i] = choice.probability;
+      out.versions[i] = ledger.counts->version;
+      if (rewards) update(id + k, rewards[batch.offsets[i] + choice.arm]);
+      if (choice.probed) {
+        take_in_probe(id + k);
+        changed = i + 1;
+      }
+      arms += set.size;
+    }
+    if (arms >= 256 || step) checkpoint(rule.flops(std::exchange(arms, 0)));
   }
-  return batch.count;
+  if (prober && prober->is_stale()) prober->settle(ledger.counts->rounds);
+  return i;
+}
+
+/// Makes the switch that a probe has made due, if that probe and its reward are its only cause.
+void Runner::take_in_probe(Index id) {
+  Progress& progress = *schedule.progress;
+  if (!prober || ledger.counts->pending > 0 || (index_is_new && progress.selected == 0.0)) return;
+  prober->add(id);
+  progress.probes = 0.0;
+  ++ledger.counts->version;
 }
 
 }  // namespace glbcore

@@ -28,7 +28,7 @@ def _load_native() -> tuple[Any, str | None, str]:
 
 native, _isa, _load_failure = _load_native()
 if native is not None:
-    checks.all_within = native.all_within
+    checks.all_within, checks.all_short = native.all_within, native.all_short
 
 
 def resolve(name: str, link: Family | None = None) -> Backend:

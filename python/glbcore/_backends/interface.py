@@ -4,6 +4,7 @@ Arrays are C-ordered and already checked, except in the hot calls (those of `Gra
 `Chooser.choose`, `Runner.select` and `Runner.update`). Those take users' arguments as they come,
 and decline, changing nothing, whatever is wrong or needs converting. The caller then converts it
 or explains the fault. `picks` chooses rows of a matrix and its responses; None means all.
+A batch's features and the rows of `fit` may be float32.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 from .._model.decisions import Decision
 from .._model.families import Family
 from .._model.ledger import Ledger, Table
-from .._model.prior import Hyperprior
+from .._model.prior import Fence, Hyperprior
 from .._model.prior import Prior as Prior
 from .._model.prior import Units as Units
 from .._model.problem import Problem
@@ -89,7 +90,10 @@ class Runner(Protocol):
         versions: Integers,
         /,
     ) -> int:
-        """Decide the sets from `start` on, into the last three arrays. Return where it stopped."""
+        """Decide the sets from `start` on, into the last three arrays. Return where it stopped.
+
+        This checks the features' range, which costs little on the way, and returns −1 if it fails.
+        """
 
 
 class Backend(Protocol):
@@ -114,16 +118,20 @@ class Backend(Protocol):
         /,
         weights: Floats | None = None,
         offsets: Floats | None = None,
+        hessian: bool = True,
     ) -> Estimate:
-        """Newton's method, until the squared decrement is below `tolerance` times the loss."""
+        """Goes on until the squared Newton decrement is below `tolerance` times the loss.
+
+        Without `hessian`, the estimate's two matrices may be empty.
+        """
 
     def grow_factor(
         self, factor: Floats, rows: Floats, theta: Floats, link: Family, scale: float, /
     ) -> None:
         """Add scale·μ′(x·θ)·xxᵀ for each row to the matrix whose factor this is, in place."""
 
-    def learn_units(self, rows: Floats, fence: float, /) -> Units:
-        """A stray lies `fence` times further out than the bulk of a column, and beyond a gap."""
+    def learn_units(self, rows: Floats, fence: Fence, /) -> Units: ...
+    def has_strays(self, rows: Floats, typical: Floats, reach: Floats, /) -> bool: ...
 
     def learn_prior(
         self,

@@ -18,7 +18,11 @@ def set_num_threads(count: int) -> None:
 
 
 def get_num_threads() -> int:
-    """At import this is `GLBCORE_NUM_THREADS`, or else the cores that the process may use."""
+    """At import this is `GLBCORE_NUM_THREADS`, or else the cores that the process may use.
+
+    Those are limited by its affinity, by its container's CPU quota, and by `OMP_NUM_THREADS`, which
+    joblib and Dask set in their worker processes.
+    """
     return _count
 
 
@@ -27,7 +31,36 @@ def _initial() -> int:
         value = int(text) if text.isdecimal() else text
         return checks.integer("GLBCORE_NUM_THREADS", value, 1, _MAX_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MAX_THREADS)
+    # OpenMP allows a list, for nested regions. The variable is not ours, so junk is passed over.
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    allowed = int(outermost) if outermost.isdecimal() and len(outermost) < 9 else 0
+    return min(limit for limit in (cores or 1, allowed, cpu_quota(), _MAX_THREADS) if limit)
+
+
+def cpu_quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> int | None:
+    """The least quota of this process's control groups and their parents, in whole cores."""
+    groups = {""}
+    for line in _words(membership):
+        parts = line.rpartition(":")[2].split("/")
+        groups.update("/".join(parts[:end]) for end in range(1, len(parts) + 1))
+    quotas = []
+    for group in groups:
+        version_1 = f"{root}/cpu{group}/cpu.cfs_"
+        words = _words(f"{root}{group}/cpu.max") or _words(f"{version_1}quota_us") + _words(
+            f"{version_1}period_us"
+        )
+        if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
+            time, period = map(int, words)
+            quotas.append(-(-time // period))
+    return min(quotas, default=None)
+
+
+def _words(path: str) -> list[str]:
+    try:
+        with open(path, encoding="utf-8", errors="replace") as stream:
+            return stream.read().split()
+    except OSError:
+        return []
 
 
 set_num_threads(_initial())

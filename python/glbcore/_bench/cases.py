@@ -1,34 +1,39 @@
-"""The contests between the native backend and NumPy."""
+"""The contests of policies that learn, and the list of all contests."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from .. import kernels
 from .._support.text import table
 from .._support.types import Floats
-from ..experiments import Rounds, instance
-from ..experiments._environment import ball, sphere
+from ..experiments import Rounds, digits, instance
 from ..policies import GLMUCB, GLOC, BGLinCB, ECOLog, RSGLinUCB
-from . import plain
-from .contest import HEADER, OURS, Contest, Sides, fastest, one_thread
+from . import algebra, plain, serving
+from .contest import (
+    HEADER,
+    OURS,
+    Contest,
+    Load,
+    Sides,
+    backends,
+    fastest,
+    one_thread,
+    same_decisions,
+)
 
-_DIMS = 2, 5, 16, 64, 256
-_SHAPES = (2, 2), (20, 5), (10_000, 2), (200, 16), (2, 256), (1_000, 64), (10_000, 256)
+# The instance, its baseline in the paper, and an S for low and for high κ.
+_RACES = (
+    ("logistic", ECOLog, 2),
+    ("logistic", ECOLog, 5),
+    ("probit", GLOC, 2),
+    ("probit", GLOC, 3),
+)
 
 
 def rounds_of(environment: Any, seed: int = 0) -> Rounds:
     return Rounds(*map(np.concatenate, zip(*environment.stream(seed), strict=True)))
-
-
-def regression(n: int, dim: int) -> tuple[Floats, Floats]:
-    """Logistic data in which x·θ has a standard deviation of about 1.5."""
-    rng = np.random.default_rng(0)
-    X = ball(rng, n, dim)
-    z = X @ sphere(rng, dim) * 1.5 * (dim + 2) ** 0.5
-    return X, (rng.random(n) < 1 / (1 + np.exp(-z))).astype(float)
 
 
 def loop(policy: Any, arm_sets: list[Floats], rewards: list[list[float]]) -> list[int]:
@@ -49,113 +54,14 @@ def _plain_loop(arm_sets: list[Floats], rewards: list[list[float]]) -> list[int]
     return chosen
 
 
-def _same_decisions(ours: Any, theirs: Any) -> str:
-    np.testing.assert_array_less(np.not_equal(ours, theirs).mean(), 0.002)  # Near-ties may differ.
-    return ""
-
-
-def _backends(job: Callable[[str], Any]) -> Sides:
-    return {OURS: partial(job, "native"), "NumPy backend": partial(job, "numpy")}
-
-
-def _design_matrices(job: Callable[[Any], Any], dim: int, X: Floats | None = None) -> Sides:
-    """With rows to start from, the matrices are made once; without, anew for each call."""
-    makers = _backends(lambda backend: kernels.DesignMatrix(dim, backend=backend))
-    makers["plain NumPy"] = partial(plain.DesignMatrix, dim)
-    if X is None:
-        return {name: partial(lambda make: job(make()), make) for name, make in makers.items()}
-    designs = {name: make() for name, make in makers.items()}
-    for design in designs.values():
-        design.add_many(X)
-    return {name: partial(job, design) for name, design in designs.items()}
-
-
-def _add(dim: int, target: float = 1) -> Contest:
-    count = 200 if dim > 64 else 2000
-
-    def job(rows: list[Floats], design: Any) -> float:
-        for x in rows:
-            design.add(x)
-        return design.logdet
-
-    def sides() -> Sides:
-        return _design_matrices(partial(job, list(regression(count, dim)[0])), dim)
-
-    return Contest(f"DesignMatrix.add, d={dim}", sides, count, target)
-
-
-def _add_many(dim: int) -> Contest:
-    def job(X: Floats, design: Any) -> float:
-        design.add_many(X)
-        return design.logdet
-
-    def sides() -> Sides:
-        return _design_matrices(partial(job, regression(2000, dim)[0]), dim)
-
-    return Contest(f"DesignMatrix.add_many, 2,000 x {dim}", sides)
-
-
-def _norms(k: int, dim: int, target: float = 1) -> Contest:
-    count = 1 + 100_000 // (k * dim**2)
-
-    def sides() -> Sides:
-        arms = regression(k, dim)[0]
-        return _design_matrices(
-            lambda design: [design.norms(arms) for _ in range(count)][-1],
-            dim,
-            regression(500, dim)[0],
-        )
-
-    return Contest(f"DesignMatrix.norms, K={k:,}, d={dim}", sides, count, target)
-
-
-def _fit(dim: int) -> Contest:
-    def sides() -> Sides:
-        X, y = regression(5000, dim)
-        return _backends(lambda backend: kernels.fit_glm(X, y, backend=backend).theta)
-
-    return Contest(f"fit_glm, 5,000 x {dim}", sides)
-
-
-def _project(dim: int) -> Contest:
-    def sides() -> Sides:
-        X, y = regression(1000, dim)
-        theta = kernels.fit_glm(X, y).theta
-        radius = float(np.linalg.norm(theta)) / 2
-        return _backends(lambda name: kernels.project(X, y, theta, radius, backend=name).theta)
-
-    return Contest(f"project, 1,000 x {dim}", sides)
-
-
-def _g_optimal(k: int, dim: int, target: float = 1) -> Contest:
-    count = 1 + 5000 // (k * dim)
-
-    def sides() -> Sides:
-        sets = ball(np.random.default_rng(0), count, k, dim)
-        return _backends(
-            lambda name: [kernels.g_optimal_design(s, backend=name).weights for s in sets]
-        )
-
-    return Contest(f"g_optimal_design, K={k:,}, d={dim}", sides, count, target)
-
-
-def _distributional(n: int, k: int, dim: int, target: float = 1) -> Contest:
-    def sides() -> Sides:
-        sets = ball(np.random.default_rng(0), n, k, dim)
-        learn = partial(kernels.distributional_design, sets)
-        return _backends(lambda backend: learn(backend=backend).probabilities(sets[0]))
-
-    return Contest(f"distributional_design, {n:,} sets, K={k:,}, d={dim}", sides, 1, target)
-
-
 def _policy(cls: Any, n: int, k: int, dim: int, target: float = 1) -> Contest:
     def sides() -> Sides:
         rounds = rounds_of(instance("logistic", horizon=n, arms=k, dim=dim))
         make = partial(cls, dim, horizon=n, param_norm=5, seed=0)
-        return _backends(lambda name: make(backend=name).run(rounds.arm_sets, rounds.rewards).arms)
+        return backends(lambda name: make(backend=name).run(rounds.arm_sets, rounds.rewards).arms)
 
     name = f"{cls.__name__}.run, {n:,} rounds, K={k:,}, d={dim}"
-    return Contest(name, sides, n, target, _same_decisions)
+    return Contest(name, sides, n, target, same_decisions)
 
 
 def _rs_glinucb(bulk: bool) -> Contest:
@@ -169,32 +75,87 @@ def _rs_glinucb(bulk: bool) -> Contest:
         }
 
     name = f"RSGLinUCB.{'run' if bulk else 'select + update'} on logistic, with refits"
-    return Contest(name, sides, 20_000, 25 if bulk else 8, _same_decisions)
+    return Contest(
+        name, sides, 20_000, 50 if bulk else 18, same_decisions, lambda: rounds_load(20_000, 20, 5)
+    )
+
+
+def rounds_load(rounds: int, k: int, dim: int) -> Load:
+    """Scoring each arm, and no refit."""
+    return Load(rounds * k * dim * (dim + 3), 8 * rounds * k * dim)
+
+
+def _both_learn(rounds: Rounds, ours: Any, theirs: Any) -> str:
+    """For different algorithms."""
+    gaps = rounds.means.max(axis=1, keepdims=True) - rounds.means
+    first, second = (gaps[np.arange(len(gaps)), arms].sum() for arms in (ours, theirs))
+    np.testing.assert_array_less([first, second], gaps.mean(axis=1).sum())
+    return f"regret {first:,.0f} against {second:,.0f}"
+
+
+def _race(
+    name: str,
+    environment: Callable[[], Any],
+    makers: Callable[[Any], dict[str, Any]],
+    target: float,
+) -> Contest:
+    """`makers` gives, for the environment, a function that makes each side's policy."""
+    rounds = cache(lambda: rounds_of(environment()))
+
+    def run(make: Any) -> Any:
+        return make(seed=0).run(rounds().arm_sets, rounds().rewards).arms
+
+    def sides() -> Sides:
+        return {side: partial(run, make) for side, make in makers(environment()).items()}
+
+    def load() -> Load:
+        (count, k), dim = rounds().rewards.shape, rounds().arm_sets.shape[-1]
+        return rounds_load(count, k, dim)._replace(bytes_read=rounds().arm_sets.nbytes)
+
+    return Contest(name, sides, 1, target, lambda *arms: _both_learn(rounds(), *arms), load)
+
+
+def _learnt_prior(name: str) -> Contest:
+    def makers(environment: Any) -> dict[str, Any]:
+        make = partial(RSGLinUCB, **environment.settings)
+        fixed = make if name == "logistic" else partial(make, ridge=1)
+        return {OURS: partial(make, param_norm=None), "a fixed prior": fixed}
+
+    environment = digits if name == "digits" else partial(instance, name)
+    return _race(f"RSGLinUCB.run on {name}, learning its prior", environment, makers, 0.6)
+
+
+def _paper(name: str, baseline: Any, norm: float) -> Contest:
+    def makers(environment: Any) -> dict[str, Any]:
+        settings = environment.settings | {"kappa": environment.kappas(0).kappa}
+        ours = partial(RSGLinUCB, preset="paper", **settings)
+        return {OURS: ours, baseline.__name__: partial(baseline, **settings)}
+
+    environment = partial(instance, name, horizon=20_000, param_norm=norm)
+    return _race(f"the paper preset's run on {name}, S={norm}", environment, makers, 1)
 
 
 def targets() -> list[Contest]:
     return [
         _rs_glinucb(bulk=True),
         _rs_glinucb(bulk=False),
-        _add(5, 10),
-        _add(64, 4),
-        _norms(1000, 64, 1.5),
-        _g_optimal(20, 5, 30),
-        _distributional(5000, 20, 5, 20),
+        *serving.targets(),
+        *[_learnt_prior(name) for name in ("logistic", "digits")],
+        *[_paper(*race) for race in _RACES],
+        *algebra.targets(),
         _policy(BGLinCB, 20_000, 20, 5, 20),
     ]
 
 
 def sweep() -> list[Contest]:
     """Every kernel and policy over the sizes, with fewer rounds or sets where each costs more."""
-    contests = [make(dim) for make in (_add, _add_many, _fit, _project) for dim in _DIMS]
-    contests += [make(*shape) for make in (_norms, _g_optimal) for shape in _SHAPES]
-    # These two solve a G-optimal design for each set, which at the largest shape takes too long.
-    for k, d in _SHAPES[:-1]:
-        contests.append(_distributional(2 + 20_000 // (k * d * d), k, d))
+    contests = algebra.sweep() + serving.sweep()
+    for k, d in algebra.SHAPES[:-1]:
         contests.append(_policy(BGLinCB, min(200, 3 + 50_000 // (k * d)), k, d))
     for cls in RSGLinUCB, ECOLog, GLOC, GLMUCB:
-        contests += [_policy(cls, min(200, 3 + 5_000_000 // (k * d)), k, d) for k, d in _SHAPES]
+        contests += [
+            _policy(cls, min(200, 3 + 5_000_000 // (k * d)), k, d) for k, d in algebra.SHAPES
+        ]
     return contests
 
 
@@ -209,5 +170,5 @@ def report(whole_sweep: bool, only: str) -> Iterator[str]:
         for contest in contests:
             sides = contest.sides()
             notes = contest.check(sides)
-            rows.append(contest.row(fastest(sides, 2.0), notes)[:-1])
-    yield table(HEADER[:-1], rows, left=2)
+            rows.append(contest.row(fastest(sides, 2.0), notes)[:-2])
+    yield table(HEADER[:-2], rows, left=2)

@@ -5,21 +5,46 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._backends import build_info, threads
 from .._support import extras
 
-HEADER = "work", "against", "ours", "theirs", "ratio", "target", "note"
+HEADER = "work", "against", "ours", "theirs", "ratio", "target", "of limit", "note"
 OURS = "ours"
+PRECISIONS = np.float64, np.float32
 Sides = dict[str, Callable[[], Any]]
+
+
+def backends(job: Callable[[str], Any]) -> Sides:
+    return {OURS: partial(job, "native"), "NumPy backend": partial(job, "numpy")}
 
 
 def agree(ours: Any, theirs: Any) -> str:
     np.testing.assert_allclose(theirs, ours, rtol=1e-5, atol=1e-6)
     return ""
+
+
+def close_in_single_precision(ours: Any, theirs: Any) -> str:
+    np.testing.assert_allclose(theirs, ours, atol=1e-4 * np.abs(ours).max())
+    return ""
+
+
+def same_decisions(ours: Any, theirs: Any) -> str:
+    np.testing.assert_array_less(np.not_equal(ours, theirs).mean(), 0.002)  # Near-ties may differ.
+    return ""
+
+
+class Load(NamedTuple):
+    """The least that our side of a job has to do, or what a machine can do in a second."""
+
+    flops: float
+    bytes_read: float
+    #: The size of the data, where they are read several times. It decides which cache they fit.
+    footprint: float = 0
 
 
 @dataclass(frozen=True)
@@ -29,24 +54,53 @@ class Contest:
     sides: Callable[[], Sides]
     #: The times are divided by this, or by a side's own entry.
     repeats: int | Mapping[str, int] = 1
+    #: Zero for a figure that is only reported.
     target: float = 1.0
     #: Given our answer and a rival's, raises if they differ, and may return a note.
     compare: Callable[[Any, Any], str] = agree
+    #: For one call of our side.
+    load: Callable[[], Load] | None = None
 
     def check(self, sides: Sides) -> dict[str, str]:
         ours = sides[OURS]()
         return {name: self.compare(ours, side()) for name, side in sides.items() if name != OURS}
 
-    def row(self, seconds: Mapping[str, float], notes: Mapping[str, str]) -> tuple[str, ...]:
+    def row(
+        self,
+        seconds: Mapping[str, float],
+        notes: Mapping[str, str],
+        peak: Callable[[Load], Load] | None = None,
+    ) -> tuple[str, ...]:
         repeats = self.repeats
         each = {
             n: s / (repeats if isinstance(repeats, int) else repeats[n]) for n, s in seconds.items()
         }
         rival = min(notes, key=each.__getitem__)
         ratio = each[rival] / each[OURS]
-        target = f"{self.target:g}x" + ("" if ratio >= self.target else " MISSED")
+        target = (
+            f"{self.target:g}x" + ("" if ratio >= self.target else " MISSED") if self.target else ""
+        )
         times = duration(each[OURS]), duration(each[rival])
-        return self.name, rival, *times, f"{ratio:,.1f}x", target, notes[rival]
+        return (
+            self.name,
+            rival,
+            *times,
+            f"{ratio:,.{1 if ratio >= 3 else 2}f}x",
+            target,
+            self._share(seconds[OURS], peak),
+            notes[rival],
+        )
+
+    def _share(self, seconds: float, peak: Callable[[Load], Load] | None) -> str:
+        """The time that the tighter of the machine's two limits would take, over ours."""
+        if self.load is None or peak is None:
+            return ""
+        load = self.load()
+        rates = peak(load)
+        least, limit = max(
+            (load.flops / rates.flops, "arithmetic"), (load.bytes_read / rates.bytes_read, "memory")
+        )
+        return f"{least / seconds:.0%} {limit}"
 
 
 def duration(seconds: float) -> str:

@@ -14,7 +14,7 @@ from .problem import Problem
 class Batch(NamedTuple):
     """Set i has the arms offsets[i] to offsets[i + 1]."""
 
-    #: One row per arm or, with one model per arm, one row per set.
+    #: One row per arm or, with one model per arm, one row per set. They may be float32.
     features: Floats
     offsets: Integers
     available: Booleans | None
@@ -33,7 +33,8 @@ class Batch(NamedTuple):
         offsets = offsets_of(sizes)
         arms = np.arange(offsets[-1]) + np.repeat(self.offsets[sets] - offsets[:-1], sizes)
         available = np.ones(len(arms), bool) if self.available is None else self.available[arms]
-        return Batch(self.features[sets if problem.n_arms else arms], offsets, available)
+        features = self.features[sets if problem.n_arms else arms]
+        return Batch(features.astype(np.float64, copy=False), offsets, available)
 
     @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":
@@ -49,18 +50,22 @@ def offsets_of(sizes: Sequence[int] | Integers) -> Integers:
     return offsets
 
 
-def check_features(problem: Problem, name: str, value: ArrayLike, shape: checks.Shape) -> Floats:
-    features = checks.features(name, value, shape)
-    if problem.unit_ball:
+def check_features(
+    problem: Problem, name: str, value: ArrayLike, shape: checks.Shape, singles: bool = False
+) -> Floats:
+    if not problem.unit_ball:
+        return checks.features(name, value, shape, singles)
+    # A hair inside the bindings' limit, so that whatever passes here passes there.
+    features, limit = checks.unranged_features(name, value, shape), MAX_UNIT_LENGTH**2 - 1e-12
+    if not checks.all_short(features.reshape(-1, problem.dim), limit):
+        checks.features(name, features, shape)
         squares = np.einsum("...i,...i", features, features)
-        # A hair inside the bindings' limit, so that whatever passes here passes there.
-        if (long := squares > MAX_UNIT_LENGTH**2 - 1e-12).any():
-            place = checks.first(long)
-            raise ValueError(
-                f"{checks.at(name, place)} has length {np.sqrt(squares[place]):.7g}, but this "
-                "policy needs lengths of at most 1; divide all features by the greatest length, "
-                "or use the 'practical' preset of RSGLinUCB or BGLinCB"
-            )
+        place = checks.first(squares >= min(limit, squares.max()))
+        raise ValueError(
+            f"{checks.at(name, place)} has length {np.sqrt(squares[place]):.7g}, but this "
+            "policy needs lengths of at most 1; divide all features by the greatest length, "
+            "or use the 'practical' preset of RSGLinUCB or BGLinCB"
+        )
     return features
 
 
@@ -81,13 +86,19 @@ def single(problem: Problem, arms: ArrayLike, available: ArrayLike | None) -> Ba
     return Batch(features.reshape(-1, problem.dim), offsets, mask)
 
 
-def check_batch(problem: Problem, arm_sets: ArrayLike, available: ArrayLike | None) -> Batch:
+def check_batch(
+    problem: Problem, arm_sets: ArrayLike, available: ArrayLike | None, for_runner: bool = False
+) -> Batch:
+    """A runner checks the features' range itself, which saves a pass over them."""
     if not problem.n_arms and _is_list(arm_sets):
         sets = [check_set(problem, s, None, f"arm_sets[{i}]")[0] for i, s in enumerate(arm_sets)]
         batch = Batch(np.concatenate(sets), offsets_of([len(s) for s in sets]), None)
     else:
         shape: checks.Shape = ("n", problem.dim) if problem.n_arms else ("n", "K", problem.dim)
-        features = check_features(problem, "arm_sets", arm_sets, shape)
+        if for_runner and not problem.unit_ball:
+            features = checks.unranged_features("arm_sets", arm_sets, shape, singles=True)
+        else:
+            features = check_features(problem, "arm_sets", arm_sets, shape, singles=True)
         size = _check_size(problem, "arm_sets[0]", problem.n_arms or features.shape[1])
         offsets = np.arange(0, (len(features) + 1) * size, size, dtype=np.int64)
         batch = Batch(features.reshape(-1, problem.dim), offsets, None)

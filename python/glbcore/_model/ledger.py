@@ -29,13 +29,20 @@ class Table(NamedTuple):
         return ~np.isnan(self.rewards)
 
     def between(self, start: int, stop: int | None) -> "Table":
-        return Table._make([column[start:stop] for column in self])
+        rows = slice(start, stop)
+        return Table(
+            self.features[rows],
+            self.rewards[rows],
+            self.gains[rows],
+            self.blocks[rows],
+            self.probed[rows],
+        )
 
     def by_block(
         self, n_blocks: int, keep: Booleans | None = None
     ) -> Iterator[tuple[int, Integers | None]]:
         """Each block with the positions of its kept rows; None stands for the whole table."""
-        rows = None if keep is None else np.flatnonzero(keep)
+        rows = None if keep is None or (n_blocks == 1 and keep.all()) else np.flatnonzero(keep)
         if n_blocks == 1:
             yield 0, rows
             return

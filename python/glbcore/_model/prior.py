@@ -10,6 +10,16 @@ from typing import NamedTuple
 from .._support.types import Floats, record
 
 
+class Fence(NamedTuple):
+    """A stray lies `distance` times further out than the bulk of its column, and beyond a gap.
+
+    The bulk is the distinct values, less the furthest tenth or the furthest `codes`.
+    """
+
+    distance: float
+    codes: int
+
+
 class Units(NamedTuple):
     """One entry per feature."""
 
@@ -27,6 +37,8 @@ class Prior(NamedTuple):
     #: Given θ₀, a block's dim + 1 parameters are independent, with these means and variances.
     mean: Floats
     variance: Floats
+    #: For each parameter, the rows that an arm must have seen before it counts as tried there.
+    owed: Floats
     #: Of the slopes of θ₀.
     shared_variance: float
     season_variance: float
@@ -55,6 +67,11 @@ class Hyperprior(NamedTuple):
     doubt: float
     #: In the widths, the prior variances of the slopes are multiplied by this.
     caution: float
+    #: An arm is owed this share of the rows that the average arm has seen, up to `trial_rows`.
+    trial_share: float
+    trial_rows: float
+    #: In the widths, this is added to a prior variance while the arm lacks all `trial_rows`.
+    untried: float
 
 
 @record

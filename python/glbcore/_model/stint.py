@@ -43,6 +43,19 @@ class Tracker:
     scale: float
 
 
+@record
+class Probing:
+    """Lets a backend make Criterion I's switches itself, in place, while rewards come at once."""
+
+    #: θ̂ₒ and the factor of V: the very arrays of the rule's probe and filter, and of the tracker.
+    theta: Floats
+    factor: Floats
+    ridge: float
+    tolerance: float
+    #: If so, the learner must see the probes that come before the next ordinary round.
+    index_is_new: bool
+
+
 class Baseline:
     """The backends' numbers for the baselines."""
 
@@ -99,6 +112,7 @@ class Stint:
     sampled: range = range(0)
     sample: list[Batch] = field(default_factory=list)
     online: Online | None = None
+    probing: Probing | None = None
     #: The gain of each decision where there is no tracker. With 1, progress counts decisions.
     plain_gain: float = 0.0
     learnt: Learnt | None = None
@@ -108,7 +122,7 @@ class Stint:
 
     def snapshot(self) -> "Stint":
         """A copy that shares nothing that playing changes."""
-        if self.online is not None:
+        if self.online or self.probing:
             return copy.deepcopy(self)
         tracker = self.tracker and replace(self.tracker, factor=self.tracker.factor.copy())
         progress = Progress.from_buffer_copy(self.progress)

@@ -156,6 +156,7 @@ class Decoder:
         prior = Prior(
             self._array("prior.mean", (dim + 1,), -1e60, 1e60),
             self._array("prior.variance", (dim + 1,), 1e-100, 1e60),
+            self._array("prior.owed", (dim + 1,), 0, 1e6),
             *(
                 checks.real(name, fields[name], 1e-100, 1e100)
                 for name in ("shared_variance", "season_variance", "dispersion")

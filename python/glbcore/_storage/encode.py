@@ -76,7 +76,7 @@ class Encoder:
     def _learnt(self, learnt: Learnt) -> dict[str, Any]:
         prior = learnt.prior
         self._add("units", learnt.units, *learnt.units._fields)
-        self._add("prior", prior, "mean", "variance")
+        self._add("prior", prior, "mean", "variance", "owed")
         return {
             "rewards": learnt.rewards,
             "rows": learnt.rows,

@@ -17,10 +17,16 @@ _Number = TypeVar("_Number", int, float)
 
 def plain_all_within(values: Floats, low: float, high: float, /) -> bool:
     """Whether all values lie in [low, high]. NaN does not."""
-    return not len(values) or bool(low <= values.min() and values.max() <= high)
+    return not len(values) or low <= float(values.min()) <= float(values.max()) <= high
 
 
-#: Loading the compiled core replaces this with its own, which reads the values only once.
+def plain_all_short(rows: Floats, limit: float, /) -> bool:
+    """Whether no row's squared length exceeds `limit`."""
+    return bool((np.einsum("ij,ij->i", rows, rows) <= limit).all())
+
+
+# Loading the compiled core replaces these two with its own, which are faster.
+all_short: Callable[[Floats, float], bool] = plain_all_short
 all_within: Callable[[Floats, float, float], bool] = plain_all_within
 
 
@@ -68,6 +74,7 @@ def floats(name: str, value: ArrayLike, shape: Shape) -> Floats:
 def within(name: str, array: Floats, low: float, high: float, remedy: str) -> Floats:
     if all_within(array.reshape(-1), low, high):
         return array
+    array = array.astype(np.float64, copy=False)
     place = first(~((array >= low) & (array <= high)))
     value = array[place]
     if not math.isfinite(value):
@@ -77,12 +84,18 @@ def within(name: str, array: Floats, low: float, high: float, remedy: str) -> Fl
     raise ValueError(f"{at(name, place)} is {value:g}, outside [{low:g}, {high:g}]; {remedy}")
 
 
-def features(name: str, value: ArrayLike, shape: Shape) -> Floats:
+def features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -> Floats:
+    array = unranged_features(name, value, shape, singles)
+    return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature")
+
+
+def unranged_features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -> Floats:
+    """With `singles`, float32 stays as it is, for a caller that reads it in place."""
     array = _numeric(name, value, shape)
     if isinstance(shape[-1], str) and not 1 <= array.shape[-1] <= MAX_DIM:
         raise ValueError(f"{name} has {array.shape[-1]} columns; it needs from 1 to {MAX_DIM}")
-    array = floats(name, array, shape)
-    return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature")
+    keep = singles and array.dtype == np.float32
+    return np.require(array, requirements=["C", "A"]) if keep else floats(name, array, shape)
 
 
 def indices(name: str, value: ArrayLike, shape: Shape) -> Integers:

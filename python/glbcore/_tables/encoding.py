@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._backends.numpy.units import learn_units
+from .._backends.numpy.units import TAIL_GAP, learn_units
+from .._model.prior import Fence
 from .._support.limits import MAX_FEATURE
 from .._support.types import Booleans, Floats
 from .._support.warnings import warn
@@ -21,6 +22,8 @@ MAX_LEVELS = 50
 MAX_COLUMNS = 1000
 #: A column has moved when its median lies this many of its first standard deviations away.
 _MOVED = 3
+#: Far values that are commoner than this in the first cohort may well be real.
+_RARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,9 @@ class Encoding:
         table: Table,
         names: Sequence[str],
         categorical: Collection[str] = (),
-        fence: float | None = None,
+        fence: Fence | None = None,
     ) -> Encoding:
-        """With a `fence`, as `learn_units` takes it, strays have no say in a column's scale."""
+        """With a `fence`, rare strays have no say in a column's scale."""
         if len(names) > MAX_COLUMNS:
             raise ValueError(
                 f"{table.source} has over {MAX_COLUMNS:,} features; choose with --features"
@@ -173,23 +176,30 @@ def _is_numeric(table: Table, column: pl.Series) -> bool:
     return is_number.all() or 2 * counts.filter(digits).sum() > counts.filter(given).sum()
 
 
-def _learn_numbers(name: str, values: pl.Series, fence: float | None) -> Feature:
-    known, reach = values.drop_nulls().to_numpy(), None
+def _learn_numbers(table: Table, name: str, values: pl.Series, fence: Fence | None) -> Feature:
+    known = values.drop_nulls().to_numpy()
     if fence is not None:
         units = learn_units(known[:, None], fence)
-        known, reach = known[np.abs(known - units.typical) <= units.reach], units.reach.item()
+        strays = np.abs(known - units.typical) > units.reach
+        if strays.mean() <= _RARE:
+            known = known[~strays]
+        elif len(known) * _RARE >= 1:
+            warn(
+                f"{table.source}, column {name!r}: {strays.sum():,} far from the rest (such as "
+                f"{known[strays][0]:.12g}). If they are codes for 'missing', empty them"
+            )
     mean, spread = float(known.mean()), float(known.std())
     scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
-    if fence is not None and reach is not None:
-        reach = max(reach, fence * scale)  # For a column that is constant so far.
+    furthest = float(np.abs(known - mean).max())
+    reach = None if fence is None else max(fence.distance * scale, TAIL_GAP * furthest)
     return Feature(name, None, mean, scale, values.has_nulls(), reach)
 
 
-def _learn(table: Table, column: pl.Series, categorical: bool, fence: float | None) -> Feature:
+def _learn(table: Table, column: pl.Series, categorical: bool, fence: Fence | None) -> Feature:
     name = column.name
     if not categorical and _is_numeric(table, column):
         values = numbers(table, name, "correct or empty it, or name the column in --categorical")
-        return _learn_numbers(name, values, fence)
+        return _learn_numbers(table, name, values, fence)
 
     levels = _levels(column).alias("level")
     counts = levels.drop_nulls().value_counts().sort(["count", "level"], descending=[True, False])

@@ -113,7 +113,13 @@ def distributional_design(
 
     exponent = math.log(batch.sizes.max())
     weights, factors = _backends.resolve(backend).learn_mixture(
-        batch.features, batch.offsets, None, 1, ridge, exponent, math.log(2)
+        batch.features.astype(float, copy=False),
+        batch.offsets,
+        None,
+        1,
+        ridge,
+        exponent,
+        math.log(2),
     )
     with silenced():  # Any warning about the backend was given just above.
         return DistributionalDesign(Mixture(weights, factors, exponent), backend)

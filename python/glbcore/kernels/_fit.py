@@ -14,7 +14,9 @@ from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
 
 # After one more Newton step, θ is then right to rounding and the Hessian to about 1e-8.
-_TOLERANCE = 1e-17
+# In a large problem the error is spread over many rows and directions, and more of it cancels.
+_TOLERANCE, _TOLERANCE_IF_LARGE, _LARGE = 1e-17, 1e-14, 1_000_000
+_TOLERANCE_WITHOUT_HESSIAN = 1e-13
 _MAX_WEIGHT = 1e15
 
 
@@ -25,7 +27,7 @@ class Fit:
     Attributes:
         theta: The parameters.
         hessian: ridge·I + Σ weight·μ′(x·θ + offset)·xxᵀ.
-        iterations: The Newton steps taken.
+        iterations: The steps taken.
         converged: If false, a warning was given too.
     """
 
@@ -47,6 +49,7 @@ def fit_glm(
     *,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    hessian: bool = True,
     backend: str = "auto",
 ) -> Fit:
     """Minimise Σ weight·[b(z) − y·z] + ridge/2·‖θ‖², where z = x·θ + offset and b′ is the mean.
@@ -57,8 +60,10 @@ def fit_glm(
         start: Only saves time: the answer does not depend on it.
         weights: How often each row counts, 0 or more.
         offset: A known part of each row's z, such as the logarithm of an exposure.
+        hessian: False leaves the result's `hessian` empty, and settles for θ to about 7 digits.
+            With hundreds of features that is several times faster.
     """
-    X, y, family, ridge = _check_data(X, y, link, ridge)
+    X, y, family, ridge = _check_data(X, y, link, ridge, singles=True)
     if start is not None:
         start = _check_point("start", start, X)
     picks = None
@@ -72,9 +77,10 @@ def fit_glm(
             "offset", offset, -MAX_REWARD, family.largest_z, "give it on the scale of x·θ"
         )
     solver = _backends.resolve(backend, family)
-    return _result(
-        "fit_glm", solver.fit(X, y, picks, family, ridge, start, _TOLERANCE, weights, offset)
-    )
+    tolerance = _TOLERANCE_IF_LARGE if X.size >= _LARGE else _TOLERANCE
+    tolerance = tolerance if hessian else _TOLERANCE_WITHOUT_HESSIAN
+    fit = solver.fit(X, y, picks, family, ridge, start, tolerance, weights, offset, bool(hessian))
+    return _result("fit_glm", fit if hessian else fit._replace(hessian=np.empty((0, 0))))
 
 
 def project(
@@ -117,10 +123,10 @@ def project(
 
 
 def _check_data(
-    X: ArrayLike, y: ArrayLike, link: str | Link, ridge: float
+    X: ArrayLike, y: ArrayLike, link: str | Link, ridge: float, singles: bool = False
 ) -> tuple[Floats, Floats, Family, float]:
     family = family_of(link)
-    X = checks.features("X", X, ("n", "dim"))
+    X = checks.features("X", X, ("n", "dim"), singles)
     return X, family.check_rewards("y", y, (len(X),)), family, checks.ridge(ridge)
 
 

@@ -73,7 +73,7 @@ class Policy(Savable):
 
     def select_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Decisions:
         """`select` for each of (n, K, dim) or a list of arm sets; with `n_arms`, of (n, dim)."""
-        return self._play(batches.check_batch(self._problem, arm_sets, available), None)
+        return self._play(arm_sets, available)
 
     @_exclusive
     def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
@@ -89,9 +89,7 @@ class Policy(Savable):
         self, arm_sets: ArrayLike, rewards: ArrayLike, available: ArrayLike | None = None
     ) -> Decisions:
         """The select/update loop. Of `rewards`, (n, K), only each chosen arm's is revealed."""
-        batch = batches.check_batch(self._problem, arm_sets, available)
-        outcomes = batches.per_arm(batch, "rewards", rewards, self._problem.link.check_rewards)
-        return self._play(batch, outcomes)
+        return self._play(arm_sets, available, rewards)
 
     @_exclusive
     def observe(
@@ -252,7 +250,16 @@ class Policy(Savable):
         self._switch_if_due()
 
     @_exclusive
-    def _play(self, batch: Batch, rewards: Floats | None) -> Decisions:
+    def _play(
+        self, arm_sets: ArrayLike, available: ArrayLike | None, *given: ArrayLike
+    ) -> Decisions:
+        """`given` is the rewards, or nothing."""
+        batch, rewards = (
+            batches.check_batch(self._problem, arm_sets, available, for_runner=True),
+            None,
+        )
+        if given:
+            rewards = batches.per_arm(batch, "rewards", given[0], self._problem.link.check_rewards)
         count, done = batch.n_sets, 0
         columns = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
         with self._all_or_nothing():
@@ -260,6 +267,9 @@ class Policy(Savable):
             while done < count:
                 self._prepare(count - done)
                 start, done = done, self._runner.play(*batch, rewards, done, *columns)
+                if done < 0:
+                    batches.check_batch(self._problem, arm_sets, available)  # Names the fault.
+                    raise RuntimeError("arm_sets was changed during the call")
                 self._keep_sample(batch, first, start, done)
             if count and not self._ledger.pending:
                 self._switch_if_due()

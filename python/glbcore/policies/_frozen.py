@@ -87,3 +87,7 @@ class FrozenRule(Savable):
             "rule": encoder.rule(self._rule),
         }
         container.write(stream, header, encoder.arrays)
+
+
+def rule_of(frozen: FrozenRule) -> Rule:
+    return frozen._rule

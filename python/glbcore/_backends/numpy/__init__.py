@@ -11,7 +11,7 @@ from .prior import fit_under_prior, learn_prior
 from .projection import project
 from .rule import Chooser
 from .runner import Runner
-from .units import learn_units
+from .units import has_strays, learn_units
 
 __all__ = [
     "Chooser",
@@ -22,6 +22,7 @@ __all__ = [
     "fit_under_prior",
     "g_optimal_design",
     "grow_factor",
+    "has_strays",
     "learn_mixture",
     "learn_prior",
     "learn_units",

@@ -104,11 +104,13 @@ def fit(
     tolerance: float,
     weights: Floats | None = None,
     offsets: Floats | None = None,
+    hessian: bool = True,
 ) -> Estimate:
+    """Newton's method alone. The core's quasi-Newton steps only save time."""
     if picks is not None:
         rows, responses = rows[picks], responses[picks]
         weights, offsets = (a if a is None else a[picks] for a in (weights, offsets))
-    zero = np.zeros(rows.shape[1])
+    rows, zero = rows.astype(np.float64, copy=False), np.zeros(rows.shape[1])
     extras = 1.0 if weights is None else weights, 0.0 if offsets is None else offsets
 
     def at(theta: Floats) -> Point:

@@ -18,7 +18,7 @@ from .standard import Standard
 
 _MAX_NEWTON_STEPS = 60
 _EVIDENCE_STEPS = 4
-_NEWTON_TOLERANCE = 1e-2
+_NEWTON_TOLERANCE = 4e-3
 _EVIDENCE_TOLERANCE = 0.05
 _DISPERSION_ROWS = 4.0
 
@@ -114,13 +114,18 @@ class _Fitter:
                 if not self._update_variances(point.moved(newton.step, 1.0), newton):
                     break
                 newton = NewtonStep(here, self._penalty())
-            if newton.decrement <= _NEWTON_TOLERANCE:
+            if newton.decrement <= _NEWTON_TOLERANCE * self._standard.dim:
                 point = point.moved(newton.step, 1.0)
                 break
             if (there := self._advance(here, newton)) is None:
                 break
             here, point = there, there.point
-        self._write(point, here, bound)
+        seen = np.array([rows.seen() for rows in self._data])
+        if self._pooled:
+            h = self._hyperprior
+            owed = np.minimum(h.trial_share * seen.mean(axis=0), h.trial_rows)
+            self._prior = self._prior._replace(owed=owed)
+        self._write(point, here, seen, bound)
         return self._prior._replace(mean=point.shared)
 
     def _starting_prior(self, start: Prior | None) -> Prior:
@@ -129,7 +134,9 @@ class _Fitter:
             return start
         mean, shared = self._base * np.eye(1, dim)[0], h.shared * span / self._standard.slopes
         variance = np.full(dim, h.level * span if self._pooled else shared)
-        prior = start or Prior(mean, variance, shared, h.season * span, self._dispersion)
+        prior = start or Prior(
+            mean, variance, np.zeros(dim), shared, h.season * span, self._dispersion
+        )
         variance = prior.variance if self._pooled else np.r_[h.base * span, prior.variance[1:]]
         dispersion = prior.dispersion if self._estimates_dispersion else self._dispersion
         return prior._replace(mean=mean, variance=variance, dispersion=dispersion)
@@ -213,18 +220,18 @@ class _Fitter:
         ]
         if not np.abs(np.log(ratios)).max() > _EVIDENCE_TOLERANCE:
             return False
-        self._prior = Prior(old.mean, variance, shared, season, old.dispersion)
+        self._prior = Prior(old.mean, variance, old.owed, shared, season, old.dispersion)
         return True
 
-    def _write(self, point: Parameters, here: Expansion, bound: Bound) -> None:
+    def _write(self, point: Parameters, here: Expansion, seen: Floats, bound: Bound) -> None:
         h, prior = self._hyperprior, self._prior
         variance = np.r_[
             max(prior.variance[0], h.doubt * self._span), h.caution * prior.variance[1:]
         ]
         bound.theta[self._wanted] = self._standard.to_theta(point.blocks)
+        lacking = np.maximum(prior.owed - seen, 0) / h.trial_rows
+        precisions = 1 / (variance + h.untried * self._span * lacking**2)
         bound.factor[self._wanted] = [
-            self._standard.to_factor(
-                force_factor(hessian / prior.dispersion + np.diag(1 / variance))
-            )
-            for hessian in here.hessians
+            self._standard.to_factor(force_factor(hessian / prior.dispersion + np.diag(precision)))
+            for hessian, precision in zip(here.hessians, precisions, strict=True)
         ]

@@ -63,7 +63,11 @@ class Chooser:
         for i in range(start, len(offsets) - 1):
             span = slice(offsets[i], offsets[i + 1])
             x = features[i] if self._problem.n_arms else features[span]
-            yield i, x, None if available is None else available[span]
+            yield (
+                i,
+                x.astype(np.float64, copy=False),
+                None if available is None else available[span],
+            )
 
     def accepts(self, x: Any, available: Any) -> bool:
         problem = self._problem

@@ -7,6 +7,8 @@ from ..._model.decisions import Decision
 from ..._model.ledger import Ledger
 from ..._model.problem import Problem
 from ..._model.stint import Stint
+from ..._support import checks
+from ..._support.limits import MAX_FEATURE
 from ..._support.types import Booleans, Floats, Integers
 from ..interface import DECLINED, RECORDED, SWITCH_DUE
 from . import baselines
@@ -61,6 +63,8 @@ class Runner:
         probabilities: Floats,
         versions: Integers,
     ) -> int:
+        if not start and not checks.all_within(features.reshape(-1), -MAX_FEATURE, MAX_FEATURE):
+            return -1
         for i, x, mask in self._chooser.sets(features, offsets, available, start):
             if not self._ready():
                 return i

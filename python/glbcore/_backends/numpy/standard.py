@@ -20,6 +20,11 @@ class BlockRows(NamedTuple):
     rewards: Floats
     seasons: Integers
 
+    def seen(self) -> Floats:
+        """The number of rows, and then for each feature about how many differ from the rest."""
+        count, slopes = len(self.features), self.features[:, 1:]
+        return np.r_[count, ((slopes - slopes.sum(axis=0) / max(count, 1)) ** 2).sum(axis=0) / 4]
+
 
 class Standard:
     def __init__(self, units: Units, per_arm: bool) -> None:
@@ -41,7 +46,7 @@ class Standard:
                 used &= ~strays
         result = []
         for block, rows in table.by_block(len(wanted), used):
-            assert rows is not None
+            rows = np.arange(len(x)) if rows is None else rows
             if wanted[block]:
                 one = (x[rows] @ units.intercept)[:, None]
                 features = np.hstack([one, (x[rows] - self._center * one) / self._scale])

@@ -4,17 +4,16 @@ import math
 
 import numpy as np
 
-from ..._model.prior import Units
+from ..._model.prior import Fence, Units
 from ..._support.limits import LEAST_FEATURE
 from ..._support.types import Floats
 from .factor import force_factor
 
 _SAMPLE_ROWS = 256
-_CODES = 3
-_TAIL_GAP = 4.0
+TAIL_GAP = 4.0
 
 
-def learn_units(rows: Floats, fence: float) -> Units:
+def learn_units(rows: Floats, fence: Fence) -> Units:
     if not len(rows):
         return Units(*np.zeros((4, rows.shape[1])))
     low, high = rows.min(axis=0), rows.max(axis=0)
@@ -29,6 +28,10 @@ def learn_units(rows: Floats, fence: float) -> Units:
     ]
     typical, reach, scale = np.array(columns).T.copy()
     return Units(typical, reach, scale, intercept)
+
+
+def has_strays(rows: Floats, typical: Floats, reach: Floats) -> bool:
+    return bool((np.abs(rows - typical) > reach).any())
 
 
 def _find_intercept(rows: Floats, low: Floats, high: Floats) -> Floats:
@@ -49,19 +52,22 @@ def _find_intercept(rows: Floats, low: Floats, high: Floats) -> Floats:
 
 
 def _learn_column(
-    column: Floats, sample: Floats, distinct: Floats, fence: float, centred: bool
+    column: Floats, sample: Floats, distinct: Floats, fence: Fence, centred: bool
 ) -> tuple[float, float, float]:
-    middle = distinct[(len(distinct) - 1) // 2]
+    by_size = distinct[np.argsort(np.abs(distinct), kind="stable")]
+    kept = np.sort(by_size[: max(len(distinct) - fence.codes, 1)])
+    middle = kept[(len(kept) - 1) // 2]
     distances = np.sort(np.abs(distinct - middle))
     distances = distances[distances >= LEAST_FEATURE]
     n = len(distances)
-    near = reach = fence * distances[max(n - max(_CODES, n // 10), n // 2, 1) - 1] if n else 0.0
-    if n and _TAIL_GAP * distances[-1] > near:
+    furthest = max(n - max(fence.codes, n // 10), 1) - 1
+    near = reach = fence.distance * distances[furthest] if n else 0.0
+    if n and TAIL_GAP * distances[-1] > near:
         far = np.abs(column - middle)
-        for distance in np.sort(far[_TAIL_GAP * far > near]).tolist():
+        for distance in np.sort(far[TAIL_GAP * far > near]).tolist():
             if distance > reach:
                 break
-            reach = max(reach, _TAIL_GAP * distance)
+            reach = max(reach, TAIL_GAP * distance)
 
     within = sample[np.abs(sample - middle) <= reach] - middle
     shift = within.sum() / max(len(within), 1)

@@ -86,6 +86,7 @@ class Algorithm1:
         problem, by, scaled = self.estimator.problem, rule.scaling, rounds.features.copy()
         assert by is not None
         for block, rows in rounds.by_block(problem.blocks, keep):
+            rows = np.arange(len(scaled)) if rows is None else rows
             x = rounds.features[rows]
             radii = by.width[block] * np.linalg.norm(x @ by.factor[block].T, axis=1)
             over_beta = np.exp(-np.minimum(rule.scaling_cap, radii))

@@ -5,7 +5,6 @@ when a switching criterion has fired.
 """
 
 import math
-from dataclasses import replace
 
 from ..._model.ledger import Table
 from ..._model.rules import Bound, Rule
@@ -86,12 +85,12 @@ class Algorithm2:
         v = estimator.design_factor(rounds, rounds.probed)  # Line 6.
         theta = estimator.fit(rounds, rounds.probed, state.coarse.theta)  # Line 7.
         theta = estimator.project_to_ball(rounds, rounds.probed, theta, self.param_norm)  # Line 8.
-        return replace(state, coarse=Bound(theta, v, state.coarse.width))
+        return State(Bound(theta, v, state.coarse.width), state.index, state.information)
 
-    def criterion_two(self, state: State, rounds: Table, fitted: Booleans) -> State:
+    def criterion_two(self, state: State, rounds: Table, fitted: Booleans | None) -> State:
         """As printed, the `fitted` rounds are those outside 𝒯ₒ."""
         h_tau = state.information.copy()  # Line 11: τ = t.
         theta = self.estimator.fit(rounds, fitted, state.index.theta)
         region = state.coarse.widened(self.radius)
         theta = self.estimator.project(rounds, fitted, theta, region)  # Line 12.
-        return replace(state, index=Bound(theta, h_tau, state.index.width))
+        return State(state.coarse, Bound(theta, h_tau, state.index.width), state.information)

@@ -7,6 +7,8 @@ from ..._model.families import NAMED
 from ..._model.ledger import Table
 from ..._model.problem import Problem
 from ..._model.rules import Bound
+from ..._support import checks
+from ..._support.limits import MAX_REWARD
 from ..._support.types import Booleans, Floats, record
 
 PROJECTIONS = "nonconvex", "convex"
@@ -14,7 +16,10 @@ PROJECTIONS = "nonconvex", "convex"
 
 @record
 class Estimator:
-    """Each method works on the rows that `keep` marks. Fits skip those that have no reward yet."""
+    """Each method works on the rows that `keep` marks, or on all.
+
+    Fits skip those that have no reward yet.
+    """
 
     backend: Backend
     problem: Problem
@@ -23,15 +28,18 @@ class Estimator:
     #: One of `PROJECTIONS`, or None to leave estimates where they are.
     projection: str | None
 
-    def fit(self, table: Table, keep: Booleans, start: Floats) -> Floats:
+    def fit(self, table: Table, keep: Booleans | None, start: Floats) -> Floats:
         """The θ that minimises Σ ℓ(θ, x, r) + λ/2·‖θ‖²."""
         data, model = (table.features, table.rewards), (self.problem.link, self.ridge)
-        return np.array(
-            [
-                self.backend.fit(*data, rows, *model, start[block], REFIT_TOLERANCE).theta
-                for block, rows in table.by_block(self.problem.blocks, keep & table.rewarded)
-            ]
-        )
+        theta, known = start.copy(), keep
+        if not checks.all_within(table.rewards, -MAX_REWARD, MAX_REWARD):
+            known = table.rewarded if keep is None else keep & table.rewarded
+        for block, rows in table.by_block(self.problem.blocks, known):
+            fit = self.backend.fit(
+                *data, rows, *model, start[block], REFIT_TOLERANCE, None, None, False
+            )
+            theta[block] = fit.theta
+        return theta
 
     def design_factor(self, table: Table, keep: Booleans) -> Floats:
         """The factor of λI + Σ xxᵀ."""
@@ -48,7 +56,7 @@ class Estimator:
             return theta
         return self.project(table, keep, theta, Bound.prior(self.problem, 1.0, radius))
 
-    def project(self, table: Table, keep: Booleans, theta: Floats, region: Bound) -> Floats:
+    def project(self, table: Table, keep: Booleans | None, theta: Floats, region: Bound) -> Floats:
         """Bring θ within `region.width` of `region.theta`, in the norm of the region's matrix."""
         if self.projection is None:
             return theta
@@ -57,7 +65,7 @@ class Estimator:
             return theta
 
         # The region couples the blocks, so the problem is solved in the full space.
-        (blocks, dim), keep = theta.shape, keep & table.rewarded
+        (blocks, dim), keep = theta.shape, table.rewarded & (True if keep is None else keep)
         rewards, each = table.rewards[keep], np.arange(blocks)
         rows, factor = np.zeros((len(rewards), blocks, dim)), np.zeros((blocks, dim, blocks, dim))
         rows[np.arange(len(rewards)), table.blocks[keep]] = table.features[keep]

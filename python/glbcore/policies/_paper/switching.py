@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._backends.interface import REFIT_TOLERANCE
 from ..._model.ledger import Ledger
-from ..._model.stint import Progress, Stint
+from ..._model.rules import Bound
+from ..._model.stint import Probing, Progress, Stint
 from ..._support.warnings import warn
 from .._settings import Settings
 from .._switching import Constants, Switching
@@ -87,7 +89,7 @@ class PrintedSwitching(Switching):
     def resume(self, stint: Stint, ledger: Ledger) -> Stint:
         if not (stint.rule.index and stint.rule.filters):
             raise ValueError("its state is not that of RSGLinUCB")
-        return super().resume(stint, ledger)
+        return self._with_probing(super().resume(stint, ledger))
 
     def _switch(self, old: Stint, ledger: Ledger, probed: bool, refit: bool) -> Stint:
         assert old.rule.index is not None
@@ -102,9 +104,12 @@ class PrintedSwitching(Switching):
 
         # The paper tests Criterion II only in a round that passes Criterion I. So an index that no
         # such round has used yet is fitted again, around the newer θ̂ₒ.
-        ordinary, at_last_fit = int(np.count_nonzero(~table.probed)), int(old.fitted.max())
+        ordinary, at_last_fit = (
+            len(table.probed) - int(np.count_nonzero(table.probed)),
+            int(max(old.fitted.tolist())),
+        )
         if refit or 0 < ordinary == at_last_fit or old.progress.gained_more_than(old.limits):
-            fitted = ~table.probed if self._as_printed else np.ones_like(table.probed)
+            fitted = ~table.probed if self._as_printed else None
             state = self._algorithm.criterion_two(state, table, fitted)
             return self._stint_of(state, ordinary, ledger.rounds, ledger.version + 1)
         stint = self._stint_of(state, at_last_fit, ledger.rounds, ledger.version + 1)
@@ -113,7 +118,20 @@ class PrintedSwitching(Switching):
 
     def _stint_of(self, state: State, ordinary: int, rounds: int, version: int) -> Stint:
         stint = self._algorithm.each_round(state)
-        stint.fitted = np.full(self.problem.blocks, float(ordinary))
+        stint.fitted = np.array([ordinary] * self.problem.blocks, float)
         if not self.budget.may_probe(version):
             stint.rule = replace(stint.rule, probe=None)
-        return self.budget.paced(stint, rounds, version)
+        return self._with_probing(self.budget.paced(stint, rounds, version))
+
+    def _with_probing(self, stint: Stint) -> Stint:
+        """A probe that needs no projection and counts against no budget needs no learner."""
+        rule, tracker = stint.rule, stint.tracker
+        if self._as_printed or self.budget.max_updates is not None or not (rule.probe and tracker):
+            return stint
+        assert stint.fitted is not None
+        theta, factor = rule.probe.theta.copy(), rule.probe.factor.copy()
+        probe, coarse = (Bound(theta, factor, old.width) for old in (rule.probe, rule.filters[0]))
+        ridge = self._algorithm.estimator.ridge
+        rule.probe, rule.filters, tracker.theta = probe, (coarse,), theta
+        stint.probing = Probing(theta, factor, ridge, REFIT_TOLERANCE, any(stint.fitted.tolist()))
+        return stint

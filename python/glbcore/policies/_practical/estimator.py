@@ -14,6 +14,7 @@ from ..._model.stint import Stint
 from ..._support.types import Booleans, Floats
 from .._settings import Settings
 from . import tuning
+from .strays import units_of_contexts
 
 # A decision is one event and its reward another, so a block's count changes whenever its data do.
 EVENTS_PER_ROW = 2
@@ -143,14 +144,19 @@ class LearntPrior(Estimator):
     ) -> Fitted:
         problem, table, learnt = self._problem, ledger.filled(), old.learnt
         hyperprior = tuning.hyperprior(bool(problem.n_arms), ledger.n_rewards)
-        if changed is not None and learnt is not None and self._still_fits(learnt, ledger):
+        if (
+            changed is not None
+            and learnt is not None
+            and self._still_fits(learnt, table, ledger.n_rewards)
+        ):
             self._backend.fit_under_prior(
                 problem, table, learnt.units, hyperprior, learnt.prior, changed, bound
             )
         else:
-            units = self._backend.learn_units(
-                table.features, tuning.FENCE if problem.n_arms else tuning.SHARED_FENCE
-            )
+            if problem.n_arms:
+                units = units_of_contexts(self._backend, table)
+            else:
+                units = self._backend.learn_units(table.features, tuning.SHARED_FENCE)
             warm = learnt is not None and tuning.WARM_GROWTH * learnt.rewards > ledger.n_rewards
             start = learnt.prior if learnt and warm else None
             seasons = old.seasons.first_rows(ledger) if old.seasons else np.zeros(0, np.int64)
@@ -163,20 +169,21 @@ class LearntPrior(Estimator):
         dispersion = learnt.prior.dispersion
         for block, rows in table.by_block(problem.blocks, ~table.rewarded) if count_pending else ():
             if changed is None or changed[block]:
-                x = strays.replaced(table.features[rows]) if strays else table.features[rows]
+                x = table.features if rows is None else table.features[rows]
+                x = strays.replaced(x) if strays else x
                 self._backend.grow_factor(
                     bound.factor[block], x, bound.theta[block], problem.link, 1 / dispersion
                 )
         return Fitted(bound, dispersion, learnt, strays)
 
-    def _still_fits(self, learnt: Learnt, ledger: Ledger) -> bool:
+    def _still_fits(self, learnt: Learnt, table: Table, rewards: int) -> bool:
         """Whether the rewards have hardly grown since it was learnt, and no feature is new."""
-        if not ledger.n_rewards < tuning.RELEARNING_GROWTH * learnt.rewards:
+        if not rewards < tuning.RELEARNING_GROWTH * learnt.rewards:
             return False
-        units, new = learnt.units, ledger.filled().features[learnt.rows :]
+        units, new = learnt.units, table.features[learnt.rows :]
         # A context's strays are replaced, so they matter only in a feature that had never varied.
         reach = np.where(units.reach > 0, np.inf, 0) if self._problem.n_arms else units.reach
-        return bool((np.abs(new - units.typical) <= reach).all())
+        return not self._backend.has_strays(new, units.typical, reach)
 
 
 def estimator_of(settings: Settings) -> Estimator:

@@ -5,7 +5,7 @@ Widths are in standard errors of x·θ. d is the number of parameters.
 
 import math
 
-from ..._model.prior import Hyperprior
+from ..._model.prior import Fence, Hyperprior
 
 # RS-GLinUCB
 
@@ -78,9 +78,13 @@ def gap_width(rivals: int, length: float) -> float:
 
 # The learnt prior
 
-#: A value is a stray at this many times the spread of its column. In a shared model the policy
-#: chooses the features itself, and the first few arms that it plays may lie close together.
-FENCE, SHARED_FENCE = 10.0, 100.0
+#: Surveys have up to four codes for "missing". The rewards can overrule this fence.
+FENCE = Fence(distance=10.0, codes=4)
+#: In a shared model the policy chooses the features itself, and the first few arms that it plays
+#: may lie close together.
+SHARED_FENCE = Fence(distance=100.0, codes=1)
+#: Strays are real values if, taken so, they tell the arms apart better by this much chi-square.
+STRAY_EVIDENCE = 4.0
 #: Between two such growths of the rewards, RS-GLinUCB refits its blocks and keeps the prior.
 RELEARNING_GROWTH = 1.5
 #: After this much growth, the last variances are no guide: few rewards may even mistake the units.
@@ -94,8 +98,11 @@ _PER_ARM = Hyperprior(
     season=0.002,  # Drift that matters shows at once; guessing more costs every steady campaign.
     kinship=10.0,  # Less lets noise single out features, and more flattens those that matter.
     largest=25.0,
-    doubt=4.0,  # Enough that an arm without data gets played, whatever the others have shown.
+    doubt=4.0,  # Only an arm's own rewards may rule it out.
     caution=1.0,
+    trial_share=0.1,  # Relative, so that a young run, in which all arms lack data, owes nothing.
+    trial_rows=20.0,  # Enough for a large difference to show.
+    untried=100.0,  # Enough that the arm is played, however far behind it looks.
 )
 #: The played arms of a shared model span few directions, and say little about the others.
 _SHARED = _PER_ARM._replace(shared=4.0, caution=3.0)

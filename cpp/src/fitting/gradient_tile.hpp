@@ -1,0 +1,105 @@
+// A third layout for the fused pass (see tiles.hpp), for when no Hessian is wanted. Such a pass is
+// bound by memory, so the rows are read in place, and the next tile is fetched meanwhile.
+#pragma once
+
+#include "fitting/tiles.hpp"
+
+namespace glbcore {
+
+template <typename T, bool Diagonal>
+class GradientTile {
+ public:
+  explicit GradientTile(const Rows& rows)
+      : rows_(rows), sums_(Vector::Zero(2 * round_up(rows.dim))) {}
+
+  /// Few enough rows that they are still near when they are read for the second time.
+  static Index step(Index dim) { return dim <= 64 ? tile_rows : dim <= 160 ? 16 : 8; }
+
+  /// Rows past the last repeat it.
+  void gather(Index first, Index count) {
+    const Index next = first + step(rows_.dim), last = rows_.count - 1;
+    for (Index i = 0; i < round_up(count, height); ++i) {
+      x_[i] = row(first + std::min(i, count - 1));
+      upcoming_[i] = row(std::min(next + i, last));
+    }
+  }
+
+  /// `vector` is padded with zeros to whole packs.
+  void dots(const double* vector, Index count, double* out) const {
+    for (Index first = 0; first < count; first += height) {
+      Pack sums[height / lanes][lanes];
+      GLBCORE_UNROLL
+      for (Index i = 0; i < height; ++i) sums[i / lanes][i % lanes] = 0.0;
+      each_pack([&](Index j, auto at) {
+        const Pack part = load(vector + j);
+        GLBCORE_UNROLL
+        for (Index i = 0; i < height; ++i)
+          sums[i / lanes][i % lanes] = madd(at(x_[first + i]), part, sums[i / lanes][i % lanes]);
+        fetch(first, j, 0);
+      });
+      GLBCORE_UNROLL
+      for (Index p = 0; p < height / lanes; ++p) store(out + first + p * lanes, sum_each(sums[p]));
+    }
+  }
+
+  void add(Index, Index count, const double* coefficient, const double* weight) {
+    double *gradient = sums_.data(), *diagonal = gradient + round_up(rows_.dim);
+    for (Index first = 0; first < count; first += height) {
+      Pack factors[height], weights[height];
+      GLBCORE_UNROLL
+      for (Index i = 0; i < height; ++i) {
+        factors[i] = first + i < count ? coefficient[first + i] : 0.0;
+        weights[i] = first + i < count ? weight[first + i] : 0.0;
+      }
+      each_pack([&](Index j, auto at) {
+        Pack total = load(gradient + j), squares = Diagonal ? load(diagonal + j) : 0.0;
+        GLBCORE_UNROLL
+        for (Index i = 0; i < height; ++i) {
+          const Pack part = at(x_[first + i]);
+          total = madd(part, factors[i], total);
+          if constexpr (Diagonal) squares = madd(part * weights[i], part, squares);
+        }
+        store(gradient + j, total);
+        if constexpr (Diagonal) store(diagonal + j, squares);
+        fetch(first, j, 1);
+      });
+    }
+  }
+
+  void finish(Moments& moments) const {
+    moments.gradient = sums_.head(rows_.dim);
+    if (Diagonal) moments.diagonal = sums_.segment(round_up(rows_.dim), rows_.dim);
+  }
+
+ private:
+  static constexpr Index height = std::max<Index>(lanes, 4), line = 64 / sizeof(T);
+
+  const T* row(Index i) const {
+    if constexpr (std::is_same_v<T, float>) {
+      return rows_.singles + rows_.source(i) * rows_.dim;
+    } else {
+      return rows_[i];
+    }
+  }
+
+  /// Each of the two sweeps over some rows fetches half of the next tile's.
+  GLBCORE_INLINE void fetch(Index first, Index j, Index sweep) const {
+    if (j % line != 0) return;
+    for (Index k = 0; k < height / 2; ++k) prefetch(upcoming_[first + sweep * height / 2 + k], j);
+  }
+
+  /// Calls `use(j, at)` for each pack of features, where `at(x)` loads that pack of the row x.
+  template <typename Use>
+  GLBCORE_INLINE void each_pack(Use use) const {
+    const Index dim = rows_.dim;
+    Index j = 0;
+    for (; j + lanes <= dim; j += lanes) use(j, [j](const T* x) { return load(x + j); });
+    if (j < dim) use(j, [=](const T* x) { return load_first(x + j, dim - j); });
+  }
+
+  const Rows rows_;
+  Vector sums_;
+  const T *x_[tile_rows], *upcoming_[tile_rows];
+};
+
+}  // namespace glbcore

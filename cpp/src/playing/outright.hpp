@@ -1,0 +1,28 @@
+// Decides many small arm sets at once, for an optimistic rule with a shared model. Scored end to
+// end they waste no lane, and no set waits for the one before it.
+#pragma once
+
+#include "glbcore/rule.hpp"
+#include "machine/simd.hpp"
+
+namespace glbcore {
+
+class Outright {
+ public:
+  /// Whether the rule is one whose choices this can find.
+  static bool suits(const Rule& rule);
+  /// The most sets of this size that are worked on together.
+  static Index capacity(Index arms) { return std::clamp<Index>(400 / arms, 1, 32); }
+
+  /// Scores the arms of `count` sets from `first` on, whose offsets have been checked.
+  void score_sets(const Rule& rule, const Batch& batch, Index first, Index count);
+  /// The winner among `size` arms from `start` on. It is negative after a tie, a probe or an
+  /// elimination of the best arm, which are left to the single call.
+  Index winner(const Rule& rule, Index start, Index size) const;
+
+ private:
+  double *uppers_ = nullptr, *coarse_means_ = nullptr, *coarse_norms_ = nullptr;
+  Buffer values_, copies_, scratch_;
+};
+
+}  // namespace glbcore

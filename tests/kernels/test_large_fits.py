@@ -1,0 +1,73 @@
+"""Fits that are large enough for quasi-Newton steps, with and without their Hessian."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from glbcore.kernels import DesignMatrix, fit_glm
+from helpers import LINKS, draw_rewards, regression
+
+
+def _newton_step(X, y, name, theta, weights=1.0, offset=0.0):
+    """It is zero at the optimum. Also gives the Hessian."""
+    _, _, mean, slope = LINKS[name]
+    z = X @ theta + offset
+    hessian = (X.T * (weights * slope(z))) @ X + np.eye(len(theta))
+    return np.linalg.solve(hessian, (weights * (mean(z) - y)) @ X + theta), hessian
+
+
+def _error(X, y, name, theta, *extras):
+    return np.linalg.norm(_newton_step(X, y, name, theta, *extras)[0]) / np.linalg.norm(theta)
+
+
+@pytest.mark.parametrize("name", ["logistic", "probit", "poisson", "identity"])
+@pytest.mark.parametrize(("n", "dim"), [(40_000, 27), (1500, 170), (300, 400)])
+def test_both_reach_the_optimum(core, rng, name, n, dim):
+    X, y = regression(rng, name, n, dim, norm=dim**0.5)
+    whole, bare = (fit_glm(X, y, LINKS[name][0], hessian=wanted) for wanted in (True, False))
+    assert (whole.converged, bare.converged, bare.hessian.shape) == (True, True, (0, 0))
+    assert _error(X, y, name, whole.theta) < 1e-11
+    assert _error(X, y, name, bare.theta) < 1e-6
+    hessian = _newton_step(X, y, name, whole.theta)[1]
+    assert_allclose(whole.hessian, hessian, atol=1e-7 * hessian.max())
+
+
+@pytest.mark.parametrize("trouble", ["correlated", "scales", "huge row", "rare column", "sorted"])
+def test_hard_data_without_the_hessian(core, rng, trouble):
+    X = rng.normal(size=(6000, 40))
+    y = draw_rewards(rng, "logistic", X[:, :4].sum(axis=1))
+    if trouble == "correlated":
+        X = X.cumsum(axis=1)
+    elif trouble == "scales":
+        X *= 10 ** rng.uniform(-4, 4, 40)
+    elif trouble == "huge row":
+        X[77] *= 1e9
+    elif trouble == "rare column":
+        X[3:, 5] = 0
+    else:
+        X, y = X[y.argsort()], np.sort(y)
+    expected = fit_glm(X, y, start=np.zeros(40)).theta  # With a start, by Newton's method alone.
+    fit = fit_glm(X, y, hessian=False)
+    assert fit.converged
+    assert_allclose(np.delete(X, 77, 0) @ (fit.theta - expected), 0, atol=1e-4)
+
+
+def test_weights_and_offsets(core, rng):
+    X, y = regression(rng, "logistic", 9000, 30, norm=5)
+    weights, offset = rng.integers(0, 4, 9000), rng.normal(size=9000)
+    fit = fit_glm(X, y, weights=weights, offset=offset, hessian=False)
+    assert _error(X, y, "logistic", fit.theta, weights, offset) < 1e-6
+
+
+@pytest.mark.parametrize(("n", "dim"), [(50, 3), (700, 13), (9000, 30)])
+def test_single_precision_gives_the_result_of_its_values(core, rng, n, dim):
+    X, y = regression(rng, "logistic", n, dim)
+
+    def results(rows):
+        design = DesignMatrix(dim)
+        design.add_many(rows)
+        fits = (fit_glm(rows, y, hessian=wanted).theta for wanted in (True, False))
+        return np.concatenate([*fits, design.norms(rows)])
+
+    singles = X.astype(np.float32)
+    assert_array_equal(results(singles), results(singles.astype(float)))

@@ -1,0 +1,95 @@
+"""The shortcuts of the core decide as a dense computation does, and as single calls do."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import glbcore
+from glbcore.policies._frozen import rule_of
+from helpers import bandit, draw_rewards, loop, make
+
+pytestmark = pytest.mark.usefixtures("core")
+CLASSES = pytest.mark.parametrize("cls", [glbcore.RSGLinUCB, glbcore.CohortBandit])
+
+
+def _trained(cls, rng, k, dim, rows, **options):
+    X, arms = rng.normal(size=(rows, dim)), rng.integers(0, k or 1, rows)
+    theta = 2 * rng.normal(size=(k or 1, dim)) / dim**0.5
+    policy = cls(dim, n_arms=k, seed=1, **options)
+    rewards = draw_rewards(rng, "logistic", np.einsum("ij,ij->i", X, theta[arms]))
+    policy.observe(X, rewards, arms if k else None)
+    return policy.freeze()
+
+
+def _dense_chances(frozen, x, available):
+    """For a context, or for an arm set."""
+    rule = rule_of(frozen)
+    bound, x = rule.index or rule.gap, rule.seen(x.astype(float))
+    means = np.where(available, (bound.theta * x).sum(axis=1), -np.inf)
+    whitened = (bound.factor @ x[..., None])[..., 0] * bound.width[:, None]
+    squares, best = (whitened**2).sum(axis=1), means.argmax()
+    if rule.index:
+        return np.arange(len(means)) == (means + np.sqrt(squares)).argmax()
+    variances = (
+        squares + squares[best] if x.ndim == 1 else ((whitened - whitened[best]) ** 2).sum(1)
+    )
+    weights = np.exp(-0.5 * (means - means[best]) ** 2 / np.maximum(variances, 1e-300))
+    return weights / weights.sum()
+
+
+@CLASSES
+@pytest.mark.parametrize(("k", "dim", "rows"), [(3, 19, 4000), (26, 5, 300), (11, 33, 6000)])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_many_contexts(rng, cls, k, dim, rows, dtype):
+    frozen = _trained(cls, rng, k, dim, rows)
+    X, available = rng.normal(size=(211, dim)).astype(dtype), rng.random((211, k)) < 0.8
+    available[:, 1] = True
+    for mask in np.ones_like(available), available:
+        chances = frozen.probabilities_many(X, mask)
+        dense = [_dense_chances(frozen, *pair) for pair in zip(X, mask, strict=True)]
+        assert_allclose(chances, dense, atol=1e-9)
+        singly = [frozen.select(X[i], mask[i], id=i) for i in range(len(X))]
+        assert list(frozen.select_many(X, mask, ids=range(len(X)))) == singly
+
+
+@CLASSES
+@pytest.mark.parametrize("rows", [20, 20_000])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_large_catalogue(rng, cls, rows, dtype):
+    frozen = _trained(cls, rng, None, 21, rows)
+    for _ in range(5):
+        # Long arms with poor means are the ones that a careless shortcut would lose.
+        arms = (rng.normal(size=(1003, 21)) * rng.lognormal(0, 1, (1003, 1))).astype(dtype)
+        available = rng.random(1003) < 0.7
+        expected = _dense_chances(frozen, arms, available)
+        assert_allclose(frozen.probabilities(arms, available), expected, atol=1e-9)
+        assert expected[frozen.select(arms, available).arm] > 0
+    arms[600, 3] = np.inf
+    with pytest.raises(ValueError, match=r"arms\[600, 3\] is inf"):
+        frozen.select(arms)
+
+
+@pytest.mark.parametrize("kind", ["rs", "rs-fixed", "rs-paper", "rs-theory"])
+def test_small_sets_with_ties_and_of_all_sizes(rng, kind):
+    arm_sets, rewards = bandit(rng, 400, k=19)
+    arm_sets[::7, 1:] = arm_sets[::7, :1]
+    sizes = rng.integers(1, 20, 400)
+    sets, outcomes = ([a[:n] for a, n in zip(x, sizes, strict=True)] for x in (arm_sets, rewards))
+    bulk, single = make(kind), make(kind)
+    assert list(bulk.run(sets, outcomes)) == loop(single, sets, outcomes)
+    assert_allclose(bulk.theta, single.theta, atol=1e-6)
+
+
+@pytest.mark.parametrize("per_arm", [False, True])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 2e15])
+def test_a_bad_feature_late_in_a_run_changes_nothing(rng, per_arm, dtype, value):
+    arm_sets, rewards = bandit(rng, 300, per_arm=per_arm)
+    arm_sets, policy = arm_sets.astype(dtype), make("rs", per_arm)
+    spoilt = arm_sets.copy()
+    spoilt[-1].flat[-1] = value
+    with pytest.raises(ValueError, match=r"arm_sets\[299, "):
+        policy.run(spoilt, rewards)
+    assert (policy.n_decisions, policy.n_updates) == (0, 0)
+    expected = make("rs", per_arm).run(arm_sets.astype(float), rewards)
+    assert_array_equal(policy.run(arm_sets, rewards).arms, expected.arms)
