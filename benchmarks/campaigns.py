@@ -7,6 +7,7 @@ each campaign, and the A/B test its best length, all found on other seeds than t
 """
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -56,7 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hillstrom", type=Path, metavar="FILE", help="your copy of his CSV file")
     parser.add_argument("--only", default="", metavar="TEXT", help="the campaigns with this name")
-    parser.add_argument("--seeds", type=int, default=20, metavar="N")
+    parser.add_argument("--seeds", type=int, default=10, metavar="N")
     arguments = parser.parse_args()
     campaigns = campaign_data.hillstrom(arguments.hillstrom) if arguments.hillstrom else {}
     rows = []
@@ -69,6 +70,7 @@ def main() -> None:
                 f"{m:,.0f} ± {e:,.0f}" for m, e in zip(found.mean(axis=0), errors, strict=True)
             )
             rows.append((name, *cells))
+            print(f"Finished {name}: {', '.join(rows[-1][1:])}", file=sys.stderr)
     print(table(("campaign", *PLAYERS), rows))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from glbcore import GLOC, BGLinCB, ECOLog, RSGLinUCB, simulate
 from glbcore._support.text import table
-from glbcore.experiments import INSTANCES, digits, instance
+from glbcore.experiments import INSTANCES, Environment, digits, instance
 
 SEEDS = 40
 PROMPT = {
@@ -41,6 +41,37 @@ def targets() -> str:
     header = "instance", "policy", "regret", "std. error", "worst seed", "updates", "target"
     accuracy = simulate(digits(), {"": RSGLinUCB}, SEEDS)[""].rewards
     return f"{table(header, rows, 2)}\ndigits: {accuracy.mean():.1%}, worst {accuracy.min():.1%}"
+
+
+class Rescaled(Environment):
+    """An instance whose features each come in units of their own, from 10⁻³ to 10³."""
+
+    def __init__(self, name: str) -> None:
+        self._plain = instance(name)
+        self.settings = self._plain.settings
+
+    def stream(self, seed: int):
+        units = 10 ** np.random.default_rng([seed, 3]).uniform(-3, 3, self.settings["dim"])
+        return (r._replace(arm_sets=r.arm_sets * units) for r in self._plain.stream(seed))
+
+
+def learnt_prior() -> str:
+    """Regret, with the worst seed and the target, when the policy is told nothing of θ."""
+    rows, policy = [], {"": partial(RSGLinUCB, param_norm=None)}
+    for title, (make, limits) in LEARNT.items():
+        results = (simulate(make(name), policy, SEEDS, points=1)[""] for name in INSTANCES[:6])
+        cells = (
+            f"{r.regret[-1]:.0f} ({r.curves.max():.0f}) of {limit}"
+            for r, limit in zip(results, limits, strict=True)
+        )
+        rows.append((title, *cells))
+    return table(("RS-GLinUCB", *INSTANCES[:6]), rows)
+
+
+LEARNT = {
+    "no param_norm": (instance, (30, 22, 65, 165, 130, 90)),
+    "rescaled": (Rescaled, (36, 26, 85, 200, 170, 110)),
+}
 
 
 def published() -> str:
@@ -79,5 +110,5 @@ def growth() -> str:
 
 
 if __name__ == "__main__":
-    for part in targets, published, growth:
+    for part in targets, learnt_prior, published, growth:
         print(part(), end="\n\n", flush=True)

@@ -73,7 +73,7 @@ def gap_width(rivals: int, length: float) -> float:
     It is bold, which suits ten cohorts. It grows with the arms, since the best-looking of many owes
     more to luck. The last term lets a longer run return to an arm that began badly.
     """
-    return math.sqrt(0.03 + 0.0045 * min(rivals, 40) + 0.05 * max(0.0, math.log(length / 10)))
+    return math.sqrt(0.03 + 0.0045 * min(rivals, 16) + 0.05 * max(0.0, math.log(length / 10)))
 
 
 # The learnt prior
