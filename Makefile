@@ -9,7 +9,7 @@ SOURCES := $(shell find cpp python -name '*.[ch]pp' -o -name '*.py' -o -name '*.
 WHEEL = $$(ls $(DIST)/*.whl)
 OLDEST_NUMPY := $(shell sed -n 's/.*"numpy>=\([0-9.]*\)".*/\1/p' pyproject.toml)
 
-.PHONY: demo test lint bench campaigns figures wheel sanitize portability clang scalar aarch64 clean
+.PHONY: demo test lint bench campaigns figures wheel oldest sanitize portability clang scalar aarch64 clean
 
 demo: $(VENV)/with-demo
 	$(BIN)/glbcore demo
@@ -33,7 +33,7 @@ campaigns: $(VENV)/with-peers
 
 # The figures of docs/benchmarks.md that are not ratios.
 figures: $(VENV)/with-all
-	for name in regret growth cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in regret intervals growth cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # A portable Linux wheel in dist/, tried in a new environment that has only the oldest NumPy.
 wheel: $(VENV)/installed
@@ -44,6 +44,18 @@ wheel: $(VENV)/installed
 	$(PYTHON) -m venv build/bare
 	build/bare/bin/python $(PIP_INSTALL) dist/*.whl "numpy==$(OLDEST_NUMPY)"
 	build/bare/bin/python -I tests/check_install.py
+
+# The tests that use the extras, on the oldest declared version of every dependency.
+OLDEST_TESTS := tests/study/test_tables.py tests/study/test_formats.py tests/study/test_events.py \
+	tests/study/test_durability.py::test_a_full_disk_loses_nothing tests/evaluation/test_command.py \
+	tests/experiments/test_simulate.py tests/test_cli.py
+oldest: $(VENV)/installed
+	$(PYTHON) -m venv build/oldest
+	sed -n '/^dependencies/,/^all = /p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | \
+		sed 's/"//g; s/\[.*\]//; s/>=/==/' | sort -u > build/oldest/versions.txt
+	build/oldest/bin/python $(PIP_INSTALL) --no-compile -c build/oldest/versions.txt \
+		"$(WHEEL)[all]" hypothesis openpyxl pytest pytest-xdist
+	build/oldest/bin/python -m pytest $(OLDEST_TESTS) -W ignore::DeprecationWarning $(OPTIONS)
 
 # CPython frees little at exit, so leak reports would drown real ones. libstdc++ is loaded early so
 # that AddressSanitizer finds its exception machinery. Needs GCC.

@@ -1,4 +1,4 @@
-"""The docs' code runs, and their links lead somewhere."""
+"""The docs' code runs, their commands print what they show, and their links lead somewhere."""
 
 import os
 import re
@@ -31,9 +31,15 @@ def test_python(page, tmp_path, monkeypatch):
 # The README's commands build and test the project, which is what runs these tests.
 @_pages_with("sh", PAGES[1:])
 def test_commands(page, tmp_path):
-    script = "\n".join(['glbcore() { "$PYTHON" -m glbcore "$@"; }', *_blocks(page, "sh")])
+    functions = 'glbcore() { "$PYTHON" -m glbcore "$@"; }', 'python() { "$PYTHON" "$@"; }'
+    script = "\n".join([*functions, *_blocks(page, "sh")])
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     environment = os.environ | {"PYTHON": sys.executable}
-    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
+    printed = subprocess.check_output(
+        ["sh", "-ec", script], cwd=tmp_path, env=environment, text=True
+    )
+    for shown in _blocks(page, "output"):
+        assert shown in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -87,4 +87,4 @@ def test_arms_that_look_alike_are_reported():
 def test_rows_that_a_deterministic_log_cannot_support_are_marked(shop, capsys):
     shop.with_columns(prob=1.0).write_csv("certain.csv")
     assert main(["evaluate", "certain.csv", "--always", "10"]) == 0
-    assert capsys.readouterr().out.count(" unreliable\n") == 11
+    assert capsys.readouterr().out.count(" unreliable\n") == 12

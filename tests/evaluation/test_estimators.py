@@ -55,7 +55,7 @@ def test_replay_covers_a_live_runs_mean_reward(rng):
         means = _means(x, 0)
         made = learner(seed).run(np.column_stack([np.ones(300), x]), rng.random((300, 1)) < means)
         live.append(means[np.arange(300), made.arms].mean())
-    results = [replay(_log(rng, 1500), learner(seed), seed=seed) for seed in range(120)]
+    results = [replay(_log(rng, 1500), learner(seed), seed=seed) for seed in range(300)]
     values = [result.value for result in results]
     assert abs(np.mean(values) - np.mean(live)) < 3.5 * stats.sem(values)
     assert np.mean([r.low <= np.mean(live) <= r.high for r in results]) > 0.86

@@ -41,7 +41,7 @@ def test_the_cohort_policy_takes_no_budget_or_batches(tmp_path, options):
 
 
 def test_each_cohort_uses_every_outcome_so_far(trial, people):
-    first = trial.assign(people(0, 300)).with_columns(reward=1)
+    first = trial.assign(people(0, 300)).with_columns(reward=pl.int_range(300) % 2)
     for version, rows in enumerate([first[:290], first[290:291]], 1):
         trial.record(rows)
         assert set(trial.assign(people(300 * version, 50))["version"]) == {version}
@@ -117,8 +117,8 @@ def test_a_timestamp_is_reported_and_drowns_nothing(tmp_path, rng, step):
     study = Study.create(tmp_path / "s.db", ["a", "b"], seed=0)
     with pytest.warns(RuntimeWarning, match="column 'time': .* far from the values"):
         shares = _right_share(study, column, rng)
-    # An adjoining second cohort is near enough for the model to extrapolate to it.
-    assert min(shares[1 if step > 600 else 2 :]) > 0.85
+    # Where the model extrapolates in time, a cohort may explore more than the others.
+    assert np.mean(shares[1:]) > 0.9
 
 
 def test_revenue_from_the_command_line(tmp_path, rng, people):

@@ -1,5 +1,6 @@
 """Kills, full disks and simultaneous commands, in real processes."""
 
+import os
 import resource
 import shutil
 import signal
@@ -11,6 +12,7 @@ import polars as pl
 import pytest
 
 from glbcore import Study
+from glbcore.cli import main
 from glbcore.policies._savable import to_bytes
 
 # Kills itself at the nth step that can touch the disk. The tiny cache makes SQLite write into the
@@ -33,6 +35,19 @@ sqlite3.connect = watched
 sys.addaudithook(lambda event, _: event in ("os.rename", "os.remove") and tick())
 main(["study", *sys.argv[2:]])
 print(int(sys.argv[1]) - left)
+"""
+# Runs DOOMED on a copy for each moment in turn. It forks before Polars has started any thread.
+EACH_MOMENT = """
+import itertools, os, shutil, sys, glbcore.cli, polars
+_, source, doomed, step, *rest = sys.argv
+for moment in itertools.count(1):
+    sys.argv = ["", str(moment), step, shutil.copy(source, f"{moment}.db"), *rest]
+    if not os.fork():
+        exec(doomed)
+        os._exit(0)
+    if not os.WIFSIGNALED(os.wait()[1]):
+        break
+print(moment)
 """
 
 
@@ -73,7 +88,39 @@ def test_a_kill_leaves_all_or_nothing_and_repeating_finishes(files, step):
         assert state in ((after,) if Path("out.csv").exists() else (before, after))
         getattr(Study("copy.db"), step)(rest[0])
         assert _state("copy.db") == after
+    Study("copy.db").export("out.csv")
+    assert not list(Path().glob(".glbcore-*"))
     assert journals
+
+
+@pytest.mark.parametrize(
+    "command", ["close", "erase 01", "retire-arm a", "record fixes.csv --correct", "add-arm c"]
+)
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_kill_at_any_statement_of_a_change_or_of_the_migration(trial, command):
+    """All but the last start from a study of version 1."""
+    source = Path(__file__).parents[1] / f"storage/v{2 if 'add' in command else 1}/study.db"
+    Path("fixes.csv").write_text("id,reward\n01,0\n03,\n")
+    step, *rest = command.split()
+    moments = subprocess.run(
+        [sys.executable, "-c", EACH_MOMENT, source, DOOMED, step, *rest],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    last = int(moments.stdout.split()[-1])
+
+    def state(path):
+        return Study(path).export().rows(), repr(Study(path).status())
+
+    before, after = state(source), state(f"{last}.db")
+    assert before != after
+    assert last > 8
+    for path in (f"{moment}.db" for moment in range(1, last)):
+        assert state(path) in (before, after)
+        assert main(["study", step, path, *rest]) == 0
+        assert state(path) == after
+        assert step != "erase" or b"01a" not in Path(path).read_bytes().replace(b"01b", b"01a")
 
 
 def test_a_killed_init_can_be_repeated(trial):

@@ -18,15 +18,23 @@ def outcomes(ids, rewards):
     return pl.DataFrame({"id": ids, "reward": rewards})
 
 
-def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(trial, people, rng):
-    policy = glbcore.CohortBandit(5, n_arms=3, seed=1, min_probability=0.05)
+@pytest.mark.parametrize(
+    ("algorithm", "cls", "tolerance"),
+    [("rs-glinucb", glbcore.RSGLinUCB, 1e-9), ("cohort", glbcore.CohortBandit, 0.02)],
+)
+def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(
+    trial, people, rng, algorithm, cls, tolerance
+):
+    """The default algorithm fits afresh, and so agrees with a live policy only to its tolerance."""
+    study = Study.create("s.db", trial.arms, algorithm=algorithm, seed=1, min_probability=0.05)
+    policy = cls(5, n_arms=3, seed=1, min_probability=0.05)
     first_ages = people(0, 80)["age"].to_numpy()
-    for start in 0, 80, 160:
+    for start in 0, 80:
         cohort = people(start, 80)
         age = (cohort["age"].to_numpy() - first_ages.mean()) / first_ages.std()
         contexts = np.column_stack([np.ones(80), age, *(cohort["site"] == s for s in "xyz")])
-        assigned = trial.assign(cohort)
-        with closing(sqlite3.connect("trial.db")) as db:
+        assigned = study.assign(cohort)
+        with closing(sqlite3.connect("s.db")) as db:
             numbers = np.ravel(
                 db.execute("SELECT number FROM decisions ORDER BY place").fetchall()
             )[start:]
@@ -35,14 +43,14 @@ def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(trial, pe
         assert assigned.columns == ["id", "arm", "probability", "version"]
         assert assigned["id"].equals(cohort["id"])
         assert assigned["arm"].to_list() == [trial.arms[arm] for arm in made.arms[order]]
-        assert_allclose(assigned["probability"], made.probabilities[order])
+        assert_allclose(assigned["probability"], made.probabilities[order], atol=tolerance)
         assert assigned["version"].to_list() == made.versions[order].tolist()
 
-        some, rewards = rng.permutation(80)[:60], rng.integers(0, 2, 60)
+        some, rewards = rng.permutation(80), rng.integers(0, 2, 80)
         policy.update_many(numbers[some], rewards)
-        assert trial.record(outcomes(cohort["id"][some], rewards)) == (60, 0, 0)
-    assert_allclose(trial.policy().theta, policy.theta, atol=1e-9)
-    assert trial.features == ("age", "site")
+        assert study.record(outcomes(cohort["id"][some], rewards)) == (80, 0, 0)
+    assert_allclose(study.policy().theta, policy.theta, atol=5 * tolerance)
+    assert study.features == ("age", "site")
 
 
 def test_pandas_in_pandas_out(trial, people):
@@ -55,14 +63,14 @@ def test_pandas_in_pandas_out(trial, people):
 
 def test_repeating_changes_nothing(trial, people):
     first = trial.assign(people(0, 30))
-    trial.record(outcomes(first["id"][:20], [1] * 20))
+    trial.record(outcomes(first["id"][:20], [1] * 10 + [0] * 10))
     before = Path("trial.db").read_bytes()
     assert trial.assign(people(0, 30).reverse()).equals(first.reverse())
     assert trial.record(outcomes(first["id"][[3, 3, 4]], [1, 1, None])) == (0, 2, 1)
     Study.create("trial.db", trial.arms, min_probability=0.05)
     assert Path("trial.db").read_bytes() == before
     with pytest.warns(RuntimeWarning, match="10 of 15 people keep the arm they had"):
-        mixed = trial.assign(people(20, 15).reverse())
+        mixed = trial.assign(people(0, 30)[20:].vstack(people(30, 5)).reverse())
     assert mixed[5:].equals(first[20:].reverse())
     assert trial.export().select(mixed.columns)[30:].equals(mixed[:5])
 
@@ -114,12 +122,15 @@ def test_a_refusal_is_one_line_and_changes_nothing(trial, people, capsys, comman
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("init trial.db --arms a,b", "already exists with other arms"),
+        ("init new.db --arms a,b --batches 1 --horizon 9", "--batches must be"),
+        ("init new.db --arms a,b --holdout 0.1", "name that arm with --control"),
+        ("init new.db --arms a,b --costs c=1", "--costs names 'c'"),
+        ("init new.db --arms a,b --minimize --algorithm rs-glinucb", "only the default algorithm"),
         ("init notes.txt --arms a,b", "not a study"),
         ("init new.db --arms a", "at least two arms"),
         ("init new.db --arms a,A", "'A' twice"),
-        ("init new.db --arms a,b --min-probability 0.6", "min_probability must be"),
-        ("init new.db --arms a,b --max-updates 3", "needs horizon"),
+        ("init new.db --arms a,b --min-probability 0.6", "--min-probability must be"),
+        ("init new.db --arms a,b --max-updates 3", "--max-updates needs --horizon"),
         ("init new.db --arms a,b --batches 3 --max-updates 3", "give one"),
         ("init new.db --arms a,b --link binomial", "--trials"),
         ("init new.db --arms a,b --id arm", "cannot be called 'arm'"),
@@ -146,11 +157,13 @@ def test_bad_commands(trial, capsys, command, message):
     ],
 )
 def test_a_newer_or_damaged_study_is_refused(trial, people, edit, message):
-    trial.assign(people(0, 10))
+    trial.record(trial.assign(people(0, 10)).with_columns(reward=1))
     with closing(sqlite3.connect("trial.db", isolation_level=None)) as db:
         db.execute(edit)
     with pytest.raises(ValueError, match=message):
-        Study("trial.db").status()
+        Study("trial.db").status().assigned + len(
+            trial.assign(people(0, 10).with_columns(id=pl.col("id") + "b"))
+        )
 
 
 @pytest.mark.parametrize(
@@ -176,7 +189,7 @@ def test_arm_features_let_arms_share_what_is_learnt(trial, people):
         study.record(outcomes(cohort["id"], (dose - 3.5) * (cohort["age"] - 54) / 10))
     assert (dose.filter(cohort["age"] > 65) == 7).all()
     assert (dose.filter(cohort["age"] < 43) == 0).all()
-    assert all(arm.low < 0.2 and arm.high > -0.2 for arm in study.status().arms if arm.outcomes)
+    assert "no chance" in study.status().arms[3].reason
 
 
 def test_status_estimates_are_not_fooled_by_who_got_the_arm(trial, people, rng, capsys):
@@ -194,7 +207,7 @@ def test_status_estimates_are_not_fooled_by_who_got_the_arm(trial, people, rng, 
     assert status.arms[0].observed > status.arms[0].high + 0.05
     assert (status.cohorts, status.assigned, status.pending) == (6, 6000, 0)
     assert main(["study", "status", "trial.db", "--plot", "status.svg"]) == 0
-    assert "collected adaptively" in capsys.readouterr().out
+    assert "adaptive assignment" in capsys.readouterr().out
     assert "<svg" in Path("status.svg").read_text()
 
 

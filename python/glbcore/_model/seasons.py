@@ -1,5 +1,7 @@
 """Seasons: the stretches of a ledger that each have a base rate of their own."""
 
+import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,11 @@ class Seasons(NamedTuple):
 
     logged: tuple[int, ...] = (0,)
     rounds: tuple[int, ...] = (0,)
+
+    @staticmethod
+    def starting_at(rounds: Iterable[int]) -> "Seasons":
+        """Given where each but the first begins, among the decisions."""
+        return Seasons(rounds=functools.reduce(_extended, rounds, Seasons().rounds))
 
     def with_next(self, ledger: Ledger) -> "Seasons":
         """One more, for the rows to come."""

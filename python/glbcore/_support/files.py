@@ -2,9 +2,15 @@
 
 import contextlib
 import os
+import re
 import stat
+import sys
+import time
 from collections.abc import Iterator
 from typing import BinaryIO, TypeAlias
+
+if sys.platform != "win32":
+    import fcntl
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -21,12 +27,18 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     folder = os.path.dirname(target)
     temporary = os.path.join(folder, f".glbcore-{os.urandom(6).hex()}.tmp")
     try:
-        with open(temporary, "xb") as stream:
-            with contextlib.suppress(FileNotFoundError):
-                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
-            yield stream
-            make_durable(stream)
-        os.replace(temporary, target)
+        with contextlib.ExitStack() as held:
+            with open(temporary, "xb") as stream:
+                if sys.platform != "win32":  # There an open file cannot be deleted anyway.
+                    lock = os.dup(stream.fileno())
+                    held.callback(os.close, lock)
+                    with contextlib.suppress(OSError):
+                        fcntl.flock(lock, fcntl.LOCK_EX)
+                with contextlib.suppress(FileNotFoundError):
+                    os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+                yield stream
+                make_durable(stream)
+            os.replace(temporary, target)
     except OSError as error:
         if error.filename != temporary:
             raise
@@ -40,6 +52,31 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
             os.fsync(handle)
         finally:
             os.close(handle)
+
+
+def sweep(beside: FilePath) -> None:
+    """Delete the temporary files that killed writers left in a file's folder."""
+    with (
+        contextlib.suppress(OSError),
+        os.scandir(os.path.dirname(os.path.realpath(beside))) as entries,
+    ):
+        for entry in entries:
+            if re.fullmatch(r"\.glbcore-[0-9a-f]{12}\.tmp", entry.name) and entry.is_file(
+                follow_symlinks=False
+            ):
+                with contextlib.suppress(OSError):
+                    _delete_if_abandoned(entry.path)
+
+
+def _delete_if_abandoned(path: str) -> None:
+    """A live writer holds a lock, from a moment after it has made the empty file."""
+    about = os.stat(path)
+    if not about.st_size:
+        time.sleep(min(max(about.st_mtime + 1 - time.time(), 0), 1))
+    if sys.platform != "win32":
+        with open(path, "rb") as stream:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    os.unlink(path)
 
 
 def make_durable(stream: BinaryIO) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .types import Integers
+from .types import Floats, Integers
 
 _MASK = 2**64 - 1
 
@@ -21,6 +21,10 @@ def _splitmix(key: int, position: Any) -> Any:
 
 def uniform(key: int, id: int) -> float:
     return (_splitmix(key, id) >> 11) * 2.0**-53
+
+
+def uniforms(key: int, ids: Integers) -> Floats:
+    return (_splitmix(key, ids.astype(np.uint64)) >> np.uint64(11)) * 2.0**-53
 
 
 def fresh_id() -> int:

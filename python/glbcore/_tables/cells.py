@@ -15,7 +15,7 @@ from .polars import pl
 
 _SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 # From here on, a spreadsheet drops digits. The exponent shows that such a number is no id.
-_INEXACT = 1e15
+INEXACT = 1e15
 
 
 def is_blank(cell: str) -> bool:
@@ -37,7 +37,7 @@ def of_value(value: Any, mark: str) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, float | np.floating):  # The id 7 turns into 7.0 easily, and is still 7.
-        text = f"{value:.15e}" if abs(float(value)) >= _INEXACT else str(value).removesuffix(".0")
+        text = f"{value:.15e}" if abs(float(value)) >= INEXACT else str(value).removesuffix(".0")
         return text.replace(".", mark)
     if isinstance(value, decimal.Decimal):
         whole, _, fraction = f"{value:f}".partition(".")
@@ -55,11 +55,15 @@ def of_polars(column: pl.Series, mark: str) -> pl.Series:
     kind = column.dtype
     if kind.is_float():
         column = column.fill_nan(None)
-        if not (column.cast(pl.Float64).abs() >= _INEXACT).any():
+        if not (column.cast(pl.Float64).abs() >= INEXACT).any():
             return column.cast(pl.String).str.strip_suffix(".0").str.replace(r"\.", mark)
     elif kind.is_integer() or kind in (pl.String, pl.Boolean, pl.Categorical, pl.Enum, pl.Date):
         return column.cast(pl.String)
-    return pl.Series(values=[of_value(value, mark) for value in column.to_list()], dtype=pl.String)
+    return of_values(column.to_list(), mark)
+
+
+def of_values(values: list[Any], mark: str) -> pl.Series:
+    return pl.Series(values=[of_value(value, mark) for value in values], dtype=pl.String)
 
 
 def of_pandas(column: Any, mark: str) -> pl.Series:

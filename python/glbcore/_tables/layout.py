@@ -20,6 +20,7 @@ _FILLED = 30
 _LARGE = 100_000
 # Few enough lists to die young, before the garbage collector starts walking over them.
 _CHUNK = 2000
+_SURVEY_COLUMNS = {"responseid", "startdate", "recordeddate"}
 _TOTALS = "total", "totals", "sum", "grand total"
 
 
@@ -116,9 +117,23 @@ def tidy(table: Table, landmarks: Sequence[str]) -> Table:
         empty &= column.is_null().to_numpy()
         repeats_header &= column.eq_missing(name).to_numpy()
     table = replace(table, names=names, columns=columns).keep(~(empty | repeats_header))
+    table = _without_survey_headers(table)
     if len(table) > 1:
         _refuse_footer(table, landmarks)
     return table
+
+
+def _without_survey_headers(table: Table) -> Table:
+    """Qualtrics follows the names with a row of questions and, in text files, a row of JSON."""
+    extra = 0
+    for row in range(min(len(table), 2)):
+        texts = [column[row] or "" for column in table.columns]
+        repeated = {
+            key_of(n) for n, t in zip(table.names, texts, strict=True) if key_of(t) == key_of(n)
+        }
+        if any(text.startswith('{"ImportId"') for text in texts) or repeated & _SURVEY_COLUMNS:
+            extra = row + 1
+    return table.keep(np.arange(len(table)) >= extra) if extra else table
 
 
 def _refuse_footer(table: Table, landmarks: Sequence[str]) -> None:

@@ -12,6 +12,8 @@ _NO_NUMBER = [*MISSING, "none", "missing", "-", "--", "–", "—", ".", "?"]
 _YES = "yes", "y", "true", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí"
 _NO = "no", "n", "false", "f", "falsch", "nein", "faux", "non", "falso"
 _FLAGS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
+# As in 1_yes or "2. No", where the word counts.
+_CODED_FLAG = rf"^[0-9][_.:=)\- ]+({'|'.join(word for word in _FLAGS if len(word) > 1)})$"
 _GLYPHS = dict(zip("０１２３４５６７８９．，＋－％−", "0123456789.,+-%-", strict=True))
 _WHICH_MARK = "may hold a decimal mark or a thousands separator; say which mark with --decimal"
 _EXPONENT = r"(?:e[+-]?[0-9]+)?"
@@ -34,6 +36,7 @@ class Reading:
         cells = column.str.to_lowercase()
         self.percent = None
         if not cells.str.contains(r"^-?[0-9]+(?:[.,][0-9]+)?$").all():
+            cells = cells.str.replace(_CODED_FLAG, "$1")
             cells = cells.set(cells.is_in(_NO_NUMBER).fill_null(False), None).replace(_FLAGS)
             cells = cells.str.replace_many(_GLYPHS).str.strip_prefix("'")
             cells = cells.str.replace(r"^\((.*)\)$", "-$1")

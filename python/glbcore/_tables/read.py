@@ -1,4 +1,4 @@
-"""CSV, TSV, Excel, Parquet and data frames, as one kind of `Table`."""
+"""Text files, workbooks, statistical packages' files and data frames, as one kind of `Table`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, extras
-from . import cells, layout, text
+from . import cells, layout, statistical, text
 from .polars import pl
 from .table import Table, key_of, listing
 
@@ -37,6 +37,11 @@ def read(source: Any, landmarks: Sequence[str], dialect: Dialect) -> Table:
         table = _from_parquet(data, str(source), mark)
     elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         table = _from_workbook(data, str(source), landmarks, dialect.sheet, mark)
+    elif kind := statistical.kind_of(data):
+        with _parsing(str(source), f"a file of {statistical.MAKERS[kind]}"):
+            columns = statistical.columns_of(data, kind, dialect.encoding)
+        texts = {name: cells.of_values(values, mark) for name, values in columns.items()}
+        table = _from_frame(pl.DataFrame(texts), str(source), 1, mark)
     else:
         data = text.to_utf8(data, str(source), dialect.encoding)
         table = _from_text(data, str(source), landmarks)
@@ -111,6 +116,7 @@ def _from_parquet(data: bytes, source: str, mark: str) -> Table:
 
 
 def _from_frame(frame: Any, source: str, first_row: int, mark: str) -> Table:
+    typed = None
     if is_pandas(frame):
         names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
         columns = [cells.of_pandas(frame.iloc[:, i], mark) for i in range(len(names))]
@@ -119,11 +125,12 @@ def _from_frame(frame: Any, source: str, first_row: int, mark: str) -> Table:
                 names.insert(0, str(name))
                 columns.insert(0, cells.of_pandas(frame.index.to_frame().iloc[:, level], mark))
     elif isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        frame = frame.lazy().collect()
+        typed = frame = frame.lazy().collect()
         names, columns = frame.columns, [cells.of_polars(column, mark) for column in frame]
     else:
         raise ValueError(
             f"a table must be a path or a pandas or Polars frame, not a {type(frame).__name__}"
         )
     rows = first_row + np.arange(len(frame))
-    return Table(source, list(map(cells.header, names)), list(map(cells.trim, columns)), rows)
+    table = Table(source, list(map(cells.header, names)), list(map(cells.trim, columns)), rows)
+    return replace(table, typed=typed, first_row=first_row)

@@ -35,6 +35,9 @@ class Table:
     decimal: str | None = None
     #: Of a text file.
     delimiter: str | None = None
+    #: The Polars frame that it came from, if any, and the number of that frame's first row.
+    typed: pl.DataFrame | None = None
+    first_row: int = 0
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,8 +61,16 @@ class Table:
             raise ValueError(f"{message}; {hint}" if hint else message)
         return self.columns[found[0]].alias(self.names[found[0]])
 
+    def as_given(self) -> list[pl.Series]:
+        """The columns under their names, with their types if they had any."""
+        if self.typed is not None:
+            return self.typed[self.rows - self.first_row].get_columns()
+        return [column.alias(name) for name, column in zip(self.names, self.columns, strict=True)]
+
     def keep(self, flags: Any) -> Table:
         flags = pl.Series(flags)
+        if flags.all():
+            return self
         columns = [column.filter(flags) for column in self.columns]
         return replace(self, columns=columns, rows=self.rows[flags.to_numpy()])
 

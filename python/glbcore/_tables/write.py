@@ -6,15 +6,18 @@ has apostrophes in front already, which makes the step reversible.
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 from typing import BinaryIO
 
+from .._support import extras
 from .._support.files import FilePath, make_durable
+from . import cells
 from .polars import pl
 
 _SIGN = r"[=+\-@＝＋－＠\t\r]"
 _FORMULA = rf"^('*{_SIGN})"
-_NEGATIVE_NUMBER = r"^-[1-9][0-9]{0,14}$"
+_NEGATIVE_NUMBER = r"^-(?:[1-9][0-9]{0,14}|(?:0|[1-9][0-9]{0,14})[.,][0-9]+)$"
 
 
 def escape(column: pl.Series) -> pl.Series:
@@ -32,18 +35,54 @@ def is_escaped(column: pl.Series) -> bool:
 
 
 def write(frame: pl.DataFrame, path: FilePath, stream: BinaryIO) -> None:
-    """Parquet or TSV if `path` ends so, and otherwise UTF-8 CSV."""
-    suffix = Path(path).suffix.lower()
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise ValueError(f"cannot write {path}; name a .csv file, which spreadsheets open too")
+    """Parquet, Excel or TSV if `path` ends so, and otherwise UTF-8 CSV.
+
+    The libraries write to memory, since some versions of them swallow a failure of the disk.
+    """
+    suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
+    if suffix in (".xls", ".ods", ".dta", ".sav", ".sas7bdat"):
+        raise ValueError(f"cannot write {path}; name a .csv, .tsv, .xlsx or .parquet file")
     try:
         if suffix == ".parquet":
-            frame.write_parquet(stream)
+            frame.write_parquet(buffer)
+        elif suffix == ".xlsx":
+            _write_workbook(_printable(frame), buffer, path)
         else:
-            _write_text(frame, stream, "\t" if suffix == ".tsv" else ",")
+            _write_text(_printable(frame), buffer, "\t" if suffix == ".tsv" else ",")
+        stream.write(buffer.getbuffer())
         make_durable(stream)
     except (OSError, pl.exceptions.PolarsError) as error:
         raise OSError(f"cannot write {path}: {error}") from None
+
+
+def _printable(frame: pl.DataFrame) -> pl.DataFrame:
+    """With only numbers, booleans and strings."""
+    return pl.DataFrame(
+        column
+        if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.String)
+        else cells.of_polars(column, ".").alias(column.name)
+        for column in frame
+    )
+
+
+def _write_workbook(frame: pl.DataFrame, stream: BinaryIO, path: FilePath) -> None:
+    """Text cells are never formulas, so they need no apostrophe."""
+    book = extras.require("xlsxwriter", "study").Workbook(stream, {"in_memory": True})
+    sheet = book.add_worksheet()
+    for place, column in enumerate(frame):
+        for row, value in enumerate([column.name, *column.to_list()]):
+            if value is None or value != value:
+                continue
+            if isinstance(value, str) or not abs(value) < cells.INEXACT:
+                refused = sheet.write_string(row, place, str(value))
+            else:
+                refused = sheet.write(row, place, value)
+            if refused:
+                raise ValueError(
+                    f"cannot write {path}: row {row + 1:,}, column {column.name!r} is beyond what "
+                    "Excel can hold; name a .csv or .parquet file"
+                )
+    book.close()
 
 
 def _write_text(frame: pl.DataFrame, stream: BinaryIO, separator: str) -> None:

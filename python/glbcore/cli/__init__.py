@@ -4,11 +4,13 @@ import argparse
 import io
 import os
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._support import progress
 from . import _bench, _demo, _evaluate, _reproduce, _study
 
 _COMMANDS = (_demo, _study, _evaluate, _reproduce, _bench)
@@ -27,6 +29,20 @@ def _say(kind: str, message: object) -> None:
     print(f"glbcore: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
+class _Progress:
+    """A line every few seconds, once a command has taken as long."""
+
+    _PAUSE = 3.0
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + self._PAUSE
+
+    def __call__(self, text: str) -> None:
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + self._PAUSE
+            _say("progress", text)
+
+
 def _parser() -> _Parser:
     parser = _Parser(prog="glbcore", description="Bandits that rarely change their policy.")
     parser.add_argument("--version", action="version", version=f"glbcore {__version__}")
@@ -43,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     ):  # Users' names may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), progress.told_to(_Progress()):
             warnings.simplefilter("default", RuntimeWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             arguments.run(arguments)

@@ -1,6 +1,7 @@
 from argparse import Namespace
 from typing import Any
 
+from .._support import randomness
 from .._tables.read import Dialect
 from ..evaluation._read import ASSUMPTIONS, Columns
 from ..evaluation._report import report
@@ -29,6 +30,7 @@ def add_to(commands: Any) -> None:
         metavar="A,B",
         help="arms to evaluate singly (default: all, up to 10)",
     )
+    add("--ordered", action="store_true", help="the rows are in the order of time; replay them so")
     add("--seed", type=int, default=0)
     _options.add_dialect(parser)
     parser.set_defaults(run=run)
@@ -39,4 +41,14 @@ def run(a: Namespace) -> None:
         a.log, a.arm, a.reward, a.probability, a.assume, Dialect(**_options.dialect(a))
     )
     own = None if a.policy is None else candidate(a.policy, columns, a.features)
-    print(report(columns, a.features, a.categorical, own, a.always, a.seed))
+    print(
+        report(
+            columns,
+            a.features,
+            a.categorical,
+            own,
+            a.always,
+            randomness.resolve_seed(a.seed),
+            a.ordered,
+        )
+    )

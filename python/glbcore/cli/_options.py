@@ -1,13 +1,47 @@
 """Options that several commands have."""
 
+import contextlib
 import csv
+import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from typing import Any
 
 
 def names(text: str) -> list[str]:
     """A comma-separated list, in which a name with a comma is quoted."""
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+
+
+def amounts(text: str) -> dict[str, float]:
+    """A list of NAME=NUMBER."""
+    pairs = [item.rsplit("=", 1) for item in names(text)]
+    if len(result := {name: float(number) for name, number in pairs}) < len(pairs):
+        raise ValueError("a name stands twice")
+    return result
+
+
+@contextlib.contextmanager
+def naming_flags(*keywords: str, **others: str) -> Iterator[None]:
+    """Errors name the flags that stand for these keywords.
+
+    A keyword that is also a plain word counts only where a sentence uses it as a name.
+    """
+    flags = {keyword: f"--{keyword.replace('_', '-')}" for keyword in keywords} | others
+    quoted, named = r"(?<!\w)'[^']*'", r"^|(?<=needs )|(?<=drop )|(?<=with )|(?<=but )"
+    pattern = rf"{quoted}|(?:(?<![\w./\\-])\w+_|{named})\w+(?![\w/\\]|\.\w)"
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(
+            re.sub(pattern, lambda word: flags.get(word[0], word[0]), str(error))
+        ) from None
+
+
+def add_eligible(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--eligible", metavar="COLUMN", help="lists each person's allowed arms, separated by ;"
+    )
 
 
 def add_features(parser: ArgumentParser) -> None:

@@ -4,10 +4,13 @@ import numpy as np
 
 from .._support import checks
 from .._support.limits import MAX_ARMS, MAX_REWARD
-from .._support.types import ArrayLike, Floats
+from .._support.types import ArrayLike, Floats, Integers
+from ._order import shuffled
 
 #: The columns of a log that glbcore has written, between the id and the features.
 OWN_COLUMNS = "arm", "probability", "version", "cohort", "reward"
+#: Its last column, if some people could not have had every arm.
+ELIGIBLE = "eligible_arms"
 
 
 class Log:
@@ -76,3 +79,7 @@ class Log:
             arm = self.arm_names.index(checks.choice("arm", arm, self.arm_names))
         place = checks.integer("arm", arm, 0, len(self.arm_names) - 1)
         return (np.arange(len(self.arm_names)) == place).astype(float)
+
+
+def order_of(log: Log, seed: int = 0) -> Integers:
+    return shuffled(log.contexts, log.rewards, log.arms, log.probabilities, seed=seed)

@@ -14,25 +14,67 @@ from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
 from ..policies._savable import problem_of
-from ._estimate import Estimate, estimate, reward_range
-from ._log import Log
+from ._estimate import Estimate, effective_size, estimate, reward_range
+from ._log import Log, order_of
+from ._weights import departure, expected_square, overdrawn_arm
 
 _FOLDS = 5
 
 
+class _Weighted:
+    """A log's rows, weighted to stand for a target."""
+
+    def __init__(self, log: Log, target: Any) -> None:
+        self.log, self.chances = log, chances_of(log, target)
+        self.weights = self.chances[np.arange(len(log)), log.arms] / log.probabilities
+        self._square = expected_square(log.arms, log.probabilities, self.chances)
+
+    def estimate(self, value: float, variance: float, terms: Floats, confidence: float) -> Estimate:
+        """`terms` are what the weights multiply. Heavy weights that did not come up would have
+        multiplied the like, and the variance allows for them."""
+        weights, count = self.weights, len(self.log)
+        unseen = max(self._square - float(weights @ weights) / count, 0)
+        if weights.any():
+            least, most = sorted([(terms**2).mean(), weights @ terms**2 / weights.sum()])
+            # A heavy weight that came up with a small term must not pass for the rule either.
+            variance = max(variance + unseen * most / count, (self._square - 1) * least / count)
+        size = min(effective_size(weights), count / max(self._square, 1e-300))
+        reason = fault_of(self.log, weights, self._square)
+        return estimate(value, variance, size, self.log.rewards, confidence, reason)
+
+
+def fault_of(log: Log, weights: Floats, square: float) -> str:
+    """Right weights average 1. They fall short where the log never tries the target's arms."""
+    if found := overdrawn_arm(log.arms, log.probabilities):
+        return (
+            f"the arm {log.arm_names[found[0]]!r} was chosen {found[1]:.2f} times as often as its "
+            "probabilities allow, so they are wrong, and every estimate may be biased"
+        )
+    if gap := departure(weights, square):
+        cause = (
+            "the logging policy gave little or no chance to some of the choices being evaluated. "
+            "The estimates may be biased; log with min_probability above 0"
+            if gap < 0
+            else "the policy agrees with the log more often than the probabilities allow, so they "
+            "are wrong, or a feature gives the logged arm away"
+        )
+        return f"the importance weights average {1 + gap:.2f} and not 1: {cause}"
+    return ""
+
+
 def ips(log: Log, target: Any, *, confidence: float = 0.95) -> Estimate:
     """Inverse propensity scoring: unbiased, and the noisiest."""
-    weights = _weights(log, _chances(log, target))
-    return _mean_of(weights * log.rewards, log, weights, confidence)
+    rows = _Weighted(log, target)
+    return rows.estimate(*_mean_of(rows.weights * log.rewards), log.rewards, confidence)
 
 
 def snips(log: Log, target: Any, *, confidence: float = 0.95) -> Estimate:
     """Self-normalised IPS: slightly biased, steadier, and always within the rewards' range."""
-    weights = _weights(log, _chances(log, target))
-    shares = weights / (weights.sum() or 1)
+    rows = _Weighted(log, target)
+    shares = rows.weights / (rows.weights.sum() or 1)
     value = float(shares @ log.rewards)
-    variance = float(((shares * (log.rewards - value)) ** 2).sum())
-    return estimate(value, variance, weights, log.rewards, confidence)
+    errors = log.rewards - value
+    return rows.estimate(value, float(((shares * errors) ** 2).sum()), errors, confidence)
 
 
 def doubly_robust(
@@ -44,16 +86,14 @@ def doubly_robust(
         predictions: Each arm's expected reward, (n, K), from a model fitted on other rows. By
             default they come from ridge regressions, each fitted on four fifths of the log.
     """
-    chances = _chances(log, target)
-    weights = _weights(log, chances)
+    rows = _Weighted(log, target)
     if predictions is None:
         predictions = cross_fit(log)
-    predictions = checks.floats("predictions", predictions, chances.shape)
+    predictions = checks.floats("predictions", predictions, rows.chances.shape)
     checks.within("predictions", predictions, -1e100, 1e100, "rescale them")
     errors = log.rewards - predictions[np.arange(len(log)), log.arms]
-    return _mean_of(
-        (chances * predictions).sum(axis=1) + weights * errors, log, weights, confidence
-    )
+    scores = (rows.chances * predictions).sum(axis=1) + rows.weights * errors
+    return rows.estimate(*_mean_of(scores), errors, confidence)
 
 
 def cross_fit(log: Log) -> Floats:
@@ -68,7 +108,8 @@ def cross_fit(log: Log) -> Floats:
     played = X[np.arange(len(log)), log.arms] if shared else X
     y = (log.rewards - low) / (high - low or 1)
 
-    predictions, folds = np.empty((len(log), len(log.arm_names))), np.arange(len(log)) % _FOLDS
+    predictions = np.empty((len(log), len(log.arm_names)))
+    folds = order_of(log).argsort() % _FOLDS
     for fold in range(min(_FOLDS, len(log))):
         test, train = folds == fold, folds != fold
         base = y[train].mean() if train.any() else 0.5
@@ -91,7 +132,7 @@ def check_fit(log: Log, rule: FrozenRule) -> None:
         )
 
 
-def _chances(log: Log, target: Any) -> Floats:
+def chances_of(log: Log, target: Any) -> Floats:
     shape = len(log), len(log.arm_names)
     if isinstance(target, Policy | FrozenRule):
         rule = target.freeze() if isinstance(target, Policy) else target
@@ -104,10 +145,6 @@ def _chances(log: Log, target: Any) -> Floats:
     return np.broadcast_to(chances, shape)
 
 
-def _weights(log: Log, chances: Floats) -> Floats:
-    return chances[np.arange(len(log)), log.arms] / log.probabilities
-
-
-def _mean_of(terms: Floats, log: Log, weights: Floats, confidence: float) -> Estimate:
-    value, variance = float(terms.mean()), float(terms.var()) / len(terms)
-    return estimate(value, variance, weights, log.rewards, confidence)
+def _mean_of(terms: Floats) -> tuple[float, float]:
+    """With its variance."""
+    return float(terms.mean()), float(terms.var()) / len(terms)

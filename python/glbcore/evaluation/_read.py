@@ -12,13 +12,16 @@ from .._support import checks
 from .._support.limits import MAX_MODELS
 from .._support.types import Floats, Integers
 from .._support.warnings import warn
+from .._tables import eligibility
 from .._tables.encoding import Encoding
 from .._tables.numbers import MISSING, numbers
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of, listing, names_of
 from .._tables.write import unescape
-from ._log import OWN_COLUMNS, Log
+from ._cohorts import CohortLog
+from ._log import ELIGIBLE, OWN_COLUMNS, Log
+from ._weights import overdrawn_arm, predicted_by_arm
 
 _USUAL = {
     "arm": ("arm", "action", "item_id", "treatment", "variant"),
@@ -119,18 +122,49 @@ class Columns:
                     f"{leaks[0]!r} is known only after the decision, so it cannot be a feature"
                 )
             return names
-        keys = list(map(key_of, self.table.names))
-        exported = tuple(keys[1:6]) == OWN_COLUMNS
-        used |= {"id", *OWN_COLUMNS, *map(key_of, _USUAL["probability"]), *keys[:exported]}
+        used |= {"id", *OWN_COLUMNS, *map(key_of, _USUAL["probability"])}
+        if _is_export(self.table):
+            used |= {key_of(self.table.names[0]), key_of(ELIGIBLE)}
         return [name for name in self.table.names if key_of(name) not in used]
 
     def encoded(
-        self, features: Iterable[str] | None, categorical: Iterable[str]
+        self, features: Iterable[str] | None, categorical: Iterable[str], drop_leaks: bool = False
     ) -> tuple[Log, Encoding]:
+        """Warns of the features that the arm predicts, which `drop_leaks` leaves out."""
         encoding = Encoding.learn(
             self.table, self.feature_names(features), names_of("categorical", categorical)
         )
-        return self.log(encoding.matrix(encoding.values(self.table), len(self.table))), encoding
+        X, leaks = encoding.matrix(encoding.values(self.table), len(self.table)), set()
+        owners = np.repeat(
+            range(-1, len(encoding.features)), [1, *(f.width for f in encoding.features)]
+        )
+        # Arms that only some could have, and wrong probabilities, would look the same.
+        if not (self.table.has(ELIGIBLE) or overdrawn_arm(self.arms, self.probabilities)):
+            leaks = set(owners[predicted_by_arm(X, self.arms, self.probabilities)].tolist())
+        if leaks:
+            names = listing([encoding.features[i].name for i in sorted(leaks)])
+            warn(
+                f"{self.table.source}: the arm predicts {names}, which it cannot do for anything "
+                "that was known before a random choice. An outcome among the features hides the "
+                "arms' differences, so "
+                + ("they are left out; " * drop_leaks or "leave them out: ")
+                + "--features chooses the columns"
+            )
+        if leaks and drop_leaks:
+            X = X[:, ~np.isin(owners, list(leaks))]
+            encoding = Encoding([f for i, f in enumerate(encoding.features) if i not in leaks])
+        return self.log(X), encoding
+
+    def in_cohorts(self, log: Log) -> CohortLog:
+        """A study's export names each row's cohort. Any other log is one cohort."""
+        cohorts, available = np.zeros(len(log)), None
+        if _is_export(self.table):
+            cohorts = numbers(self.table, "cohort").fill_null(0).round().to_numpy()
+            if self.table.has(ELIGIBLE):
+                available = eligibility.read(self.table, ELIGIBLE, log.arm_names, strict=False)
+                available[np.arange(len(log)), log.arms] = True
+        columns = log.contexts, log.arms, log.rewards, log.probabilities, cohorts
+        return CohortLog(*columns, log.arm_names, available=available)
 
     def log(self, contexts: Floats, arm_names: Sequence[str] | None = None) -> Log:
         """With `arm_names`, the arms are numbered as in that list."""
@@ -143,6 +177,10 @@ class Columns:
                 column, arms < 0, f"is none of the policy's arms, {listing(arm_names)}"
             )
         return Log(contexts, arms, self.rewards, self.probabilities, arm_names or self.arm_names)
+
+
+def _is_export(table: Table) -> bool:
+    return tuple(map(key_of, table.names[1:6])) == OWN_COLUMNS
 
 
 def _usual(table: Table, role: str) -> str:
@@ -166,13 +204,21 @@ def _usual(table: Table, role: str) -> str:
 def _arms(table: Table, name: str) -> tuple[list[str], Integers]:
     """The names, in numerical or else alphabetical order, and each row's position among them."""
     column = table.column(name)
-    table.refuse(
-        column, column.is_null() | column.str.to_lowercase().is_in(MISSING), "names no arm"
-    )
+    table.refuse(column, column.is_null(), "names no arm")
+    doubtful = column.filter(column.str.to_lowercase().is_in(MISSING))
+    if len(doubtful) and not _is_export(table):
+        warn(
+            f"{table.source}, column {name!r}: {doubtful[0]!r} counts as an arm; if it stands for "
+            "a missing value, drop those rows"
+        )
     labels = unescape(column).str.normalize("NFKC").str.replace(r"^(-?[0-9]+)[.,]0+$", "$1")
     frame = pl.DataFrame({"key": labels.str.to_lowercase(), "label": labels})
     order = pl.col("key").cast(pl.Float64, strict=False), "key"
-    arms = frame.unique("key", keep="first").sort(*order, nulls_last=True)
+    arms = (
+        frame.sort("label", descending=True)
+        .unique("key", keep="first")
+        .sort(*order, nulls_last=True)
+    )
     if len(arms) > MAX_MODELS:
         raise ValueError(f"{table.source}, column {name!r} has over {MAX_MODELS:,} arms")
     bare = arms["key"].str.replace_all(r"[\s_]+|[.,;:!]+$", "")

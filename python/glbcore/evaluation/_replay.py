@@ -8,16 +8,23 @@ from ..policies import Policy
 from ..policies._base import switch_if_due
 from ..policies._savable import problem_of
 from ._estimate import Estimate, estimate
-from ._log import Log
-from ._off_policy import check_fit
+from ._log import Log, order_of
+from ._off_policy import check_fit, fault_of
+from ._order import private_key
 
 
-def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95) -> Estimate:
+def replay(
+    log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95, ordered: bool = False
+) -> Estimate:
     """Let a copy of `policy` learn from the rows at which it agrees with the log (Li et al., 2011).
 
     Rows are first thinned at random until each had the same chance, the log's least. The rows that
     are left then come as they would in a live run. The estimate is that run's mean reward, over
     `effective_sample_size` decisions, so it says nothing of a longer one.
+
+    Args:
+        ordered: The rows are in the order of time, and are to come so. Otherwise they are
+            shuffled, and their order makes no difference.
     """
     if not isinstance(policy, Policy):
         raise ValueError(f"replay needs a learning policy, not {policy!r}; for a rule, use ips")
@@ -27,7 +34,9 @@ def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95)
 
     policy, least = copy.deepcopy(policy), log.probabilities.min()
     policy.refresh()
-    draws = np.random.default_rng(randomness.resolve_seed(seed)).random(len(log))
+    seed = randomness.resolve_seed(seed)
+    log = log if ordered else log[order_of(log, seed)]
+    draws = randomness.uniforms(private_key(seed, 1), np.arange(len(log)))
     rule, kept = policy.freeze(), np.zeros(len(log), bool)
     for row in np.flatnonzero(draws * log.probabilities < least):
         if rule.select(log.contexts[row], id=policy.n_decisions).arm == log.arms[row]:
@@ -38,4 +47,5 @@ def replay(log: Log, policy: Policy, *, seed: int = 0, confidence: float = 0.95)
 
     rewards, size = log.rewards[kept], int(kept.sum())
     value, variance = (float(rewards.mean()), float(rewards.var()) / size) if size else (0.0, 0.0)
-    return estimate(value, variance, kept / least, log.rewards, confidence)
+    reason = fault_of(log, kept / least, 1 / least)
+    return estimate(value, variance, size, log.rewards, confidence, reason)

@@ -1,28 +1,27 @@
 """What `glbcore evaluate` shows."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.links import Link
 from .._support.text import table
+from .._support.types import Floats
 from .._support.warnings import silenced
 from .._tables.numbers import numbers
-from ..policies import BGLinCB, FrozenRule, Policy, RSGLinUCB, load
+from ..policies import BGLinCB, CohortBandit, FrozenRule, Policy, RSGLinUCB, load
 from ..policies._savable import problem_of
-from ._estimate import Estimate, reward_range
-from ._log import Log
+from ._estimate import Estimate, link_for
+from ._findings import Findings
+from ._log import Log, order_of
 from ._off_policy import cross_fit, doubly_robust, ips, snips
+from ._order import private_key
 from ._read import Columns
 from ._replay import replay
 
 _HEADER = "policy", "estimator", "mean reward", "95% interval", "effective sample size", ""
 _FEW_ARMS = 10
-_UNRELIABLE = (
-    "\n\nUnreliable: the log gave little or no chance to some of that policy's choices, or its\n"
-    "probabilities are wrong. Do not use those figures; log with --min-probability above 0."
-)
 Row = tuple[str, str, Estimate]
 
 
@@ -30,9 +29,11 @@ class Candidate(NamedTuple):
     """A policy or rule of the user's, with the log in the form that it takes."""
 
     path: str
-    policy: Policy | FrozenRule
+    policy: Policy | FrozenRule | None
     log: Log
     features: list[str]
+    #: Its rule's chances for the log's rows, where the policy alone does not give them.
+    chances: Floats | None = None
 
 
 def report(
@@ -42,12 +43,13 @@ def report(
     candidate: Candidate | None,
     always: Sequence[str] | None,
     seed: int,
+    ordered: bool,
 ) -> str:
     if candidate is None:
-        log, encoding = columns.encoded(features, categorical)
-        path, saved, names = None, None, list(map(str, encoding.features))
+        log, encoding = columns.encoded(features, categorical, drop_leaks=features is None)
+        path, saved, names, chances = None, None, list(map(str, encoding.features)), None
     else:
-        path, saved, log, names = candidate
+        path, saved, log, names, chances = candidate
     spelling = {name.lower(): name for name in log.arm_names}
     singles = always or (log.arm_names if len(log.arm_names) <= _FEW_ARMS else ())
     targets = {"uniform": log.uniform()}
@@ -55,9 +57,13 @@ def report(
 
     with silenced():  # The table marks the rows that would warn.
         predictions = cross_fit(log)
-        rows = list(_frozen(path, log, saved, predictions) if path else _learners(log, seed))
+        rule = saved if chances is None else chances
+        rows = list(
+            _frozen(path, log, rule, predictions) if path else _learners(log, seed, ordered)
+        )
         if isinstance(saved, Policy):
-            rows.append((f"{path}, still learning", "replay", replay(log, saved, seed=seed)))
+            learning = replay(log, saved, seed=seed, ordered=ordered)
+            rows.append((f"{path}, still learning", "replay", learning))
         for name, target in targets.items():
             rows += _frozen(name, log, target, predictions)
     cells = [
@@ -74,13 +80,16 @@ def report(
     roles = ", ".join(f"{role} {name!r}" for role, name in columns.roles.items())
     assumed = "" if "probability" in columns.roles else " The probabilities are assumed."
     caveat = f"\n\nIf {path} has learnt from these rows, its figures flatter it." if path else ""
-    if not all(e.supported for _, _, e in rows):
-        caveat += _UNRELIABLE
+    if reason := next((e.reason for _, _, e in rows if not e.supported), ""):
+        caveat += "\n\n" + textwrap.fill(
+            f"Do not use the unreliable rows. In the first, {reason}.", 100
+        )
+    verdict = Findings(columns.in_cohorts(log), anytime=False).verdict()
     return (
         f"{len(log):,} rows, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"
         f"Features: {', '.join(names) or 'none'}.\n"
         f"The log's own mean reward is {log.rewards.mean():.4g}.\n\n"
-        f"{table(_HEADER, cells, left=2)}{caveat}"
+        f"{table(_HEADER, cells, left=2)}{caveat}\n\n{textwrap.fill(verdict, 100)}"
     )
 
 
@@ -90,20 +99,22 @@ def _frozen(name: str, log: Log, target: Any, predictions: Any) -> Iterator[Row]
     yield name, "doubly robust", doubly_robust(log, target, predictions=predictions)
 
 
-def _learners(log: Log, seed: int) -> Iterator[Row]:
-    low, high = reward_range(log.rewards)
-    link = "logistic" if (low, high) == (0, 1) else Link.identity(min(low, 0), max(high, 0))
-    dim = log.contexts.shape[1]
-    settings: dict[str, Any] = {"n_arms": len(log.arm_names), "link": link, "seed": seed}
+def _learners(log: Log, seed: int, ordered: bool) -> Iterator[Row]:
+    dim, link, key = log.contexts.shape[1], link_for(log.rewards), private_key(seed, 2)
+    settings: dict[str, Any] = {"n_arms": len(log.arm_names), "link": link, "seed": key}
     horizon = max(2, round(len(log) * log.probabilities.min()))
-    yield "RS-GLinUCB", "replay", replay(log, RSGLinUCB(dim, **settings), seed=seed)
-    yield "B-GLinCB", "replay", replay(log, BGLinCB(dim, horizon=horizon, **settings), seed=seed)
+    for name, policy in (
+        ("RS-GLinUCB", RSGLinUCB(dim, **settings)),
+        ("B-GLinCB", BGLinCB(dim, horizon=horizon, **settings)),
+        ("CohortBandit", CohortBandit(dim, **settings)),
+    ):
+        yield name, "replay", replay(log, policy, seed=seed, ordered=ordered)
 
     if len(log) > 1:
-        first = np.random.default_rng(seed).permutation(len(log)) < len(log) // 2
+        first, second = np.array_split(order_of(log, seed), 2)
         greedy, half = RSGLinUCB(dim, exploration=0, **settings), log[first]
         greedy.observe(half.contexts, half.rewards, half.arms)
-        yield from _frozen("best arm, learnt on half", log[~first], greedy, None)
+        yield from _frozen("best arm, learnt on half", log[second], greedy, None)
 
 
 def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:

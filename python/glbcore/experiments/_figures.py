@@ -56,7 +56,8 @@ def _curves(axis: Any, frame: Any, title: str) -> None:
         low, high = rows.regret - 2 * rows.standard_error, rows.regret + 2 * rows.standard_error
         label = f"{policy}, {rows.updates.iloc[-1]:,.0f} updates"
         axis.plot(rows["round"], rows.regret, color=_colour(policy), label=label)
-        axis.fill_between(rows["round"], low, high, color=_colour(policy), alpha=0.2, linewidth=0)
+        band = (column.to_numpy() for column in (rows["round"], low, high))  # For NumPy 1.24.0.
+        axis.fill_between(*band, color=_colour(policy), alpha=0.2, linewidth=0)
     axis.set(title=title, xlabel="round", ylabel="cumulative regret", xlim=(0, None))
     axis.set_ylim(0, 1.4 * frame.regret.max())
     axis.locator_params(axis="x", nbins=5)

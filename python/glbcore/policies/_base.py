@@ -251,9 +251,13 @@ class Policy(Savable):
 
     @_exclusive
     def _play(
-        self, arm_sets: ArrayLike, available: ArrayLike | None, *given: ArrayLike
+        self,
+        arm_sets: ArrayLike,
+        available: ArrayLike | None,
+        *given: ArrayLike,
+        after_stint: Callable[[int, int], None] | None = None,
     ) -> Decisions:
-        """`given` is the rewards, or nothing."""
+        """`given` is the rewards, or nothing. `after_stint` is told which sets a rule decided."""
         batch, rewards = (
             batches.check_batch(self._problem, arm_sets, available, for_runner=True),
             None,
@@ -271,6 +275,8 @@ class Policy(Savable):
                     batches.check_batch(self._problem, arm_sets, available)  # Names the fault.
                     raise RuntimeError("arm_sets was changed during the call")
                 self._keep_sample(batch, first, start, done)
+                if after_stint:
+                    after_stint(start, done)
             if count and not self._ledger.pending:
                 self._switch_if_due()
         return Decisions(np.arange(first, first + count), *columns)

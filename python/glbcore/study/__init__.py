@@ -1,6 +1,8 @@
 """A trial or campaign in one file: cohorts in, assignments out, outcomes back."""
 
+from ._forecast import Forecast, Prospects, plan
+from ._outcomes import Recorded
 from ._status import ArmStatus, Status
-from ._study import Recorded, Study
+from ._study import Study
 
-__all__ = ["ArmStatus", "Recorded", "Status", "Study"]
+__all__ = ["ArmStatus", "Forecast", "Prospects", "Recorded", "Status", "Study", "plan"]

@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._model.links import Link, family_of, resolve
 from .._storage.decode import link_of
-from .._support import checks
-from .._support.limits import MAX_HORIZON, MAX_RIDGE, MIN_RIDGE
-from .._support.types import Floats
+from .._support.limits import MAX_RIDGE, MIN_RIDGE
+from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
-from .._tables.read import Dialect, read
 from .._tables.table import key_of, listing, names_of
-from .._tables.write import unescape
-from ..evaluation._log import OWN_COLUMNS
+from ..evaluation._log import ELIGIBLE, OWN_COLUMNS
 from ..policies import BGLinCB, CohortBandit, Policy, RSGLinUCB
 
 ALGORITHMS: dict[str, Any] = {"cohort": CohortBandit, "rs-glinucb": RSGLinUCB, "b-glincb": BGLinCB}
 #: The share of even play that a new study mixes in, so that its log can be evaluated.
 DEFAULT_EVEN_SHARE = 0.05
+_CHUNK_VALUES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,20 @@ class Plan:
     seed: int
     #: False in a study of version 1, which goes on with a fixed prior and plain scaling.
     learns_prior: bool = False
+    control: str | None = None
+    holdout: float = 0.0
+    #: One for each arm, or None.
+    costs: list[float] | None = None
+    minimize: bool = False
+    learn_from: str = "recorded"
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.minimize else 1.0
+
+    def require_cohort(self, what: str) -> None:
+        if self.algorithm != "cohort":
+            raise ValueError(f"{self.algorithm} cannot {what}; only the default algorithm can")
 
     def resolved_link(self) -> Link:
         return resolve(link_of(self.link, None))
@@ -66,7 +78,15 @@ class Plan:
             else policy
         )
 
-    def _policy(self, context_dim: int, options: dict[str, Any]) -> Policy:
+    def cohort_policy(self, context_dim: int, n_arms: int, floor: float = 0.0) -> Any:
+        """The default policy, whichever algorithm the study has."""
+        options = {name: self.options[name] for name in ("horizon", "exploration")}
+        plan = replace(self, algorithm="cohort", learns_prior=True)
+        return plan._policy(
+            context_dim, options | {"min_probability": min(floor, 1 / n_arms)}, n_arms
+        )
+
+    def _policy(self, context_dim: int, options: dict[str, Any], n_arms: int = 0) -> Policy:
         shared = self.arm_features
         if not self.learns_prior:
             family = family_of(self.resolved_link())
@@ -74,7 +94,7 @@ class Plan:
             options = options | {"ridge": min(max(ridge, MIN_RIDGE), MAX_RIDGE)}
         return ALGORITHMS[self.algorithm](
             context_dim * len(shared[0]) if shared else context_dim,
-            n_arms=None if shared else len(self.arms),
+            n_arms=None if shared else n_arms or len(self.arms),
             link=self.resolved_link(),
             seed=self.seed,
             **options,
@@ -84,93 +104,68 @@ class Plan:
         """Models per arm replace strays themselves. A shared model must be spared them."""
         return encoding.matrix(values, rows, keep_strays=self.arm_features is None)
 
-    def rows(self, contexts: Floats, arm: int) -> Floats:
-        """The features of one arm for these people."""
+    def played(self, contexts: Floats, arms: Integers) -> Floats:
+        """The features of these people's own arms."""
         if self.arm_features is None:
             return contexts
-        return np.kron(contexts, [self.arm_features[arm]])
+        products = contexts[:, :, None] * np.array(self.arm_features)[arms, None]
+        return products.reshape(len(contexts), contexts.shape[1] * len(self.arm_features[0]))
 
     def arm_sets(self, contexts: Floats) -> Floats:
         """What the policy takes: with arm features, each of them times each of a person's."""
         if self.arm_features is None:
             return contexts
-        return np.stack([self.rows(contexts, arm) for arm in range(len(self.arms))], axis=1)
+        each = (np.full(len(contexts), arm) for arm in range(len(self.arms)))
+        return np.stack([self.played(contexts, arms) for arms in each], axis=1)
+
+    def chunks(self, available: Booleans, context_dim: int) -> list[slice]:
+        """Of people, few enough that their arm sets fit in memory."""
+        count, n_arms = available.shape
+        width = context_dim * len((self.arm_features or [[1]])[0])
+        step = 1 + _CHUNK_VALUES // (n_arms * width)
+        return [slice(start, start + step) for start in range(0, count, step)]
 
 
-def check_id(name: str, features: list[str] | None) -> str:
-    (name,) = names_of("id", [name])
-    if key_of(name) in OWN_COLUMNS:
-        raise ValueError(
-            f"the id column cannot be called {name!r}, as a study writes such a column"
-        )
-    if key_of(name) in map(key_of, features or ()):
-        raise ValueError(f"{name!r} is the id column, so it cannot be a feature too")
-    return name
+@dataclass(frozen=True)
+class Roster:
+    """The arms as they stand: the plan's, and then those that were added."""
 
+    names: list[str]
+    costs: list[float]
+    retired: list[str]
 
-def read_arm_features(
-    source: Any, arms: list[str] | None, dialect: Dialect
-) -> tuple[list[str], list[list[float]]]:
-    """From a table whose column `arm`, or else whose first column, names the arms."""
-    table = read(source, ["arm"], dialect)
-    column = table.column("arm" if table.has("arm") else table.names[0])
-    table.refuse(column, column.is_null(), "must name an arm")
-    column = unescape(column)
-    keys = column.str.to_lowercase()
-    table.refuse(column, ~keys.is_first_distinct(), "stands twice; give each arm one row")
-    places = {key: place for place, key in enumerate(keys)}
-    arms = arms or column.to_list()
-    if absent := [arm for arm in arms if arm.lower() not in places]:
-        raise ValueError(
-            f"{table.source} has no row for the arm {absent[0]!r}, only {listing(column.to_list())}"
-        )
+    @staticmethod
+    def of(plan: Plan) -> Roster:
+        return Roster(plan.arms, plan.costs or [0.0] * len(plan.arms), [])
 
-    others = [name for name in table.names if name != column.name]
-    encoding = Encoding.learn(table, others)
-    if encoding.dim == 1:
-        raise ValueError(f"{table.source} has no usable column of features beside {column.name!r}")
-    matrix = encoding.matrix(encoding.values(table), len(table))
-    return arms, matrix[[places[arm.lower()] for arm in arms]].tolist()
+    @property
+    def active(self) -> Booleans:
+        return np.array([name not in self.retired for name in self.names])
 
+    def find(self, name: object) -> int | None:
+        key = names_of("the arm", [name])[0].casefold()
+        return next((i for i, arm in enumerate(self.names) if arm.casefold() == key), None)
 
-def policy_options(
-    algorithm: str | None,
-    horizon: int | None,
-    max_updates: int | None,
-    n_batches: int | None,
-    batch_sizes: Iterable[int] | None,
-    default: str,
-) -> tuple[str, dict[str, Any]]:
-    """The algorithm, which is `default` if nothing chooses one, and its keywords as JSON values."""
+    def place(self, name: object, what: str) -> int:
+        if (place := self.find(name)) is None:
+            raise ValueError(
+                f"{what} names {name!r}, which is none of the arms {listing(self.names)}"
+            )
+        return place
 
-    def whole(name: str, value: int | None) -> int | None:
-        return None if value is None else checks.integer(name, value, 0, MAX_HORIZON)
-
-    batched = n_batches is not None or batch_sizes is not None
-    implied = "b-glincb" if batched else default if max_updates is None else "rs-glinucb"
-    algorithm = checks.choice("algorithm", algorithm or implied, ALGORITHMS)
-    if (batched and algorithm != "b-glincb") or (
-        max_updates is not None and algorithm != "rs-glinucb"
-    ):
-        raise ValueError(
-            "batches belong to b-glincb and a budget of updates to rs-glinucb; give one"
-        )
-    options: dict[str, Any] = {"horizon": whole("horizon", horizon)}
-    if algorithm == "cohort":
-        return algorithm, options
-    if algorithm == "rs-glinucb":
-        return algorithm, options | {"max_updates": whole("max_updates", max_updates)}
-    sizes = (
-        None if batch_sizes is None else checks.indices("batch_sizes", batch_sizes, ("n",)).tolist()
-    )
-    return algorithm, options | {"n_batches": whole("n_batches", n_batches), "batch_sizes": sizes}
+    def by_name(self, what: str, values: Any) -> dict[int, Any]:
+        """A dict's values, by the arm's position."""
+        if not isinstance(values, Mapping):
+            raise ValueError(f"{what} must be a dict of arms' names and numbers, not {values!r}")
+        names_of(what, values)
+        return {self.place(name, what): value for name, value in values.items()}
 
 
 def exported_names(encoding: Encoding) -> list[str]:
     """The features' names, kept apart from the study's own columns."""
     names = [feature.name for feature in encoding.features]
     for i, name in enumerate(names):
-        if key_of(name) in OWN_COLUMNS:
+        if key_of(name) in (*OWN_COLUMNS, key_of(ELIGIBLE)):
             while key_of(name) in map(key_of, names):
                 name = f"feature_{name}"
             names[i] = name

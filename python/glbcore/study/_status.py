@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,28 @@ import numpy as np
 from .._support import extras
 from .._support.files import FilePath, replacing
 from .._support.text import table
+from ..policies import BGLinCB
+from . import _hints
+from ._engines import engine_of
+from ._hints import SELECTION_REMEDY
+from ._snapshot import Snapshot
+from ._store import transaction
 
 _CAVEAT = (
-    "An estimate is the model's mean reward if everyone so far had got that arm. The data were\n"
-    "collected adaptively, so the intervals are approximate, and no basis for a significance test."
+    "An estimate is the mean outcome had everyone been given that arm. Intervals allow for the\n"
+    "adaptive assignment, and the verdict's also for looking after every cohort."
 )
 
 
 @dataclass(frozen=True)
 class ArmStatus:
-    """One arm. Its numbers are NaN while it has no outcomes.
+    """One arm. Its numbers are NaN where the outcomes cannot support them.
 
     Attributes:
         observed: The plain mean of its outcomes, which reflects who was given the arm.
-        estimate: The model's mean reward if everyone so far had been given it.
-        low: With `high`, an approximate 95% interval for that.
+        estimate: The mean outcome had everyone who could have it been given it.
+        low: With `high`, a 95% interval for that.
+        reason: Why there is no estimate.
     """
 
     name: str
@@ -36,6 +44,8 @@ class ArmStatus:
     estimate: float
     low: float
     high: float
+    reason: str = ""
+    retired: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,9 @@ class Status:
     Attributes:
         updates: The changes of the rule so far.
         budget: The most that there may be, if there is a limit.
+        lost: The people of closed cohorts who have no outcome. They do not count as pending.
+        verdict: Which arm is best, in plain words.
+        doubt: A sign that the outcomes so far are not a fair sample.
     """
 
     cohorts: int
@@ -55,6 +68,9 @@ class Status:
     batch_sizes: tuple[int, ...] | None
     features: tuple[str, ...]
     arms: tuple[ArmStatus, ...]
+    lost: int = 0
+    verdict: str = ""
+    doubt: str = ""
 
     def __str__(self) -> str:
         def show(value: float) -> str:
@@ -62,7 +78,7 @@ class Status:
 
         rows = [
             (
-                a.name,
+                a.name + " (retired)" * a.retired,
                 f"{a.assigned:,}",
                 f"{a.outcomes:,}",
                 show(a.observed),
@@ -75,11 +91,25 @@ class Status:
         if self.batch_sizes and self.cohorts:
             budget += f", between batches of {' + '.join(map(str, self.batch_sizes))}"
         header = "arm", "assigned", "outcomes", "observed", "estimate", "95% interval"
+        lost = f", {self.lost:,} lost" * bool(self.lost)
+        notes = [
+            f"An estimate is missing: {reason}."
+            for reason in dict.fromkeys(a.reason for a in self.arms if a.outcomes)
+            if reason
+        ]
+        notes += [f"The outcomes look selected: {self.doubt}. {SELECTION_REMEDY}."] * bool(
+            self.doubt
+        )
+        words = "".join(
+            f"{textwrap.fill(text, 100)}\n\n" for text in (self.verdict, *notes) if text
+        )
         return (
             f"Cohorts: {self.cohorts:,}. Assigned: {self.assigned:,}. "
-            f"Outcomes: {self.assigned - self.pending:,} recorded, {self.pending:,} pending.\n"
+            f"Outcomes: {self.assigned - self.pending - self.lost:,} recorded, "
+            f"{self.pending:,} pending{lost}.\n"
             f"Policy updates used: {self.updates:,}{budget}.\n"
-            f"Features: {', '.join(self.features) or 'none'}.\n\n{table(header, rows)}\n\n{_CAVEAT}"
+            f"Features: {', '.join(self.features) or 'none'}.\n\n"
+            f"{table(header, rows)}\n\n{words}{_CAVEAT}"
         )
 
     def plot(self, path: FilePath) -> None:
@@ -107,3 +137,41 @@ class Status:
         figure.supxlabel(_CAVEAT, fontsize=8)
         with replacing(path) as stream:
             figure.savefig(stream, format=Path(path).suffix[1:] or "png", dpi=120)
+
+
+def status_of(path: Path) -> Status:
+    with transaction(path) as store:
+        study, engine = Snapshot(store), engine_of(store)
+        plan, updates, sizes = study.plan, engine.n_updates(), None
+        if plan.algorithm == "b-glincb":
+            policy = engine.policy() if study.n_cohorts else plan.new_policy(1)
+            assert isinstance(policy, BGLinCB)
+            sizes = policy.batch_sizes
+    return Status(
+        study.n_cohorts,
+        len(study.arms),
+        int(np.isnan(study.rewards).sum()) - study.n_lost,
+        updates,
+        len(sizes) - 1 if sizes else plan.options.get("max_updates"),
+        sizes,
+        tuple(map(str, study.encoding.features)),
+        describe_arms(study),
+        study.n_lost,
+        study.verdict(),
+        _hints.selection(plan, study.tallies),
+    )
+
+
+def describe_arms(study: Snapshot) -> tuple[ArmStatus, ...]:
+    arms = []
+    for arm, name in enumerate(study.roster.names):
+        rewards = study.rewards[study.arms == arm]
+        outcomes, reason = rewards[~np.isnan(rewards)], study.why_nothing
+        figures = math.nan, math.nan, math.nan
+        if study.findings is not None and len(outcomes):
+            found = study.findings.mean(arm)
+            figures, reason = (found.value, found.low, found.high), found.reason
+        observed = float(outcomes.mean()) if len(outcomes) else math.nan
+        counts, retired = (len(rewards), len(outcomes)), name in study.roster.retired
+        arms.append(ArmStatus(name, *counts, observed, *figures, reason, retired))
+    return tuple(arms)

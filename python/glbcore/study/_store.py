@@ -1,32 +1,33 @@
-"""The study file, an SQLite database, which docs/file-formats.md specifies."""
+"""The study file: SQLite, with one transaction for each call."""
 
 from __future__ import annotations
 
 import contextlib
 import errno
-import itertools
+import functools
 import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+import urllib.parse
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
+from .._support import progress
 from .._tables.encoding import Encoding
-from .._tables.polars import pl
-from ..policies import Policy
+from ..policies import FrozenRule, Policy
 from ..policies._load import from_bytes
 from ..policies._savable import to_bytes
-from ._plan import Plan
+from ._people import People
+from ._plan import Plan, Roster
 
 APPLICATION_ID = int.from_bytes(b"GLBS", "big")
 VERSION = 2
 _PATIENCE = 600  # Seconds to wait for another command.
 _PART = 2**24  # SQLite's values are limited to 1 GB, so the policy is stored in parts.
-_ROWS = 50_000
-_SCHEMA = (
+_VERSION_1 = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE policy (part INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     "CREATE TABLE decisions (place INTEGER PRIMARY KEY, number INTEGER NOT NULL,"
@@ -34,7 +35,20 @@ _SCHEMA = (
     " arm TEXT NOT NULL, probability REAL NOT NULL, version INTEGER NOT NULL,"
     " cohort INTEGER NOT NULL, reward REAL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
+)
+# A reader makes these as temporary tables, so that looking at an old study does not change it.
+_TO_VERSION_2 = (
+    "CREATE TABLE {}.cohorts (cohort INTEGER PRIMARY KEY, first INTEGER NOT NULL,"
+    " size INTEGER NOT NULL, capacity TEXT, closed INTEGER NOT NULL DEFAULT 0, missing REAL)",
+    "CREATE TABLE {}.tallies (cohort INTEGER, arm TEXT, assigned INTEGER NOT NULL,"
+    " outcomes INTEGER NOT NULL, nonzero INTEGER NOT NULL, PRIMARY KEY (cohort, arm))",
+    "CREATE TABLE {}.chances (first INTEGER PRIMARY KEY, arms INTEGER NOT NULL,"
+    " data BLOB NOT NULL)",
+    "CREATE TABLE {}.corrections (place INTEGER NOT NULL, old REAL, new REAL, time TEXT NOT NULL)",
+    "INSERT INTO cohorts (cohort, first, size)"
+    " SELECT cohort, min(place), count(*) FROM decisions GROUP BY cohort",
+    "INSERT INTO tallies SELECT cohort, arm, count(*), count(reward), count(nullif(reward, 0))"
+    " FROM decisions GROUP BY cohort, arm",
 )
 
 
@@ -45,140 +59,148 @@ def transaction(path: Path, write: bool = False, create: bool = False) -> Iterat
         raise FileNotFoundError(
             errno.ENOENT, "No such folder" if create else "No such study", str(path)
         )
+    state = "the study is as it was before this command"
     try:
-        address = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}"
+        address = f"{uri_of(path.resolve())}?mode={'rwc' if create else 'rw'}"
         with contextlib.closing(
             sqlite3.connect(address, 0.2, isolation_level=None, uri=True)
         ) as db:
-            _begin(db, write)
-            store = Store(db, path)
+            _patiently(functools.partial(_begin, db, write))
+            store = Store(db, path, write)
             store.check(may_be_blank=create)
             yield store
+            must_sweep = write and store.get("unswept", bool, False)
             db.execute("COMMIT")
+            if must_sweep:
+                state = "the change is made, but erased people remain in the file's free space"
+                _sweep(db)
     except sqlite3.OperationalError as error:
-        raise OSError(f"{path}: {error}; the study is as it was before this command") from None
+        raise OSError(f"{path}: {error}; {state}") from None
     except sqlite3.DatabaseError as error:
         raise ValueError(f"{path} is not a study, or is damaged: {error}") from None
 
 
+def uri_of(path: PurePath) -> str:
+    """SQLite refuses a host, so a Windows share's name goes into the path."""
+    text = urllib.parse.quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{'' if text.startswith('/') else '/'}{text}"
+
+
 def _begin(db: sqlite3.Connection, write: bool) -> None:
+    if not db.in_transaction:
+        db.execute("PRAGMA synchronous = EXTRA")
+        db.execute("PRAGMA secure_delete = ON")
+        db.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
+    db.execute("SELECT count(*) FROM sqlite_master").fetchall()
+
+
+def _sweep(db: sqlite3.Connection) -> None:
+    """Pages keep stale copies of rows that have moved, so only a rebuilt file is clean.
+
+    That cannot be part of a transaction. After a kill, the next writer finds the mark.
+    """
+    progress.report("Rewriting the file")
+    (mark,) = _patiently(
+        lambda: db.execute("SELECT max(value) FROM meta WHERE key = 'unswept'").fetchone()
+    )
+    _patiently(lambda: db.execute("VACUUM"))
+    _patiently(lambda: db.execute("DELETE FROM meta WHERE key = 'unswept' AND value = ?", (mark,)))
+
+
+def _patiently(step: Callable[[], Any]) -> Any:
     """Waits in short spells, between which Ctrl-C works."""
     give_up = time.monotonic() + _PATIENCE
     while True:
         try:
-            if not db.in_transaction:
-                db.execute("PRAGMA synchronous = EXTRA")
-                db.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
-            db.execute("SELECT count(*) FROM sqlite_master").fetchall()
-            return
+            return step()
         except sqlite3.OperationalError as error:
             if "locked" not in str(error) or time.monotonic() > give_up:
                 raise
+            progress.report("Waiting for another command")
 
 
 class Store:
-    def __init__(self, db: sqlite3.Connection, path: Path) -> None:
-        self._db, self._path = db, path
+    def __init__(self, db: sqlite3.Connection, path: Path, write: bool) -> None:
+        self._db, self.path, self._write, self.people = db, path, write, People(db)
 
     def check(self, may_be_blank: bool) -> None:
         if may_be_blank and self.is_blank():
             return
         if self._one("PRAGMA application_id") != APPLICATION_ID:
-            raise ValueError(f"{self._path} is not a study; `glbcore study init` makes one")
+            raise ValueError(f"{self.path} is not a study; `glbcore study init` makes one")
         if (version := self._one("PRAGMA user_version")) > VERSION:
             raise ValueError(
-                f"{self._path} has format version {version}, which is newer than this glbcore "
+                f"{self.path} has format version {version}, which is newer than this glbcore "
                 f"reads ({VERSION}); upgrade glbcore"
             )
+        if version < VERSION:
+            self._migrate()
 
     def is_blank(self) -> bool:
         # SQLite takes a file of one byte for an empty database.
         return (
-            not self._one("SELECT count(*) FROM sqlite_master") and os.path.getsize(self._path) != 1
+            not self._one("SELECT count(*) FROM sqlite_master") and os.path.getsize(self.path) != 1
         )
 
     def create(self, plan: Plan) -> None:
-        for statement in _SCHEMA:
+        for statement in _VERSION_1:
             self._db.execute(statement)
-        self._put("settings", asdict(plan))
+        self._migrate()
+        self.start_again(plan)
 
+    def start_again(self, plan: Plan) -> None:
+        """For a study with no cohort."""
+        self._db.execute("DELETE FROM meta")
+        self.put("settings", asdict(plan))
+
+    @functools.cached_property
     def plan(self) -> Plan:
-        return self._get("settings", lambda fields: Plan(**fields))
+        return self.get("settings", lambda fields: Plan(**fields))
 
-    def encoding(self) -> Encoding | None:
-        """None before the first cohort."""
-        stored = self._one("SELECT count(*) FROM meta WHERE key = 'encoding'")
-        return self._get("encoding", Encoding.from_json) if stored else None
+    def roster(self) -> Roster:
+        return self.get("arms", lambda fields: Roster(**fields), Roster.of(self.plan))
 
-    def set_encoding(self, encoding: Encoding) -> None:
-        self._put("encoding", encoding.to_json())
-        for i, feature in enumerate(encoding.features):
-            kind = "REAL" if feature.levels is None else "TEXT"
-            self._db.execute(f"ALTER TABLE decisions ADD COLUMN x{i} {kind}")
+    def encoding(self) -> Encoding:
+        """Without features before the first cohort."""
+        return self.get("encoding", Encoding.from_json, Encoding([]))
 
-    def policy(self) -> Policy:
-        parts = self._db.execute("SELECT data FROM policy ORDER BY part")
+    def n_cohorts(self) -> int:
+        return self._one("SELECT count(*) FROM cohorts")
+
+    def saved(self) -> Any:
+        """The paper algorithm's policy, or the default one's rule."""
+        parts = self._db.execute("SELECT CAST(data AS BLOB) FROM policy ORDER BY part")
         try:
-            policy = from_bytes(b"".join(part for (part,) in parts))
+            return from_bytes(b"".join(part for (part,) in parts))
         except ValueError as error:
-            raise ValueError(f"{self._path}: {error}") from None
-        counts = self._db.execute(
-            "SELECT count(*), count(*) - count(reward) FROM decisions"
-        ).fetchone()
-        if counts != (policy.n_decisions, policy.n_pending):
-            raise ValueError(f"{self._path} is damaged: its decisions were edited; restore a copy")
-        return policy
+            raise ValueError(f"{self.path}: {error}") from None
 
-    def set_policy(self, policy: Policy) -> None:
-        data = memoryview(to_bytes(policy))
-        # Version 2 only adds fields, so this is all that a study of version 1 needs.
-        self._db.execute(f"PRAGMA user_version = {VERSION}")
+    def save(self, saved: Policy | FrozenRule) -> None:
+        data = memoryview(to_bytes(saved))
         self._db.execute("DELETE FROM policy")
         parts = (data[start : start + _PART] for start in range(0, len(data), _PART))
         self._db.executemany("INSERT INTO policy VALUES (?, ?)", enumerate(parts))
 
-    def cohorts(self) -> int:
-        return self._one("SELECT max(cohort) FROM decisions") or 0
+    def edited(self) -> ValueError:
+        return ValueError(f"{self.path} is damaged: its decisions were edited; restore a copy")
 
-    def decisions(self, *columns: str) -> pl.DataFrame:
-        """All of them in order; by default with every column, the features as x0, x1, ...."""
-        types = {"INTEGER": pl.Int64, "REAL": pl.Float64, "TEXT": pl.String}
-        schema = {row[1]: types[row[2]] for row in self._db.execute("PRAGMA table_info(decisions)")}
-        schema = {name: kind for name, kind in schema.items() if name in columns or not columns}
-        query = f"SELECT {', '.join(columns) or '*'} FROM decisions ORDER BY place"
-        cursor, parts = self._db.execute(query), []
-        while rows := cursor.fetchmany(_ROWS):
-            parts.append(pl.DataFrame(rows, schema, orient="row"))
-        return pl.concat(parts) if parts else pl.DataFrame(schema=schema)
+    def put(self, key: str, value: Any) -> None:
+        self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
-    def add_decisions(self, frame: pl.DataFrame) -> None:
-        into = f"decisions ({', '.join(frame.columns)})"
-        if len(frame) > _ROWS:  # Keeps the index of ids in memory.
-            self._db.execute("PRAGMA cache_size = -131072")
-        # Many rows to a statement, within the 999 values that every SQLite allows.
-        row, step = f"({', '.join('?' * frame.width)})", max(1, 999 // frame.width)
-        rows = frame.iter_rows()
-        while some := list(itertools.islice(rows, step)):
-            statement = f"INSERT INTO {into} VALUES {', '.join([row] * len(some))}"
-            self._db.execute(statement, list(itertools.chain.from_iterable(some)))
-
-    def add_rewards(self, places: Sequence[int], rewards: Sequence[float]) -> None:
-        pairs = zip(rewards, places, strict=True)
-        self._db.executemany("UPDATE decisions SET reward = ? WHERE place = ?", pairs)
-
-    def _one(self, query: str) -> Any:
-        return self._db.execute(query).fetchone()[0]
-
-    def _put(self, key: str, value: Any) -> None:
-        self._db.execute("INSERT INTO meta VALUES (?, ?)", (key, json.dumps(value)))
-
-    def _get(self, key: str, build: Any) -> Any:
+    def get(self, key: str, build: Callable[[Any], Any], default: Any = None) -> Any:
         row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        if row is None and default is not None:
+            return default
         try:
             return build(json.loads(row[0]))
         except (TypeError, ValueError):
-            raise ValueError(f"{self._path} is damaged: its {key} cannot be read") from None
+            raise ValueError(f"{self.path} is damaged: its {key} cannot be read") from None
 
+    def _migrate(self) -> None:
+        for statement in _TO_VERSION_2:
+            self._db.execute(statement.format("main" if self._write else "temp"))
+        if self._write:
+            self._db.execute(f"PRAGMA user_version = {VERSION}")
 
-def feature_values(decisions: pl.DataFrame, encoding: Encoding) -> list[pl.Series]:
-    return [decisions[f"x{i}"] for i in range(len(encoding.features))]
+    def _one(self, query: str) -> Any:
+        return self._db.execute(query).fetchone()[0]

@@ -1,45 +1,26 @@
 from __future__ import annotations
 
-import contextlib
-import os
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any
 
 from .._model import links
 from .._model.links import Link
 from .._storage.encode import link_fields
 from .._support import checks, randomness
-from .._support.files import FilePath, replacing
-from .._tables.encoding import Encoding
-from .._tables.numbers import numbers
-from .._tables.polars import pl
-from .._tables.read import Dialect, is_pandas, read
+from .._support.files import FilePath
+from .._tables.read import Dialect
 from .._tables.table import names_of
-from .._tables.write import write
-from ..evaluation._log import OWN_COLUMNS
-from ..policies import BGLinCB, Policy
-from . import _ids, _steps
-from ._estimates import describe_arms
-from ._plan import (
-    DEFAULT_EVEN_SHARE,
-    Plan,
-    check_id,
-    exported_names,
-    policy_options,
-    read_arm_features,
-)
-from ._status import Status
-from ._store import feature_values, transaction
-
-
-class Recorded(NamedTuple):
-    """The rows of an outcome table: newly recorded, recorded before, and still empty."""
-
-    new: int
-    repeated: int
-    blank: int
+from ..evaluation import Estimate
+from ..policies import Policy
+from . import _assign, _changes, _create, _outcomes, _output, _report
+from ._create import check_id, policy_options, read_arm_features
+from ._engines import engine_of
+from ._outcomes import Recorded  # Released pickles name it here.
+from ._plan import DEFAULT_EVEN_SHARE, Plan
+from ._snapshot import Snapshot
+from ._status import Status, status_of
+from ._store import transaction
 
 
 class Study:
@@ -48,14 +29,14 @@ class Study:
     Each call is one transaction, and repeating it gives the same answer. Any number of processes
     may use the file at once.
 
-    A table is a pandas or Polars frame, or the path of a CSV, TSV, Excel or Parquet file. Where a
-    file is ambiguous, `encoding`, `decimal` ("." or ",") and `sheet` settle it.
+    A table is a pandas or Polars frame, or the path of a file. Where a file is ambiguous,
+    `encoding`, `decimal` ("." or ",") and `sheet` settle it.
     """
 
     def __init__(self, path: FilePath) -> None:
         self._path = Path(path).absolute()
         with transaction(self._path) as store:
-            self._plan = store.plan()
+            store.roster()  # Refuses anything but a study.
 
     @classmethod
     def create(
@@ -76,11 +57,18 @@ class Study:
         min_probability: float | None = None,
         exploration: float = 1.0,
         seed: int | None = None,
+        control: str | None = None,
+        holdout: float = 0.0,
+        costs: Mapping[str, float] | None = None,
+        minimize: bool = False,
+        learn_from: str = "recorded",
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
     ) -> Study:
         """Start a study, or open the one at `path` if it has these same settings.
+
+        A study that has no cohort yet takes other settings too.
 
         Args:
             arms: Their names. By default, those of `arm_features`.
@@ -90,6 +78,11 @@ class Study:
             arm_features: A table with a row per arm, whose arms then share one model.
             algorithm: By default "cohort"; with a budget "rs-glinucb"; with batches "b-glincb".
             min_probability: Every arm's least chance. By default 0.05 over the number of arms.
+            control: The arm that the others are compared with.
+            holdout: The control's least chance.
+            costs: What each arm costs for one person, in the outcome's units.
+            minimize: Lower outcomes are better.
+            learn_from: With "closed", only closed cohorts teach the rule and enter the estimates.
             horizon: The people expected in all. This and the rest are the policies' keywords.
         """
         names, vectors = None if arms is None else names_of("arms", arms), None
@@ -117,46 +110,33 @@ class Study:
             floor = floor if min_probability is None else min_probability
             options["min_probability"] = checks.real("min_probability", floor, 0, 1 / len(names))
             options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
-            return Plan(
-                names,
-                id,
-                columns,
-                labels,
-                vectors,
-                link_fields(family),
-                chosen,
-                options,
-                key,
-                is_new,
-            )
+            model = names, id, columns, labels, vectors, link_fields(family)
+            plan = Plan(*model, chosen, options, key, is_new)
+            return _create.with_aims(plan, control, holdout, costs, minimize, learn_from)
 
-        planned(is_new=True).new_policy(1)  # Refuses bad settings now, and not at the first cohort.
-        with transaction(Path(path), write=True, create=True) as store:
-            if store.is_blank():
-                store.create(planned(is_new=True))
-            stored = store.plan()
-            plan = replace(planned(stored.learns_prior), seed=stored.seed if seed is None else key)
-            old, new = asdict(stored), asdict(plan)
-            if changed := [name for name in old if old[name] != new[name]]:
-                raise ValueError(
-                    f"{path} already exists with other {', '.join(changed)}; choose another file"
-                )
+        _create.create(Path(path), planned, seed is not None)
         return cls(path)
 
     @property
     def arms(self) -> tuple[str, ...]:
-        return tuple(self._plan.arms)
+        """All that it has had, retired ones too."""
+        with transaction(self._path) as store:
+            return tuple(store.roster().names)
 
     @property
     def features(self) -> tuple[str, ...]:
         """The feature columns, which the first cohort fixes."""
-        return tuple(feature.name for feature in encoding_of(self).features)
+        with transaction(self._path) as store:
+            return tuple(feature.name for feature in store.encoding().features)
 
     def assign(
         self,
         cohort: Any,
         out: FilePath | None = None,
         *,
+        eligible: str | None = None,
+        capacity: Mapping[str, int] | None = None,
+        keep: bool = False,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -165,32 +145,23 @@ class Study:
 
         Returns the id, `arm`, `probability` and `version` of each row, as a pandas frame if
         `cohort` is one and otherwise as a Polars frame. They are also written to `out`.
-        """
-        plan = self._plan
-        table = read(cohort, [plan.id], Dialect(encoding, decimal, sheet))
-        ids = _ids.read_ids(table, plan.id)
-        if not len(table):
-            raise ValueError(f"{table.source} has column names but no people")
-        if len(again := (~ids.is_first_distinct()).arg_true()):
-            first = table.rows[(ids == ids[again[0]]).arg_true()[0]]
-            table.fail(ids, again[0], f"is in row {first} too; give each person one row")
 
-        # The file is complete before the commit, and takes its name only after it.
-        with self._output(out, cohort) as stream, transaction(self._path, write=True) as store:
-            decisions = _steps.assign(store, plan, table, ids)
-            result = decisions.select(pl.col("id").alias(plan.id), *OWN_COLUMNS[:3])
-            if out is not None and stream is not None:
-                write(result, out, stream)
-        if not is_pandas(cohort):
-            return result
-        index = cohort.index[table.rows].set_names([None] * cohort.index.nlevels)
-        return type(cohort)(result.to_dict(as_series=False), index=index)
+        Args:
+            eligible: A column that lists each person's allowed arms, separated by ";".
+            capacity: The most new people that an arm can take in this cohort.
+            keep: Return the table's own columns too.
+        """
+        dialect = Dialect(encoding, decimal, sheet)
+        return _assign.assign(self._path, cohort, out, dialect, eligible, capacity, keep).frame
 
     def record(
         self,
         outcomes: Any,
         reward: str = "reward",
         *,
+        success: str | None = None,
+        correct: bool = False,
+        skip_unknown: bool = False,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -198,86 +169,90 @@ class Study:
         """Record the outcomes in the column `reward`. An empty one stays pending.
 
         If any row has an unknown id or contradicts an earlier outcome, none is recorded.
-        """
-        table = read(outcomes, [self._plan.id, reward], Dialect(encoding, decimal, sheet))
-        ids = _ids.read_ids(table, self._plan.id)
-        column = table.column(reward, "name the column of outcomes with --reward")
-        values, link = numbers(table, reward), self._plan.resolved_link()
-        low, high = link.reward_range
-        outside = f"is outside [{low:g}, {high:g}], the range of the study's {link.name} link"
-        table.refuse(column, (values < low) | (values > high), outside)
 
-        with transaction(self._path, write=True) as store:
-            new = _steps.record(store, table, ids, column, values)
-        return Recorded(new, values.count() - new, values.null_count())
+        Args:
+            success: The text that counts as 1. Any other counts as 0.
+            correct: Replace earlier outcomes, and retract those whose cell is empty.
+            skip_unknown: Leave out the rows with unknown ids.
+        """
+        dialect = Dialect(encoding, decimal, sheet)
+        return _outcomes.record(
+            self._path, outcomes, dialect, reward, success, correct, skip_unknown
+        )
+
+    def close(self, cohort: int | None = None, missing: float | None = 0) -> int:
+        """Give everyone still pending in that cohort, or in all open ones, the outcome `missing`.
+
+        With None they are lost to follow-up. Returns their number. Cohorts count from 1.
+        """
+        return _outcomes.close(self._path, cohort, missing)
+
+    def add_arm(self, name: str, *, cost: float | None = None) -> None:
+        """Offer a new or a retired arm from the next cohort on."""
+        _changes.add_arm(self._path, name, cost)
+
+    def retire_arm(self, name: str) -> None:
+        """Stop giving an arm from the next cohort on. Its outcomes still count."""
+        _changes.retire_arm(self._path, name)
+
+    def erase(self, ids: Any) -> int:
+        """Remove people from the file's bytes, and return how many were found.
+
+        `ids` is one id, several, or a frame or `pathlib.Path` of a table with the id column.
+        """
+        return _changes.erase(self._path, ids, Dialect())
+
+    def recommend(
+        self,
+        table: Any,
+        out: FilePath | None = None,
+        *,
+        eligible: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Any:
+        """The id and the best-looking `arm` for each row. Nobody is enrolled."""
+        return _assign.recommend(
+            self._path, table, out, Dialect(encoding, decimal, sheet), eligible
+        )
+
+    def compare(
+        self, arm: str, versus: str, *, confidence: float = 0.95, anytime: bool = False
+    ) -> Estimate:
+        """The difference in mean outcome. With `anytime`, its interval holds at every look."""
+        return self._snapshot().compare(arm, versus, confidence, anytime)
 
     def status(self) -> Status:
-        plan = self._plan
-        with transaction(self._path) as store:
-            decisions, encoding, cohorts = store.decisions(), store.encoding(), store.cohorts()
-            policy = store.policy() if encoding else plan.new_policy(1)
-        encoding = encoding or Encoding([])
-        contexts = encoding.matrix(
-            feature_values(decisions, encoding), len(decisions), keep_strays=False
-        )
-        arms = _ids.look_up(decisions["arm"], pl.Series(plan.arms)).to_numpy()
-        sizes = policy.batch_sizes if isinstance(policy, BGLinCB) else None
-        return Status(
-            cohorts,
-            len(decisions),
-            policy.n_pending,
-            policy.n_updates,
-            len(sizes) - 1 if sizes else plan.options.get("max_updates"),
-            sizes,
-            tuple(map(str, encoding.features)),
-            describe_arms(plan, contexts, arms, decisions["reward"].to_numpy()),
-        )
+        return status_of(self._path)
+
+    def report(self, out: FilePath) -> None:
+        """Write one self-contained HTML page, or its contents as JSON if the name ends so."""
+        _report.write(self._snapshot(), self._path, out)
 
     def export(self, out: FilePath | None = None) -> Any:
         """Every decision with its outcome and features, as a Polars frame; also written to `out`.
 
         A feature that shares its name with one of the study's own columns gets "feature_" in front.
         """
-        with transaction(self._path) as store:
-            decisions, encoding = store.decisions(), store.encoding() or Encoding([])
-        names = [self._plan.id, *OWN_COLUMNS, *exported_names(encoding)]
-        log = decisions.drop("place", "number")
-        log.columns = names
-        with self._output(out) as stream:
-            if out is not None and stream is not None:
-                write(log, out, stream)
+        log = self._snapshot().export()
+        with _output.writer(out, self._path) as write:
+            write(log)
         return log
 
     def policy(self) -> Policy:
-        """A copy of the policy, which takes encoded features."""
+        """A copy of the policy, which takes encoded features.
+
+        It seeks the highest outcome, and knows nothing of costs, a holdout or retired arms.
+        """
         with transaction(self._path) as store:
-            if store.encoding() is None:
+            if not store.n_cohorts():
                 raise ValueError(f"{self._path} has no policy until its first cohort is assigned")
-            return store.policy()
+            return engine_of(store).policy()
 
     def __repr__(self) -> str:
         return f"Study({str(self._path)!r})"
 
-    @contextlib.contextmanager
-    def _output(self, out: FilePath | None, source: Any = None) -> Iterator[BinaryIO | None]:
-        if out is None:
-            yield None
-            return
-        for other in self._path, source:
-            if (
-                isinstance(other, str | os.PathLike)
-                and os.path.isfile(out)
-                and os.path.samefile(out, other)
-            ):
-                raise ValueError(f"writing {out} would overwrite {other}; choose another name")
-        with replacing(out) as stream:
-            yield stream
-
-
-def encoding_of(study: Study) -> Encoding:
-    with transaction(study._path) as store:
-        return store.encoding() or Encoding([])
-
-
-def plan_of(study: Study) -> Plan:
-    return study._plan
+    def _snapshot(self) -> Snapshot:
+        with transaction(self._path) as store:
+            return Snapshot(store)

@@ -1,0 +1,43 @@
+"""The files of Stata, SPSS and SAS."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from .._support import extras
+
+_SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+_OPENINGS = {
+    b"<stata_dta>": "dta",
+    b"$FL2@(#)": "sav",
+    b"$FL3@(#)": "sav",
+    _SAS: "sas7bdat",
+    b"HEADER RECORD*******LIB": "xport",
+}
+MAKERS = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
+
+
+def kind_of(data: bytes) -> str | None:
+    # Before its version 13, Stata wrote only a release, a byte order and a 1.
+    if len(data) > 3 and 104 <= data[0] <= 115 and data[1] in (1, 2) and data[2] == 1:
+        return "dta"
+    return next((kind for opening, kind in _OPENINGS.items() if data.startswith(opening)), None)
+
+
+def columns_of(data: bytes, kind: str, encoding: str | None) -> dict[str, list[Any]]:
+    """A column whose every value has a label gives the labels, unless its values are 0 and 1."""
+    reader = getattr(extras.require("pyreadstat", "study"), f"read_{kind}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table")
+        path.write_bytes(data)
+        arrays, about = reader(str(path), output_format="dict", encoding=encoding)
+    columns = {}
+    for name, array in arrays.items():
+        values = [None if value != value else value for value in list(array)]
+        labels, seen = about.variable_value_labels.get(name, {}), set(values) - {None, ""}
+        if seen <= labels.keys() and not seen <= {0, 1}:
+            values = [labels.get(value) for value in values]
+        columns[name] = values
+    return columns

@@ -1,0 +1,26 @@
+"""`glbcore study`, whose steps are grouped by what they do."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from . import answers, cohorts, start
+
+
+def add_to(commands: Any) -> None:
+    study = commands.add_parser("study", help="run a trial or campaign from tables")
+    steps = study.add_subparsers(required=True, metavar="STEP")
+
+    def step(run: Callable[[Namespace], None], help: str, has_file: bool = True) -> ArgumentParser:
+        name = run.__name__
+        aliases = [name] * ("_" in name)
+        parser = steps.add_parser(
+            name.replace("_", "-"), aliases=aliases, help=help, description=help
+        )
+        if has_file:
+            parser.add_argument("study", help="the study file")
+        parser.set_defaults(run=run)
+        return parser
+
+    for group in start, cohorts, answers:
+        group.add_to(step)

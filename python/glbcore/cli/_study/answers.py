@@ -1,0 +1,72 @@
+"""The steps that only read a study."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from ..._support.warnings import silenced
+from ...study import Study
+from .. import _options
+
+
+def add_to(step: Callable[..., Any]) -> None:
+    step(status, "show counts, estimates and the verdict").add_argument(
+        "--plot",
+        nargs="?",
+        const="status.png",
+        metavar="FILE",
+        help="draw them too (default: status.png)",
+    )
+    add = step(compare, "estimate the difference of two arms").add_argument
+    add("arm")
+    add("versus")
+    add("--anytime", action="store_true", help="an interval that holds at every look")
+    add = step(report, "write a page that can be sent on").add_argument
+    add(
+        "--out", default="report.html", metavar="FILE", help="default: report.html; or a .json file"
+    )
+
+    parser = step(recommend, "write each person's best-looking arm, and enrol nobody")
+    parser.add_argument("table", help="with the id and the features")
+    parser.add_argument("--out", required=True, metavar="FILE")
+    _options.add_eligible(parser)
+    _options.add_dialect(parser)
+    step(export, "write every decision and outcome").add_argument(
+        "--out", required=True, metavar="FILE"
+    )
+
+
+def status(a: Namespace) -> None:
+    result = Study(a.study).status()
+    print(result)
+    if a.plot:
+        result.plot(a.plot)
+        print(f"Wrote {a.plot}.")
+
+
+def compare(a: Namespace) -> None:
+    with silenced():
+        found = Study(a.study).compare(a.arm, a.versus, anytime=a.anytime)
+    if not found.supported:
+        raise ValueError(f"there is no estimate: {found.reason}")
+    looks = "every" if a.anytime else "one"
+    print(f"{a.arm} less {a.versus}: {found}, a 95% interval for {looks} look.")
+
+
+def report(a: Namespace) -> None:
+    Study(a.study).report(a.out)
+    print(f"Wrote {a.out}.")
+
+
+def recommend(a: Namespace) -> None:
+    arms = Study(a.study).recommend(a.table, a.out, eligible=a.eligible, **_options.dialect(a))[
+        "arm"
+    ]
+    counts = ", ".join(
+        f"{name} {count:,}" for name, count in arms.value_counts().sort("arm").rows()
+    )
+    print(f"Wrote {len(arms):,} recommendations to {a.out}: {counts}.")
+
+
+def export(a: Namespace) -> None:
+    print(f"Wrote {len(Study(a.study).export(a.out)):,} decisions to {a.out}.")

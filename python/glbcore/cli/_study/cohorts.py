@@ -1,0 +1,105 @@
+"""The steps that change a study."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..._tables.read import Dialect
+from ...study import Study, _assign, _changes
+from ...study._store import transaction
+from .. import _options
+
+
+def add_to(step: Callable[..., Any]) -> None:
+    parser = step(assign, "give each person of a cohort an arm")
+    add = parser.add_argument
+    add("cohort", help="a table with the id and the features")
+    add("--out", required=True, metavar="FILE", help="where to write the assignments")
+    _options.add_eligible(parser)
+    add("--capacity", type=_options.amounts, metavar="A=N,B=N", help="the most people for an arm")
+    add("--keep", action="store_true", help="write the table's own columns too")
+    _options.add_dialect(parser)
+
+    parser = step(record, "record outcomes")
+    add = parser.add_argument
+    add("outcomes", help="a table with the id and the reward")
+    add("--reward", default="reward", metavar="COLUMN", help="default: reward")
+    add("--success", metavar="TEXT", help="the text that counts as 1; any other counts as 0")
+    add("--correct", action="store_true", help="replace earlier outcomes; an empty cell retracts")
+    add("--skip-unknown", action="store_true", help="leave out the rows with unknown ids")
+    _options.add_dialect(parser)
+
+    add = step(close, "give everyone who is still pending an outcome").add_argument
+    add("--cohort", type=int, metavar="N", help="counted from 1 (default: all open ones)")
+    add(
+        "--missing",
+        type=outcome,
+        default=0.0,
+        metavar="X",
+        help="default: 0; with none, they are lost",
+    )
+
+    add = step(add_arm, "offer a new or a retired arm from the next cohort on").add_argument
+    add("name")
+    add("--cost", type=float, metavar="X", help="for one person, in the outcome's units")
+    step(retire_arm, "stop giving an arm from the next cohort on").add_argument("name")
+
+    parser = step(erase, "remove people from the file")
+    parser.add_argument("ids", nargs="*", metavar="ID")
+    parser.add_argument("--from", dest="table", type=Path, metavar="TABLE", help="a table of ids")
+    _options.add_dialect(parser)
+
+
+def outcome(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def assign(a: Namespace) -> None:
+    path, dialect = Path(a.study), Dialect(**_options.dialect(a))
+    _, arms, new = _assign.assign(path, a.cohort, a.out, dialect, a.eligible, a.capacity, a.keep)
+    with transaction(path) as store:
+        features, names, cohort = store.encoding().features, store.roster().names, store.n_cohorts()
+    print(f"Features: {', '.join(map(str, features)) or 'none'}.")
+    which = f"Cohort {cohort}" if new else "No cohort"
+    print(f"{which}: {new:,} new people, and {len(arms) - new:,} returning.")
+    counts = ", ".join(f"{name} {(arms == name).sum():,}" for name in names)
+    print(f"Wrote {len(arms):,} assignments to {a.out}: {counts}.")
+
+
+def record(a: Namespace) -> None:
+    options = {name: getattr(a, name) for name in ("success", "correct", "skip_unknown")}
+    new, repeated, blank = counts = Study(a.study).record(
+        a.outcomes, a.reward, **options, **_options.dialect(a)
+    )
+    print(
+        f"Recorded {new:,} new outcomes; {repeated:,} were known already and {blank:,} are empty."
+        + f" Corrected {counts.corrected:,}." * a.correct
+        + f" Skipped {counts.unknown:,}." * a.skip_unknown
+    )
+
+
+def close(a: Namespace) -> None:
+    with _options.naming_flags("cohort", "missing"):
+        count = Study(a.study).close(a.cohort, a.missing)
+    fate = "are lost to follow-up" if a.missing is None else f"got the outcome {a.missing:g}"
+    which = "all cohorts" if a.cohort is None else f"cohort {a.cohort}"
+    print(f"Closed {which}: {count:,} people {fate}.")
+
+
+def add_arm(a: Namespace) -> None:
+    with _options.naming_flags("cost"):
+        Study(a.study).add_arm(a.name, cost=a.cost)
+    print(f"{a.name} is offered from the next cohort on.")
+
+
+def retire_arm(a: Namespace) -> None:
+    Study(a.study).retire_arm(a.name)
+    print(f"{a.name} is retired from the next cohort on.")
+
+
+def erase(a: Namespace) -> None:
+    if bool(a.ids) == bool(a.table):
+        raise ValueError("give the ids to erase, or a table of them with --from")
+    count = _changes.erase(Path(a.study), a.table or a.ids, Dialect(**_options.dialect(a)))
+    print(f"Erased {count:,} of the study's people. Copies and exports still hold them.")

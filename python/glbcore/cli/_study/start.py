@@ -1,0 +1,135 @@
+"""Before the first cohort."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from ... import study as studies
+from ..._model.families import NAMED
+from ..._model.links import Link
+from ...study import Study
+from ...study._plan import ALGORITHMS
+from .. import _options
+
+
+def add_to(step: Callable[..., Any]) -> None:
+    add = step(plan, "simulate a study from guessed rates", has_file=False).add_argument
+    add("--arms", type=_options.names, metavar="A,B", help="default: their numbers")
+    add("--rates", type=rates, required=True, metavar="P,P", help="each arm's, as 0.04 or 4%%")
+    add("--people", type=int, required=True, metavar="N", help="in all")
+    add("--cohorts", type=int, default=10, metavar="N", help="default: 10")
+    add("--min-probability", type=float, metavar="P", help="default: 0.05 / arms")
+    add("--seed", type=int, default=0)
+
+    parser = step(init, "start a study")
+    add = parser.add_argument
+    add("--arms", type=_options.names, metavar="A,B", help="the arms' names")
+    add(
+        "--id",
+        default="id",
+        metavar="COLUMN",
+        help="the column that identifies a person (default: id)",
+    )
+    _options.add_features(parser)
+    add("--arm-features", metavar="TABLE", help="a row per arm; the arms then share one model")
+    add(
+        "--link",
+        choices=[*NAMED, "binomial"],
+        default="logistic",
+        help="default: logistic, for yes or no; amount is for revenue",
+    )
+    add("--reward-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="for --link identity")
+    add("--trials", type=int, metavar="N", help="for --link binomial")
+    add(
+        "--algorithm",
+        choices=ALGORITHMS,
+        help="default: cohort; with a budget, rs-glinucb; with batches, b-glincb",
+    )
+    add("--horizon", type=int, metavar="N", help="the people expected in all")
+    add(
+        "--max-updates", type=int, metavar="N", help="a cap on changes of the rule; needs --horizon"
+    )
+    add("--batches", type=int, metavar="N", help="the number of batches; needs --horizon")
+    add("--batch-sizes", type=sizes, metavar="N,N", help="the people in each batch")
+    add(
+        "--min-probability",
+        type=float,
+        metavar="P",
+        help="every arm's least chance (default: 0.05 / arms)",
+    )
+    add("--control", metavar="ARM", help="the arm that the others are compared with")
+    add("--holdout", type=float, default=0.0, metavar="P", help="the control's least chance")
+    add(
+        "--costs",
+        type=_options.amounts,
+        metavar="A=X,B=X",
+        help="for one person, in the outcome's units",
+    )
+    add("--minimize", action="store_true", help="lower outcomes are better")
+    add(
+        "--learn-from",
+        choices=("recorded", "closed"),
+        default="recorded",
+        help="with closed, only closed cohorts count",
+    )
+    add("--exploration", type=float, default=1.0, metavar="X", help="scales the confidence widths")
+    add("--seed", type=int, help="default: a random one")
+    _options.add_dialect(parser)
+
+
+def rates(text: str) -> list[float]:
+    return [
+        float(rate.removesuffix("%")) / (100 if "%" in rate else 1) for rate in _options.names(text)
+    ]
+
+
+def sizes(text: str) -> list[int]:
+    return [int(size) for size in text.split(",")]
+
+
+def _link(a: Namespace) -> str | Link:
+    if (a.link == "binomial") != (a.trials is not None):
+        raise ValueError("--link binomial and --trials go together")
+    if a.reward_range and a.link != "identity":
+        raise ValueError("--reward-range goes with --link identity")
+    if a.link == "binomial":
+        return Link.binomial(a.trials)
+    return Link.identity(*a.reward_range) if a.reward_range else a.link
+
+
+def init(a: Namespace) -> None:
+    names = "id", "features", "categorical", "arm_features", "algorithm", "horizon", "max_updates"
+    others = (
+        "batch_sizes",
+        "min_probability",
+        "exploration",
+        "seed",
+        "control",
+        "holdout",
+        "costs",
+        "minimize",
+        "learn_from",
+    )
+    options = {name: getattr(a, name) for name in names + others} | _options.dialect(a)
+    with _options.naming_flags(*names[3:], *others, n_batches="--batches"):
+        study = Study.create(a.study, a.arms, link=_link(a), n_batches=a.batches, **options)
+    print(f"{a.study} is ready, with the arms {', '.join(study.arms)}.")
+    if a.min_probability == 0:
+        print("With a --min-probability of 0, its log may not support estimates.")
+    if a.link == "identity" and not a.reward_range:
+        print("Without --reward-range, it takes outcomes from 0 to 1 only.")
+
+
+def plan(a: Namespace) -> None:
+    arms = a.arms or [str(number + 1) for number in range(len(a.rates))]
+    if len(set(arms)) != len(a.rates) or len(arms) != len(a.rates):
+        raise ValueError(
+            f"--rates has {len(a.rates)} numbers, so --arms needs as many different names"
+        )
+    with _options.naming_flags("people", "cohorts", "min_probability", "seed"):
+        guesses = dict(zip(arms, a.rates, strict=True))
+        print(
+            studies.plan(
+                guesses, a.people, a.cohorts, min_probability=a.min_probability, seed=a.seed
+            )
+        )

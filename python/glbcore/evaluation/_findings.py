@@ -1,0 +1,184 @@
+"""What a log says of its arms, in figures and in plain words."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._support.types import Booleans, Floats, Integers
+from .._support.warnings import silenced
+from ._cohorts import CohortLog
+from ._estimate import Estimate, is_binary
+
+_TAIL = 0.05
+#: Smaller groups are not worth a rule of their own.
+_LEAST_GROUP = 0.01
+
+
+class Findings:
+    """Differences are of outcomes net of costs. Where an estimate is not supported, it says why.
+
+    Args:
+        anytime: Whether the log may be looked at again as it grows.
+        sign: −1 where lower outcomes are better.
+        active: The arms that can still be chosen. By default, those of the last cohort.
+    """
+
+    def __init__(
+        self,
+        log: CohortLog,
+        anytime: bool,
+        control: int | None = None,
+        sign: float = 1.0,
+        costs: Floats | None = None,
+        active: Booleans | None = None,
+    ) -> None:
+        count = len(log.arm_names)
+        self._log, self._anytime, self._control, self._sign = log, anytime, control, sign
+        self._costs = np.zeros(count) if costs is None else costs
+        latest = log._available[log._cohorts == log._cohorts[-1]]
+        self._active = np.array(latest.any(axis=0)) if active is None else active
+        #: Shared out over the comparisons with one arm.
+        self._tail = _TAIL / max(count - 1, 1)
+        self.is_rate = is_binary(log._log.rewards) and not self._costs.any()
+
+    def mean(self, arm: int) -> Estimate:
+        with silenced():
+            return self._log.estimate(arm)
+
+    def lift(
+        self, arm: int, versus: int, anytime: bool = False, rows: Booleans | None = None
+    ) -> Estimate:
+        """Its interval allows for the number of arms."""
+        first, second = self._log._log.always(arm), self._log._log.always(versus)
+        return self._net(first, second, self._tail, anytime, rows)
+
+    @functools.cached_property
+    def _lead(self) -> tuple[int, dict[int, Estimate]]:
+        """The best-looking arm, and its lift over each other."""
+        arms = np.flatnonzero(self._active).tolist()
+        commonest = max(
+            arms, key=np.bincount(self._log._log.arms, minlength=len(self._active)).item
+        )
+        gains = {k: self._sign * self.lift(k, commonest).value for k in arms if k != commonest}
+        gains = {commonest: 0.0} | {k: gain for k, gain in gains.items() if not math.isnan(gain)}
+        leader = max(gains, key=gains.__getitem__)
+        return leader, {k: self.lift(leader, k, self._anytime) for k in arms if k != leader}
+
+    @property
+    def leader(self) -> int:
+        return self._lead[0]
+
+    @property
+    def rival(self) -> int | None:
+        """The arm over which the leader's lift is least sure."""
+        lifts = self._lead[1]
+        return min(lifts, key=lambda k: self._worst(lifts[k]), default=None)
+
+    @property
+    def winner(self) -> int | None:
+        leader, lifts = self._lead
+        return leader if lifts and all(self._worst(e) > 0 for e in lifts.values()) else None
+
+    @functools.cached_property
+    def _best_for_each(self) -> Integers:
+        """By a model that has not seen the person."""
+        log = self._log
+        net = self._sign * log._predictions.means - self._costs
+        options = log._available & self._active
+        options = np.where(options.any(axis=1, keepdims=True), options, log._available)
+        return np.where(options, net, -np.inf).argmax(axis=1)
+
+    @functools.cached_property
+    def personal_gain(self) -> Estimate | None:
+        """Of each person's best-looking arm over the leader. None where people do not differ."""
+        log = self._log._log
+        if not np.ptp(log.contexts, axis=0).any() or self.rival is None:
+            return None
+        rule = np.eye(len(self._active))[self._best_for_each]
+        return self._net(rule, log.always(self.leader), _TAIL, self._anytime)
+
+    def groups(self) -> Iterator[tuple[int, Booleans, int, Estimate]]:
+        """Each arm, the rows that it looks best for, another arm, and its lift over that there."""
+        log = self._log
+        if self.personal_gain is None or self.rival is None:
+            return
+        for arm in np.flatnonzero(self._active).tolist():
+            rows, versus = (
+                self._best_for_each == arm,
+                self.rival if arm == self.leader else self.leader,
+            )
+            if rows.mean() >= _LEAST_GROUP:
+                yield arm, rows[log._order.argsort()], versus, self.lift(arm, versus, rows=rows)
+
+    def gain_over_even_split(self) -> Estimate:
+        """Of the arms that were given."""
+        log, even = (
+            self._log,
+            self._log._available / self._log._available.sum(axis=1, keepdims=True),
+        )
+        # The chances serve for the interval. The outcomes themselves are known exactly.
+        chances = log._available / log._inverses
+        with silenced():
+            gain = log._estimate(chances, even, None, _TAIL, stabilised=False)
+            split = log._estimate(even, None, None, _TAIL)
+        if not (gain.supported and split.supported):
+            return gain if split.supported else split
+        cost = self._costs[log._log.arms].mean() - (even @ self._costs).mean()
+        return _moved(gain, log._log.rewards.mean() - split.value - self._sign * cost - gain.value)
+
+    def verdict(self) -> str:
+        (leader, lifts), rival, names = self._lead, self.rival, self._log.arm_names
+        if rival is None:
+            return f"Only {names[leader]!r} is left, so there is nothing to compare."
+        if not lifts[rival].supported:
+            return f"There is no saying which arm is best: {lifts[rival].reason}."
+        lead, other = self._by(lifts[rival]), names[rival]
+        if self.winner is not None:
+            who = f"{other!r}" if len(lifts) == 1 else f"its closest rival, {other!r},"
+            text = f"{names[leader]!r} is the best single arm. It beats {who} {lead}."
+        else:
+            doubt = "It is too early to say" if self._anytime else "This log does not show"
+            text = f"{doubt} which arm is best. {names[leader]!r} leads {other!r} {lead}."
+            if self._control in lifts and self._worst(lifts[self._control]) > 0:
+                text += f" It does beat the control, {self._by(lifts[self._control])}."
+        gain = self.personal_gain
+        if gain is not None and self._worst(gain) > 0:
+            everyone = f"giving everyone {names[leader]!r}"
+            text += f" Choosing an arm for each person beats {everyone}, {self._by(gain)}."
+        return text
+
+    def _net(
+        self,
+        first: Floats,
+        second: Floats,
+        tail: float,
+        anytime: bool,
+        rows: Booleans | None = None,
+    ) -> Estimate:
+        with silenced():
+            found = self._log._estimate(first, second, rows, tail, anytime)
+        return _moved(found, -self._sign * float(np.mean((first - second) @ self._costs)))
+
+    def _worst(self, lift: Estimate) -> float:
+        return min(self._sign * lift.low, self._sign * lift.high) if lift.supported else -math.inf
+
+    def _by(self, lift: Estimate) -> str:
+        scale = self._sign * (100 if self.is_rate else 1)
+        low, high = sorted((scale * lift.low, scale * lift.high))
+        unit = " percentage points" if self.is_rate else ""
+        return f"by {figure(scale * lift.value)}{unit} ({figure(low)} to {figure(high)})"
+
+
+def figure(value: float) -> str:
+    """Three digits, and no exponent at everyday sizes."""
+    return f"{value:,.0f}" if 1000 <= abs(value) + 0.5 < 1e15 else f"{value + 0.0:.3g}"
+
+
+def _moved(estimate: Estimate, by: float) -> Estimate:
+    by = float(by)
+    return replace(
+        estimate, value=estimate.value + by, low=estimate.low + by, high=estimate.high + by
+    )

@@ -1,0 +1,89 @@
+"""Each row's expected reward under each arm, from a model that has not seen that row."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._model.links import family_of
+from .._support.limits import MAX_DIM, MAX_ENTRIES
+from .._support.types import Floats, Integers
+from ..policies import CohortBandit
+from ..policies._frozen import rule_of
+from ..policies._rebuilt import fit_afresh
+from ._estimate import link_for, reward_range
+from ._log import Log
+
+#: The model is fitted again once the rows have grown by this factor.
+_GROWTH = 1.4
+#: More rows than this would hardly improve it.
+_MOST_ROWS = 200_000
+#: A cohort's base rate is pulled towards the model's by this many rows.
+_BASE_ROWS = 20
+
+
+class Predictions:
+    """For a log whose rows come cohort by cohort, and in random order within each.
+
+    Attributes:
+        means: (n, K), from earlier cohorts. A cohort that is larger than all of those together
+            also lends each of its halves to the other. Each cohort then sets its own base rate.
+        slopes: To what the rewards' variances are in proportion.
+    """
+
+    def __init__(self, log: Log, cohorts: Integers) -> None:
+        self._log, self._cohorts, self._link = log, cohorts, link_for(log.rewards)
+        self._features = _features_of(log)
+        z = np.empty((len(log), len(log.arm_names)))
+        for train, test in _splits(cohorts):
+            z[test] = self._predict(train[:: 1 + len(train) // _MOST_ROWS], test)
+
+        family, (low, high) = family_of(self._link), reward_range(log.rewards)
+        # An exponential mean that runs away on one row would swamp all the others.
+        z = np.minimum(z, np.log(high)) if family.name == "amount" else z
+        played, counts = z[np.arange(len(log)), log.arms], np.bincount(cohorts)
+        shifts = np.zeros(len(counts))
+        for _ in range(8):
+            at = played + shifts[cohorts]
+            slopes = np.bincount(cohorts, family.slope(at))
+            pull = _BASE_ROWS * slopes.sum() / len(log)
+            step = (np.bincount(cohorts, log.rewards - family.mean(at)) - pull * shifts) / (
+                slopes + pull
+            )
+            shifts += step if family.name == "identity" else step.clip(-1, 1)
+        z += shifts[cohorts, None]
+        self.means: Floats = family.mean(z).clip(low, high)
+        self.slopes: Floats = family.slope(z)
+
+    def _predict(self, train: Integers, test: Integers) -> Floats:
+        log, X, arms = self._log, self._features, self._log.arms[train]
+        shared = X.ndim == 3
+        n_arms = None if shared else len(log.arm_names)
+        policy = CohortBandit(X.shape[-1], n_arms=n_arms, link=self._link, seed=0)
+        played = X[train, arms] if shared else X[train]
+        fit_afresh(policy, played, arms, log.rewards[train], self._cohorts[train])
+        seen, theta = rule_of(policy.freeze()).seen(X[test]), policy.theta
+        return seen @ theta if shared else seen @ theta.T
+
+
+def _features_of(log: Log) -> Floats:
+    """With an intercept. Where they are too many for a model per arm, only that."""
+    X, ones = log.contexts, np.ones((*log.contexts.shape[:-1], 1))
+    dim, blocks = X.shape[-1] + 1, 1 if X.ndim == 3 else len(log.arm_names)
+    if dim > MAX_DIM or blocks * dim**2 > MAX_ENTRIES:
+        return ones
+    return X if (X[..., 0] == 1).all() else np.concatenate([ones, X], axis=-1)
+
+
+def _splits(cohorts: Integers) -> Iterator[tuple[Integers, Integers]]:
+    """Pairs of rows to fit and rows to predict."""
+    ends, start = np.bincount(cohorts).cumsum(), 0
+    while start < len(cohorts):
+        end = int(ends[ends.searchsorted(start, "right")])
+        if end > 2 * start:
+            middle = (start + end) // 2
+            yield np.arange(middle), np.arange(middle, end)
+            yield np.r_[:start, middle:end], np.arange(start, middle)
+        else:
+            end = max(end, int(ends[ends.searchsorted(_GROWTH * start, "right") - 1]))
+            yield np.arange(start), np.arange(start, end)
+        start = end

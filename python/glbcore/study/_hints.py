@@ -1,0 +1,92 @@
+"""Signs that a study's data are not what they seem."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .._support.warnings import warn
+from .._tables.encoding import Encoding
+from .._tables.polars import pl
+from .._tables.table import Table
+from ._plan import Plan
+
+_OUTCOME = re.compile(
+    r"\b(reward|outcome|result|success|conver(sion|ted)|click(ed)?|purchased?|bought|spend|revenue"
+    r"|visit(ed)?|respon(se|ded)|replied|churn(ed)?)\b"
+)
+_EARLIER = re.compile(r"\b(prior|past|last|prev(ious)?|history|before|baseline|first|id|date)\b")
+_PHONE = re.compile(r"phone|\b(mobile|tel|fax|msisdn)\b")
+_POSTCODE = re.compile(r"\b(zip|plz)|post(al)? ?code")
+_MOMENT = re.compile(r"time|date|epoch|\b(ts|at)\b")
+_LEAST_OUTCOMES = 20
+#: Standard errors that chance alone seldom passes.
+_BEYOND_CHANCE = 4
+
+
+def warn_of_features(table: Table, plan: Plan, encoding: Encoding, values: list[pl.Series]) -> None:
+    for feature, column in zip(encoding.features, values, strict=True):
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\W]+", " ", feature.name).lower()
+        place = f"{table.source}, column {feature.name!r} looks like"
+        if (
+            plan.features is None
+            and feature.levels != []
+            and _OUTCOME.search(words)
+            and not _EARLIER.search(words)
+        ):
+            warn(f"{place} an outcome. If it is one, leave it out with --features")
+        if feature.levels is not None or feature.date_order or not (column % 1 == 0).all():
+            continue
+        sizes = column.drop_nulls().to_numpy()
+        is_long = len(sizes) > 5 and np.ptp(np.log10(sizes.clip(1))) < 1 and sizes.min() >= 1e9
+        if (_PHONE.search(words) and sizes.min() > 1e4) or (is_long and not _MOMENT.search(words)):
+            warn(f"{place} a phone number or an id, yet counts as an amount; see --features")
+        elif _POSTCODE.search(words):
+            warn(f"{place} a postcode, yet counts as an amount; name it in --categorical")
+
+
+def selection(plan: Plan, tallies: pl.DataFrame) -> str:
+    """Why the outcomes that the study learns from may not be a fair sample, if there is a sign."""
+    if plan.learn_from == "closed":
+        tallies = tallies.filter("closed")
+    whole = (pl.col("outcomes").sum() == pl.col("assigned").sum()).over("cohort")
+    partial = tallies.filter(~whole, pl.col("outcomes").sum().over("cohort") > 0)
+    (people, known, hits), (_, others, other_hits) = (
+        [int(part[name].sum()) for name in ("assigned", "outcomes", "nonzero")]
+        for part in (partial, tallies.filter(whole))
+    )
+    if known < _LEAST_OUTCOMES:
+        return ""
+    rate, usual = hits / known, other_hits / max(others, 1)
+    pooled = (hits + other_hits) / (known + others)
+    error = (pooled * (1 - pooled) * (1 / known + 1 / max(others, 1))) ** 0.5
+    if (
+        others >= _LEAST_OUTCOMES
+        and abs(rate - usual) > _BEYOND_CHANCE * error
+        and not 1 / 1.5 < (rate + 1e-9) / (usual + 1e-9) < 1.5
+    ):
+        return (
+            f"{rate:.0%} of the outcomes in unfinished cohorts are not zero, against {usual:.0%} "
+            "in finished ones"
+        )
+    if (
+        others < _LEAST_OUTCOMES
+        and plan.link["name"] != "identity"
+        and rate > (0.9 if 2 * known < people else 0.999)
+    ):
+        return f"{rate:.0%} of the outcomes are not zero, and {people - known:,} people have none"
+
+    share = (pl.col("outcomes").sum() / pl.col("assigned").sum()).over("cohort")
+    expected = (pl.col("assigned") * share).alias("expected")
+    arms = partial.select("arm", "outcomes", expected, variance=expected * (1 - share))
+    for arm, count, mean, variance in arms.group_by("arm").sum().sort("outcomes", "arm").rows():
+        if abs(count - mean) > _BEYOND_CHANCE * (variance + 1) ** 0.5:
+            return f"{arm!r} has {count:,} outcomes in unfinished cohorts, not about {mean:,.0f}"
+    return ""
+
+
+SELECTION_REMEDY = (
+    "If successes come first, or sooner for one arm, the rule and the estimates are misled. Close "
+    "each cohort once its outcomes are in; a study with --learn-from closed waits for that"
+)

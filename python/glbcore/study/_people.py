@@ -1,0 +1,194 @@
+"""The tables of a study that grow: decisions, their chances, and counts by cohort.
+
+All but the calls that say otherwise cost only what their own rows cost.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+import sqlite3
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._support import progress
+from .._support.types import Booleans, Floats, Integers
+from .._tables.encoding import Encoding
+from .._tables.polars import pl
+
+_ROWS = 50_000
+_VALUES = 999  # The most that every SQLite allows in a statement.
+_CHANCES_IN_A_PART = 2**18
+#: Stored as the chance of an arm that a person could not have had.
+_UNAVAILABLE = -1
+
+
+class People:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def add_columns(self, encoding: Encoding) -> None:
+        for i, feature in enumerate(encoding.features):
+            kind = "REAL" if feature.levels is None else "TEXT"
+            self._db.execute(f"ALTER TABLE decisions ADD COLUMN x{i} {kind}")
+
+    def n_places(self) -> int:
+        """Everyone who was ever assigned. An erased person's place stays empty."""
+        return int(self._db.execute("SELECT total(size) FROM cohorts").fetchone()[0])
+
+    def cohorts(self) -> pl.DataFrame:
+        return self._frame("cohorts", (), "ORDER BY cohort")
+
+    def tallies(self) -> pl.DataFrame:
+        """For each cohort and arm: `assigned`, `outcomes`, `nonzero` ones, and `closed`."""
+        tallies = self._frame("tallies", (), "ORDER BY cohort, arm")
+        closed = self.cohorts().filter(closed=1)["cohort"]
+        return tallies.with_columns(closed=pl.col("cohort").is_in(closed.implode()))
+
+    def n_corrections(self) -> int:
+        return self._db.execute("SELECT count(*) FROM corrections").fetchone()[0]
+
+    def read(self, *columns: str, where: str = "1") -> pl.DataFrame:
+        """In order, and by default with every column, the features as x0, x1, .... It reads all
+        rows, unless `where` limits their places."""
+        return self._frame("decisions", columns, f"WHERE {where} ORDER BY place")
+
+    def find(self, ids: pl.Series, *columns: str) -> pl.DataFrame:
+        """The rows with these ids, and perhaps others: all of them, if that costs little more."""
+        if self.n_places() <= max(_ROWS, 2 * len(ids)):
+            return self.read(*columns)
+        where = "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY place"
+        return self._frame("decisions", columns, where, json.dumps(ids.to_list()))
+
+    def at(self, places: pl.Series, *columns: str) -> pl.DataFrame:
+        where = "WHERE place IN (SELECT value FROM json_each(?)) ORDER BY place"
+        return self._frame("decisions", columns, where, json.dumps(places.to_list()))
+
+    def distinct(self, column: str) -> pl.Series:
+        """It reads all rows."""
+        return self._frame("decisions", [column], f"GROUP BY {column}").to_series()
+
+    def add_cohort(
+        self, frame: pl.DataFrame, chances: Floats, available: Booleans, capacity: dict[str, int]
+    ) -> None:
+        cohort, first = frame["cohort"][0], frame["place"][0]
+        row = cohort, first, len(frame), json.dumps(capacity) if capacity else None
+        self._db.execute(
+            "INSERT INTO cohorts (cohort, first, size, capacity) VALUES (?, ?, ?, ?)", row
+        )
+        counts = frame["arm"].value_counts().sort("arm").rows()
+        self._db.executemany(f"INSERT INTO tallies VALUES ({cohort}, ?, ?, 0, 0)", counts)
+        stored, arms = np.where(available, chances, _UNAVAILABLE).astype("<f4"), chances.shape[1]
+        for start in range(0, len(stored), step := 1 + _CHANCES_IN_A_PART // arms):
+            part = first + start, arms, stored[start : start + step].tobytes()
+            self._db.execute("INSERT INTO chances VALUES (?, ?, ?)", part)
+        self._insert(frame)
+
+    def chances(self, places: Integers, n_arms: int) -> tuple[Floats, Booleans]:
+        """With NaN where version 1 did not record them, and the arms that were available."""
+        table = np.full((self.n_places(), n_arms), np.nan, np.float32)
+        for first, arms, data in self._db.execute("SELECT first, arms, data FROM chances"):
+            part = np.frombuffer(data, "<f4").reshape(-1, arms)
+            table[first : first + len(part), :arms] = part
+            table[first : first + len(part), arms:] = _UNAVAILABLE
+        chosen = table[places].astype(float)
+        return np.maximum(chosen, 0), chosen != _UNAVAILABLE
+
+    def set_rewards(self, rows: pl.DataFrame) -> None:
+        """`rows` has the stored `place`, `cohort`, `arm` and `reward`, and what is `given`."""
+        for start in range(0, len(rows), _ROWS):
+            progress.report("Storing outcomes", start, len(rows))
+            pairs = rows[start : start + _ROWS].select("given", "place").iter_rows()
+            self._db.executemany("UPDATE decisions SET reward = ? WHERE place = ?", pairs)
+        self._db.executemany(
+            "INSERT INTO corrections VALUES (?, ?, ?, datetime('now'))",
+            rows.drop_nulls("reward").select("place", "reward", "given").iter_rows(),
+        )
+        self._count(rows, 0)
+
+    def close(self, cohort: int, missing: float | None) -> None:
+        self._db.execute(
+            "UPDATE cohorts SET closed = 1, missing = coalesce(missing, ?) WHERE cohort = ?",
+            (missing, cohort),
+        )
+
+    def delete(self, rows: pl.DataFrame) -> None:
+        places = rows["place"].to_numpy()
+        listed = (json.dumps(places.tolist()),)
+        for table in "decisions", "corrections":
+            self._db.execute(
+                f"DELETE FROM {table} WHERE place IN (SELECT value FROM json_each(?))", listed
+            )
+        self._count(rows.with_columns(given=pl.lit(None, pl.Float64)), -1)
+        # Chances follow from features, and so tell of them.
+        for (first,) in self._db.execute("SELECT first FROM chances").fetchall():
+            arms, data = self._db.execute(
+                "SELECT arms, data FROM chances WHERE first = ?", (first,)
+            ).fetchone()
+            part = np.frombuffer(data, "<f4").reshape(-1, arms).copy()
+            if len(inside := places[(places >= first) & (places < first + len(part))]):
+                part[inside - first] = _UNAVAILABLE
+                self._db.execute(
+                    "UPDATE chances SET data = ? WHERE first = ?", (part.tobytes(), first)
+                )
+
+    def _count(self, rows: pl.DataFrame, people_each: int) -> None:
+        def change(of: Any) -> Any:
+            return of(pl.col("given")).sum().cast(pl.Int64) - of(pl.col("reward")).sum().cast(
+                pl.Int64
+            )
+
+        changes = rows.group_by("cohort", "arm").agg(
+            people=pl.len().cast(pl.Int64) * people_each,
+            outcomes=change(lambda column: column.is_not_null()),
+            nonzero=change(lambda column: column.fill_null(0) != 0),
+        )
+        self._db.executemany(
+            "UPDATE tallies SET assigned = assigned + ?, outcomes = outcomes + ?,"
+            " nonzero = nonzero + ? WHERE cohort = ? AND arm = ?",
+            changes.sort("cohort", "arm")
+            .select("people", "outcomes", "nonzero", "cohort", "arm")
+            .iter_rows(),
+        )
+
+    def _insert(self, frame: pl.DataFrame) -> None:
+        """Many rows to a statement, whose values are gathered a column at a time."""
+        if len(frame) > _ROWS:  # Keeps the index of ids in memory.
+            self._db.execute("PRAGMA cache_size = -131072")
+        width, step = frame.width, max(1, _VALUES // frame.width)
+        into, row = (
+            f"INSERT INTO decisions ({', '.join(frame.columns)})",
+            f"({', '.join('?' * width)})",
+        )
+        for start in range(0, len(frame), 50 * step):
+            progress.report("Storing people", start, len(frame))
+            part = frame[start : start + 50 * step]
+            values: list[Any] = [None] * (len(part) * width)
+            for place, column in enumerate(part):
+                values[place::width] = column.to_list()
+            for at in range(0, len(values), step * width):
+                some = values[at : at + step * width]
+                self._db.execute(f"{into} VALUES {', '.join([row] * (len(some) // width))}", some)
+
+    def _frame(self, table: str, columns: Sequence[str], rest: str, *values: Any) -> pl.DataFrame:
+        types = {"INTEGER": pl.Int64, "REAL": pl.Float64, "TEXT": pl.String}
+        schema = {row[1]: types[row[2]] for row in self._db.execute(f"PRAGMA table_info({table})")}
+        schema = {name: schema[name] for name in columns or schema}
+        cursor = self._db.execute(f"SELECT {', '.join(schema)} FROM {table} {rest}", values)
+        parts = [pl.DataFrame(schema=schema)]
+        for count in itertools.count(0, _ROWS):
+            if not (rows := cursor.fetchmany(_ROWS)):
+                break
+            parts.append(pl.DataFrame(rows, schema, orient="row"))
+            progress.report("Reading the study", count + len(rows))
+        return pl.concat(parts, rechunk=True)
+
+
+def feature_columns(encoding: Encoding) -> list[str]:
+    return [f"x{i}" for i in range(len(encoding.features))]
+
+
+def feature_values(decisions: pl.DataFrame, encoding: Encoding) -> list[pl.Series]:
+    return [decisions[name] for name in feature_columns(encoding)]

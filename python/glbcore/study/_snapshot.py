@@ -1,0 +1,105 @@
+"""A whole study in memory, and what its outcomes say."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from .._support import progress
+from .._support.types import Floats
+from .._tables import dates, eligibility
+from .._tables.polars import pl
+from ..evaluation import CohortLog, Estimate
+from ..evaluation._estimate import unsupported
+from ..evaluation._findings import Findings
+from ..evaluation._log import ELIGIBLE, OWN_COLUMNS
+from . import _ids
+from ._people import feature_values
+from ._plan import exported_names
+from ._store import Store
+
+
+class Snapshot:
+    def __init__(self, store: Store) -> None:
+        people = store.people
+        self.plan, self.roster, self.encoding = store.plan, store.roster(), store.encoding()
+        self.decisions, self.tallies = people.read(), people.tallies()
+        self.n_cohorts, self.n_corrections = store.n_cohorts(), people.n_corrections()
+        self.n_erased = people.n_places() - len(self.decisions)
+        arms = _ids.look_up(self.decisions["arm"], pl.Series(self.roster.names))
+        counts = len(self.decisions), self.decisions["reward"].count()
+        if arms.has_nulls() or counts != (
+            self.tallies["assigned"].sum(),
+            self.tallies["outcomes"].sum(),
+        ):
+            raise store.edited()
+        self.arms, self.rewards = arms.to_numpy(), self.decisions["reward"].to_numpy()
+        self.cohorts = self.decisions["cohort"].to_numpy()
+        self.chances, self.available = people.chances(
+            self.decisions["place"].to_numpy(), len(self.roster.names)
+        )
+        self.chances[np.arange(len(arms)), self.arms] = self.decisions["probability"].to_numpy()
+        closed = np.isin(self.cohorts, self.tallies.filter("closed")["cohort"].to_numpy())
+        self.n_lost = int((closed & np.isnan(self.rewards)).sum())
+        #: The rows that enter the estimates.
+        self.used = ~np.isnan(self.rewards) & (closed | (self.plan.learn_from != "closed"))
+
+    @property
+    def baseline(self) -> int:
+        """The control, or else the first arm."""
+        return self.roster.place(self.plan.control or self.roster.names[0], "control")
+
+    @property
+    def why_nothing(self) -> str:
+        return (
+            "no closed cohort has outcomes yet"
+            if self.plan.learn_from == "closed"
+            else "there are no outcomes yet"
+        )
+
+    @functools.cached_property
+    def contexts(self) -> Floats:
+        """Of the rows that are used."""
+        values = [
+            column.filter(self.used) for column in feature_values(self.decisions, self.encoding)
+        ]
+        return self.encoding.matrix(values, int(self.used.sum()), keep_strays=False)
+
+    @functools.cached_property
+    def log(self) -> CohortLog | None:
+        if not (used := self.used).any():
+            return None
+        progress.report("Estimating")
+        columns = self.arms[used], self.rewards[used], self.chances[used], self.cohorts[used]
+        return CohortLog(self.contexts, *columns, self.roster.names, available=self.available[used])
+
+    @functools.cached_property
+    def findings(self) -> Findings | None:
+        control = None if self.plan.control is None else self.baseline
+        aims = self.plan.sign, np.array(self.roster.costs), self.roster.active
+        return None if self.log is None else Findings(self.log, True, control, *aims)
+
+    def verdict(self) -> str:
+        if self.findings is None:
+            return f"It is too early to say which arm is best: {self.why_nothing}."
+        return self.findings.verdict()
+
+    def compare(self, arm: str, versus: str, confidence: float, anytime: bool) -> Estimate:
+        first, second = self.roster.place(arm, "arm"), self.roster.place(versus, "versus")
+        if first == second:
+            raise ValueError(f"{arm!r} cannot be compared with itself; name two arms")
+        if self.log is None:
+            return unsupported(self.why_nothing)
+        return self.log.estimate(first, second, confidence=confidence, anytime=anytime)
+
+    def export(self) -> pl.DataFrame:
+        log = self.decisions.drop("place", "number")
+        log.columns = [self.plan.id, *OWN_COLUMNS, *(names := exported_names(self.encoding))]
+        pairs = zip(self.encoding.features, names, strict=True)
+        log = log.with_columns(
+            dates.text(log[name]) for feature, name in pairs if feature.date_order
+        )
+        if self.available.all():
+            return log
+        return log.with_columns(eligibility.text(self.available, self.roster.names).alias(ELIGIBLE))
