@@ -38,7 +38,9 @@ def _dense_chances(frozen, x, available):
 
 
 @CLASSES
-@pytest.mark.parametrize(("k", "dim", "rows"), [(3, 19, 4000), (26, 5, 300), (11, 33, 6000)])
+@pytest.mark.parametrize(
+    ("k", "dim", "rows"), [(3, 19, 4000), (26, 5, 300), (11, 33, 6000), (2, 53, 500)]
+)
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_many_contexts(rng, cls, k, dim, rows, dtype):
     frozen = _trained(cls, rng, k, dim, rows)

@@ -1,6 +1,8 @@
 // The features' units, as the data show them.
 #pragma once
 
+#include <cmath>
+
 #include "glbcore/types.hpp"
 
 namespace glbcore {
@@ -35,7 +37,7 @@ inline void replace_strays(const double* x, Index dim, const double* typical, co
                            double* out) {
   for (Index j = 0; j < dim; ++j) {
     const double gap = x[j] - typical[j];
-    out[j] = (gap > reach[j]) | (-gap > reach[j]) ? typical[j] : x[j];
+    out[j] = std::abs(gap) > reach[j] ? typical[j] : x[j];
   }
 }
 

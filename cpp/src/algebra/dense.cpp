@@ -30,6 +30,19 @@ void combine_rows(const double* lower, Index dim, Index count, const double* x, 
   }
 }
 
+/// Beyond this size the rows no longer stay in cache, and a triangle is inverted in panels.
+constexpr Index largest_by_rows = 320, panel_columns = 128;
+
+void invert_in_panels(const Eigen::Ref<Eigen::MatrixXd>& lower, Matrix& inverse) {
+  for (Index first = 0, dim = lower.rows(); first < dim; first += panel_columns) {
+    const Index height = dim - first, width = std::min(panel_columns, height);
+    Eigen::MatrixXd panel = Eigen::MatrixXd::Identity(height, width);
+    lower.bottomRightCorner(height, height).triangularView<Eigen::Lower>().solveInPlace(panel);
+    inverse.block(first, first, height, width).triangularView<Eigen::Lower>() = panel;
+    checkpoint(static_cast<double>(height * height * width));
+  }
+}
+
 struct CholeskyWorkspace {
   Buffer matrix, row;
 };
@@ -77,12 +90,14 @@ bool try_factor(const Matrix& matrix, Matrix& factor, double least_pivot) {
   for (Index i = 0; i < dim; ++i) {
     const double pivot = lower(i, i);
     if (!(pivot * pivot > least_pivot * matrix(i, i))) return false;
+    if (dim > largest_by_rows) continue;
     factor(i, i) = 1.0 / pivot;
     for (Index k = 0; k < i; ++k) row[k] = -lower(i, k) * factor(i, i);
     combine_rows(factor.data(), dim, i, row, combined);
     std::copy_n(combined, i, &factor(i, 0));
     if (i >= 64) checkpoint(static_cast<double>(i * i));
   }
+  if (dim > largest_by_rows) invert_in_panels(lower, factor);
   return true;
 }
 

@@ -19,7 +19,7 @@ class PerArm {
   const double* majorants() const { return majorants_.data(); }
 
  private:
-  Index n_arms_, dim_;
+  Index n_arms_, dim_, depth_;
   Eigen::VectorXd interleaved_, majorants_;
 };
 
