@@ -120,7 +120,7 @@ def test_a_kill_at_any_statement_of_a_change_or_of_the_migration(trial, command)
         assert state(path) in (before, after)
         assert main(["study", step, path, *rest]) == 0
         assert state(path) == after
-        assert step != "erase" or b"01a" not in Path(path).read_bytes().replace(b"01b", b"01a")
+        assert b"unswept" not in Path(path).read_bytes()
 
 
 def test_a_killed_init_can_be_repeated(trial):

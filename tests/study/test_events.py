@@ -219,7 +219,9 @@ def test_doubtful_features_are_reported(trial, name, start, message):
         trial.assign(pl.DataFrame({"id": range(20), name: start + np.arange(20) % 2}))
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%Y-%m-%dT%H:%M:%SZ"])
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%Y-%m-%dT%H:%M:%SZ", "%d %b %Y", "%B %d, %Y"]
+)
 def test_dates_are_days(trial, form):
     days = [datetime.date(2024, 1, 1) + datetime.timedelta(3 * n) for n in range(80)]
     trial.assign(pl.DataFrame({"id": range(80), "joined": [day.strftime(form) for day in days]}))

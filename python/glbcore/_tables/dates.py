@@ -9,6 +9,7 @@ from .table import Table
 
 #: The order of a date's parts, and where each stands in it.
 _ORDERS = {"ymd": (1, 2, 3), "dmy": (3, 2, 1), "mdy": (3, 1, 2)}
+_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _PATTERN = (
     r"^([0-9]{1,4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,4})"
     r"(?:[ T]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))?"
@@ -18,7 +19,7 @@ _PATTERN = (
 
 def order_of(table: Table, column: pl.Series) -> str | None:
     """That of a column of mostly dates, or else None."""
-    cells = _given(column).drop_nulls().unique()
+    cells = _given(column.unique()).drop_nulls()
     if not len(cells) or 2 * cells.str.contains(_PATTERN).sum() <= len(cells):
         return None
     counts = {order: _parse(cells, order).count() for order in _ORDERS}
@@ -39,10 +40,13 @@ def order_of(table: Table, column: pl.Series) -> str | None:
 def days(table: Table, name: str, order: str) -> pl.Series:
     """Dates with the year first are always understood."""
     column = table.column(name)
-    values = _parse(column, "ymd")
-    values = values if order == "ymd" else values.fill_null(_parse(column, order))
-    wrong = values.is_null() & _given(column).is_not_null()
-    table.refuse(column, wrong, "is not a date like the others; correct or empty it")
+    cells = _given(column)
+    values = _parse(cells, "ymd")
+    values = values if order == "ymd" else values.fill_null(_parse(cells, order))
+    wrong = values.is_null() & cells.is_not_null()
+    table.refuse(
+        column, wrong, "is not a date like the others; correct or empty it, or see --categorical"
+    )
     return values.alias(column.name)
 
 
@@ -53,7 +57,16 @@ def text(days: pl.Series) -> pl.Series:
 
 
 def _given(column: pl.Series) -> pl.Series:
-    return column.set(column.str.to_lowercase().is_in([*MISSING, "nat"]).fill_null(False), None)
+    """Without the marks of missing values, and with English months as numbers, the year first."""
+    lower = column.str.to_lowercase()
+    column = column.set(lower.is_in([*MISSING, "nat"]).fill_null(False), None)
+    if not lower.str.contains("|".join(_MONTHS)).any():
+        return column
+    for number, month in enumerate(_MONTHS, 1):
+        day, name, year = "(?P<d>[0-9]{1,2})", rf"{month}[a-z]*\.?", "(?P<y>[0-9]{4})"
+        for form in f"{day}[ -]?{name}[ -]?{year}", f"{name} {day},? {year}":
+            column = column.str.replace(f"(?i)^{form}", f"${{y}}-{number}-${{d}}")
+    return column
 
 
 def _parse(cells: pl.Series, order: str) -> pl.Series:

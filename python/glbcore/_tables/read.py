@@ -39,7 +39,7 @@ def read(source: Any, landmarks: Sequence[str], dialect: Dialect) -> Table:
         table = _from_workbook(data, str(source), landmarks, dialect.sheet, mark)
     elif kind := statistical.kind_of(data):
         with _parsing(str(source), f"a file of {statistical.MAKERS[kind]}"):
-            columns = statistical.columns_of(data, kind, dialect.encoding)
+            columns = statistical.columns_of(source, kind, dialect.encoding)
         texts = {name: cells.of_values(values, mark) for name, values in columns.items()}
         table = _from_frame(pl.DataFrame(texts), str(source), 1, mark)
     else:
