@@ -116,7 +116,7 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
     for (const Index i : strays) used[i] = false;
   }
   if (data.n_blocks == 1) {
-    starts[1] = std::count(used.begin(), used.end(), 1);
+    starts[1] = std::accumulate(used.begin(), used.end(), Index{0});
   } else {
     for (Index i = 0; i < rows.count; ++i) starts[data.blocks[i] + 1] += used[i];
   }
