@@ -114,3 +114,9 @@ def loop(policy, arm_sets, rewards, available=None):
 
 def chosen(rewards, decisions):
     return rewards[np.arange(len(decisions)), decisions.arms]
+
+
+def respond(rng, assigned, rates):
+    """Yes-or-no outcomes for a study's assignments, given each arm's rate."""
+    chances = assigned["arm"].replace_strict(rates).to_numpy()
+    return assigned.select("id", "arm").with_columns(reward=rng.random(len(chances)) < chances)

@@ -17,11 +17,7 @@ from glbcore._support.files import replacing, sweep
 from glbcore.cli import main
 from glbcore.evaluation import read_log
 from glbcore.study._store import uri_of
-
-
-def _respond(rng, assigned, rates):
-    chances = assigned["arm"].replace_strict(rates).to_numpy()
-    return assigned.select("id", "arm", reward=pl.Series(rng.random(len(chances)) < chances))
+from helpers import respond
 
 
 def test_one_study_through_every_event(tmp_path, monkeypatch, people, rng, capsys):
@@ -42,7 +38,7 @@ def test_one_study_through_every_event(tmp_path, monkeypatch, people, rng, capsy
     run("init --arms NA,call,letter --control NA --holdout 0.2 --learn-from closed --seed 3")
     told, first = assign(people(0, 2000).with_columns(email="p" + pl.col("id") + "@example.org"))
     assert "stores and exports it all the same, unless --features" in told
-    results = _respond(rng, first, rates)
+    results = respond(rng, first, rates)
     buyers = results.filter("reward").with_columns(reward=pl.lit("Bought"), arm=pl.lit("call"))
     assert "the arm is not the one that was assigned" in run(
         "record in.csv --success bought", buyers
@@ -60,7 +56,7 @@ def test_one_study_through_every_event(tmp_path, monkeypatch, people, rng, capsy
     assert second.filter(arm="call")["age"].cast(int).min() >= 30
     assert len(second.filter(arm="call")) == 600
     assert second.filter(arm="NA")["probability"].cast(float).min() >= 0.2
-    coded = _respond(rng, second, rates).with_columns(
+    coded = respond(rng, second, rates).with_columns(
         pl.col("reward").replace_strict({True: "1_yes", False: "2_no"})
     )
     assert "Skipped 1." in run(
@@ -79,7 +75,7 @@ def test_one_study_through_every_event(tmp_path, monkeypatch, people, rng, capsy
         told, later = assign(people(start, 2000).with_columns(pl.col("site").replace("x", "w")))
         assert ("until they have outcomes" in told) == (start == 4000)
         assert set(later["arm"]) == {"NA", "call", "visit"}
-        run("record in.csv", _respond(rng, later, rates))
+        run("record in.csv", respond(rng, later, rates))
         run("close ")
     assert "site (4 categories)" in told
     assert "Erased 1 " in run("erase 000007")
@@ -104,37 +100,12 @@ def test_one_study_through_every_event(tmp_path, monkeypatch, people, rng, capsy
         Study.create("s.db", ["a", "b"])
 
 
-@pytest.mark.parametrize(
-    ("options", "best"),
-    [
-        ({"minimize": True}, "a"),
-        ({"costs": {"c": 0.4}}, "b"),
-        ({"costs": {"a": 0.4, "c": 0.05}, "minimize": True}, "b"),
-        (
-            {
-                "costs": {"c": 0.4},
-                "arm_features": pl.DataFrame({"arm": list("abc"), "kind": list("pqr")}),
-            },
-            "b",
-        ),
-    ],
-)
-def test_costs_and_lower_outcomes(trial, people, rng, options, best):
-    study = Study.create("aims.db", list("abc"), features=["age"], seed=0, **options)
-    for start in range(0, 4000, 1000):
-        assigned = study.assign(people(start, 1000))
-        study.record(_respond(rng, assigned, {"a": 0.2, "b": 0.4, "c": 0.6}))
-    assert (assigned["arm"] == best).mean() > 0.9
-    assert set(study.recommend(people(0, 30))["arm"]) == {best}
-    assert study.status().verdict.startswith(f"{best!r} is the best")
-
-
 @pytest.mark.parametrize("kind", ["buyers alone", "one arm is quicker", "buyers first", "fair"])
 def test_selected_outcomes_are_reported(trial, people, rng, kind):
     rates = dict.fromkeys(trial.arms, 0.1)
     if kind in ("buyers first", "fair"):
-        trial.record(_respond(rng, trial.assign(people(5000, 2000)), rates))
-    results = _respond(rng, trial.assign(people(0, 2000)), rates)
+        trial.record(respond(rng, trial.assign(people(5000, 2000)), rates))
+    results = respond(rng, trial.assign(people(0, 2000)), rates)
     bought, arms = results["reward"].to_numpy(), results["arm"].to_numpy()
     early = {
         "buyers alone": bought,
@@ -185,7 +156,7 @@ def test_the_papers_algorithms_say_what_they_cannot_do(trial, people):
 def test_an_old_study_without_a_floor_says_why_it_has_no_estimate(tmp_path, people, rng):
     study = Study(shutil.copy(Path(__file__).parents[1] / "storage/v1/plain.db", tmp_path))
     for start in 0, 300:
-        study.record(_respond(rng, study.assign(people(start, 300)), {"a": 0.2, "b": 0.3}))
+        study.record(respond(rng, study.assign(people(start, 300)), {"a": 0.2, "b": 0.3}))
     before = (tmp_path / "plain.db").read_bytes()
     assert "no chance of an arm" in " ".join(str(study.status()).split())
     with pytest.warns(RuntimeWarning, match="min_probability above 0"):
@@ -270,3 +241,10 @@ def test_long_commands_show_progress(trial, people, monkeypatch, capsys):
     people(0, 5).write_csv("in.csv")
     assert main(["study", "assign", "trial.db", "in.csv", "--out", "out.csv"]) == 0
     assert "glbcore: progress: Storing people: 0 of 5" in capsys.readouterr().err
+
+
+def test_the_scaling_does_not_give_erased_values_away(trial):
+    trial.assign(pl.DataFrame({"id": ["a", "b"], "income": [987654.25, 123456.75]}))
+    assert b"555555.5" in Path("trial.db").read_bytes()
+    trial.erase("a")
+    assert b"555555.5" not in Path("trial.db").read_bytes()

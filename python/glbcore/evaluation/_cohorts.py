@@ -17,6 +17,8 @@ from .._support.types import ArrayLike, Booleans, Floats, Integers
 from ._estimate import (
     Estimate,
     anytime_multiple,
+    is_binary,
+    moved,
     normal_multiple,
     reward_range,
     tail_of,
@@ -130,15 +132,19 @@ class CohortLog:
         tail: float,
         anytime: bool = False,
         stabilised: bool = True,
+        bonuses: Floats | None = None,
     ) -> Estimate:
-        """Targets and `rows` are in our own order. Unless `stabilised`, all rows weigh alike."""
+        """Targets and `rows` are in our own order. Unless `stabilised`, all rows weigh alike.
+
+        `bonuses` are added to each arm's rewards.
+        """
         sides = [first] if second is None else [first, second]
         used = np.flatnonzero(sum(np.atleast_2d(side).any(axis=0) for side in sides))
         squares = sum(side[..., used] ** 2 for side in sides) * np.ones((len(self), 1))
         eligible = (self._available[:, used] | (squares == 0)).all(axis=1)
         rows = eligible if rows is None else eligible & rows
         if self._fault or not rows.any():
-            return unsupported(self._fault or "nobody with an outcome could have had these arms")
+            return unsupported(self._fault or "nobody with an outcome could have had each arm")
 
         inverses, cohorts = self._inverses[:, used], self._cohorts
         rarity = np.multiply(squares, inverses, np.zeros_like(squares), where=squares > 0).sum(1)
@@ -160,9 +166,11 @@ class CohortLog:
         if anytime and variance > 0:
             multiple = float(anytime_multiple(variance / variances[variances > 0][0], tail))
         size = len(sides) ** 2 * total**2 / float((each**2) @ np.where(each > 0, rarity, 0))
-        return self._bounded(
-            value, multiple * math.sqrt(variance) / total, size, second is not None
-        )
+        margin = multiple * math.sqrt(variance) / total
+        found = self._bounded(value, margin, size, second is not None)
+        if bonuses is None:
+            return found
+        return moved(found, weights @ (contrast @ bonuses[used]) / total)
 
     def _falls_short(self, target: Floats, rows: Booleans) -> bool:
         """Where chances were not recorded, a gap in them shows as weights that average under 1."""
@@ -202,7 +210,9 @@ class CohortLog:
                 f"every outcome so far is {low:g}, which shows nothing of their spread"
             )
         margin = max(margin, 3 * (high - low) / size) if self._is_sparse else margin
-        ends = (low - high, high - low) if difference else (low, high)
+        ends = -math.inf, math.inf
+        if is_binary(self._log.rewards):
+            ends = -1.0 if difference else 0.0, 1.0
         value, low, high = np.clip([value, value - margin, value + margin], *ends).tolist()
         return Estimate(value, low, high, size, True)
 

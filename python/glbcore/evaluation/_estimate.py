@@ -1,5 +1,5 @@
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -33,6 +33,11 @@ class Estimate:
 
     def __str__(self) -> str:
         return f"{self.value:.4g} ({self.low:.4g} to {self.high:.4g})"
+
+
+def moved(found: Estimate, by: float) -> Estimate:
+    by = float(by)
+    return replace(found, value=found.value + by, low=found.low + by, high=found.high + by)
 
 
 def is_binary(rewards: Floats) -> bool:

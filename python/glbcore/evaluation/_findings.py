@@ -3,14 +3,14 @@
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import silenced
+from .._tables.table import listing
 from ._cohorts import CohortLog
-from ._estimate import Estimate, is_binary
+from ._estimate import Estimate, is_binary, moved
 
 _TAIL = 0.05
 #: Smaller groups are not worth a rule of their own.
@@ -73,9 +73,11 @@ class Findings:
 
     @property
     def rival(self) -> int | None:
-        """The arm over which the leader's lift is least sure."""
+        """The arm over which the leader's lift is least sure, if possible a comparable one."""
         lifts = self._lead[1]
-        return min(lifts, key=lambda k: self._worst(lifts[k]), default=None)
+        return min(
+            lifts, key=lambda k: (not lifts[k].supported, self._worst(lifts[k])), default=None
+        )
 
     @property
     def winner(self) -> int | None:
@@ -98,7 +100,13 @@ class Findings:
         if not np.ptp(log.contexts, axis=0).any() or self.rival is None:
             return None
         rule = np.eye(len(self._active))[self._best_for_each]
-        return self._net(rule, log.always(self.leader), _TAIL, self._anytime)
+        # Those who could not have the leader get the next single arm that they could.
+        merits = np.full(len(self._active), -1e300)
+        merits[self.leader] = math.inf
+        for arm, lift in self._lead[1].items():
+            merits[arm] = -self._sign * lift.value if lift.supported else -1e299
+        single = np.where(self._log._available, merits, -np.inf).argmax(axis=1)
+        return self._net(rule, np.eye(len(merits))[single], _TAIL, self._anytime)
 
     def groups(self) -> Iterator[tuple[int, Booleans, int, Estimate]]:
         """Each arm, the rows that it looks best for, another arm, and its lift over that there."""
@@ -124,18 +132,23 @@ class Findings:
         with silenced():
             gain = log._estimate(chances, even, None, _TAIL, stabilised=False)
             split = log._estimate(even, None, None, _TAIL)
+        if gain.supported and np.allclose(chances, even, atol=1e-6):
+            return Estimate(0.0, 0.0, 0.0, gain.effective_sample_size, True)
         if not (gain.supported and split.supported):
             return gain if split.supported else split
         cost = self._costs[log._log.arms].mean() - (even @ self._costs).mean()
-        return _moved(gain, log._log.rewards.mean() - split.value - self._sign * cost - gain.value)
+        return moved(gain, log._log.rewards.mean() - split.value - self._sign * cost - gain.value)
 
     def verdict(self) -> str:
         (leader, lifts), rival, names = self._lead, self.rival, self._log.arm_names
         if rival is None:
             return f"Only {names[leader]!r} is left, so there is nothing to compare."
         if not lifts[rival].supported:
-            return f"There is no saying which arm is best: {lifts[rival].reason}."
+            pair = f"{names[leader]!r} and {names[rival]!r}"
+            return f"There is no saying which of {pair} is better: {lifts[rival].reason}."
         lead, other = self._by(lifts[rival]), names[rival]
+        if (share := self._log._available[:, [leader, rival]].all(axis=1).mean()) < 0.995:
+            lead += f", among the {share:.0%} of people who could have had both"
         if self.winner is not None:
             who = f"{other!r}" if len(lifts) == 1 else f"its closest rival, {other!r},"
             text = f"{names[leader]!r} is the best single arm. It beats {who} {lead}."
@@ -144,6 +157,9 @@ class Findings:
             text = f"{doubt} which arm is best. {names[leader]!r} leads {other!r} {lead}."
             if self._control in lifts and self._worst(lifts[self._control]) > 0:
                 text += f" It does beat the control, {self._by(lifts[self._control])}."
+        if apart := [k for k, lift in lifts.items() if not lift.supported]:
+            arms = listing([names[k] for k in apart], 5)
+            text += f" It cannot be compared with {arms}: {lifts[apart[0]].reason}."
         gain = self.personal_gain
         if gain is not None and self._worst(gain) > 0:
             everyone = f"giving everyone {names[leader]!r}"
@@ -159,8 +175,8 @@ class Findings:
         rows: Booleans | None = None,
     ) -> Estimate:
         with silenced():
-            found = self._log._estimate(first, second, rows, tail, anytime)
-        return _moved(found, -self._sign * float(np.mean((first - second) @ self._costs)))
+            bonuses = -self._sign * self._costs
+            return self._log._estimate(first, second, rows, tail, anytime, bonuses=bonuses)
 
     def _worst(self, lift: Estimate) -> float:
         return min(self._sign * lift.low, self._sign * lift.high) if lift.supported else -math.inf
@@ -175,10 +191,3 @@ class Findings:
 def figure(value: float) -> str:
     """Three digits, and no exponent at everyday sizes."""
     return f"{value:,.0f}" if 1000 <= abs(value) + 0.5 < 1e15 else f"{value + 0.0:.3g}"
-
-
-def _moved(estimate: Estimate, by: float) -> Estimate:
-    by = float(by)
-    return replace(
-        estimate, value=estimate.value + by, low=estimate.low + by, high=estimate.high + by
-    )

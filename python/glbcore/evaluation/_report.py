@@ -14,7 +14,7 @@ from ..policies import BGLinCB, CohortBandit, FrozenRule, Policy, RSGLinUCB, loa
 from ..policies._savable import problem_of
 from ._estimate import Estimate, link_for
 from ._findings import Findings
-from ._log import Log, order_of
+from ._log import ELIGIBLE, Log, order_of
 from ._off_policy import cross_fit, doubly_robust, ips, snips
 from ._order import private_key
 from ._read import Columns
@@ -84,7 +84,12 @@ def report(
         caveat += "\n\n" + textwrap.fill(
             f"Do not use the unreliable rows. In the first, {reason}.", 100
         )
-    verdict = Findings(columns.in_cohorts(log), anytime=False).verdict()
+    if columns.table.has(ELIGIBLE):
+        caveat += "\n\nNot everyone could have every arm. Only the verdict allows for that."
+    verdict = (
+        "Higher rewards count as better. "
+        + Findings(columns.in_cohorts(log), anytime=False).verdict()
+    )
     return (
         f"{len(log):,} rows, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"
         f"Features: {', '.join(names) or 'none'}.\n"

@@ -140,6 +140,11 @@ def _enrol(
     available = _available(table, roster, eligible, caps)
     if not fresh.all():
         _warn_of_returning(store, table, ids, old["place"][places.drop_nulls()], ~fresh, values)
+        kept = _ids.look_up(old["arm"][places.drop_nulls()], pl.Series(roster.names)).to_numpy()
+        if eligible is not None or roster.retired:
+            allowed = _available(table, roster, eligible, {})[~fresh.to_numpy()]
+            if count := int((~allowed[np.arange(len(kept)), kept]).sum()):
+                warn(f"{table.source}: {count:,} people keep an arm that they may not have now")
     if not fresh.any():
         return old[places].drop("place"), 0
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -14,7 +15,7 @@ from .._support.limits import MAX_REWARD
 from .._support.warnings import warn
 from .._tables import cells
 from .._tables.encoding import Encoding
-from .._tables.features import levels_of
+from .._tables.features import Feature, levels_of
 from .._tables.polars import pl
 from .._tables.read import Dialect, is_pandas, read
 from .._tables.table import names_of
@@ -87,7 +88,7 @@ def _ids_in(source: Any, id: str, dialect: Dialect) -> pl.Series:
 
 
 def _without_traces(store: Store, erased: pl.DataFrame) -> Encoding:
-    """Without the categories that only these people had, or a mean that is one of their values."""
+    """Without the categories that only these people had, or a scaling that they shaped."""
     encoding = store.encoding()
     features = encoding.features.copy()
     for i, (feature, name) in enumerate(
@@ -100,15 +101,15 @@ def _without_traces(store: Store, erased: pl.DataFrame) -> Encoding:
                 for n, level in enumerate(feature.levels)
             ]
             features[i] = replace(feature, levels=levels)
-        elif (
-            feature.levels is None
-            and feature.mean in erased[name].drop_nulls()
-            and feature.mean not in store.people.distinct(name)
-        ):
-            rough = {
-                field: float(f"{getattr(feature, field):.2g}")
-                for field in ("mean", "scale", "reach")
-                if getattr(feature, field)
-            }
-            features[i] = replace(feature, **rough)  # type: ignore[arg-type]
+        elif feature.levels is None and store.plan.algorithm == "cohort" and 1 in erased["cohort"]:
+            features[i] = _coarsened(feature)
     return Encoding(features)
+
+
+def _coarsened(feature: Feature) -> Feature:
+    """The first cohort's exact mean would give a missing member's value away."""
+    scale = 2.0 ** round(math.log2(feature.scale))
+    reach = feature.reach and scale * (math.ceil(feature.reach / scale) + 1)
+    return replace(
+        feature, mean=round(4 * feature.mean / scale) * scale / 4, scale=scale, reach=reach
+    )

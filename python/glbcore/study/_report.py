@@ -30,6 +30,8 @@ _BEYOND_CHANCE = 4
 
 
 def write(study: Snapshot, path: Path, out: FilePath) -> None:
+    if Path(out).suffix.lower() not in ("", ".html", ".htm", ".json"):
+        raise ValueError(f"cannot write {out}; name a .html or a .json file")
     contents = _plain({"title": path.stem} | contents_of(study))
     if Path(out).suffix.lower() == ".json":
         text = json.dumps(contents, indent=1, ensure_ascii=False)

@@ -35,6 +35,7 @@ class ArmStatus:
         estimate: The mean outcome had everyone who could have it been given it.
         low: With `high`, a 95% interval for that.
         reason: Why there is no estimate.
+        open_to: The share of the people with outcomes who could have had it.
     """
 
     name: str
@@ -46,6 +47,7 @@ class ArmStatus:
     high: float
     reason: str = ""
     retired: bool = False
+    open_to: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,11 @@ class Status:
         notes += [f"The outcomes look selected: {self.doubt}. {SELECTION_REMEDY}."] * bool(
             self.doubt
         )
+        if limited := [f"{a.name!r} to {a.open_to:.0%}" for a in self.arms if a.open_to < 1]:
+            notes.append(
+                f"Not every arm was open to everyone ({', '.join(limited)}). Each estimate is for "
+                "those people and their cohorts alone, so set arms side by side with `compare`."
+            )
         words = "".join(
             f"{textwrap.fill(text, 100)}\n\n" for text in (self.verdict, *notes) if text
         )
@@ -171,7 +178,8 @@ def describe_arms(study: Snapshot) -> tuple[ArmStatus, ...]:
         if study.findings is not None and len(outcomes):
             found = study.findings.mean(arm)
             figures, reason = (found.value, found.low, found.high), found.reason
+        open_to = float(study.available[study.used, arm].mean()) if study.used.any() else 1.0
         observed = float(outcomes.mean()) if len(outcomes) else math.nan
         counts, retired = (len(rewards), len(outcomes)), name in study.roster.retired
-        arms.append(ArmStatus(name, *counts, observed, *figures, reason, retired))
+        arms.append(ArmStatus(name, *counts, observed, *figures, reason, retired, open_to))
     return tuple(arms)
