@@ -72,12 +72,13 @@ def levels_of(column: pl.Series) -> pl.Series:
     levels = cells.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
     levels = levels.str.replace(r"^'+([=+\-@])", "$1").str.replace(r"^(-?[0-9]+)[.,]0$", "$1")
     levels = levels.set(levels.is_in(MISSING), None)
-    return column.replace(cells, levels)
+    return column if levels.equals(cells) else column.replace(cells, levels)
 
 
 def _is_numeric(table: Table, column: pl.Series) -> bool:
     """A column of mostly numbers counts, so that its typing errors are reported."""
-    if not column.count() or column.str.contains("^0[0-9]+$").any():
+    zeros = column.filter(column.str.starts_with("0") & ~column.str.starts_with("0."))
+    if not column.count() or zeros.str.contains("^0[0-9]+$").any():
         return False
     if plain_numbers(table, column) is not None:
         return True

@@ -61,7 +61,9 @@ def from_plain_text(
     data: bytes, delimiter: str, source: str, landmarks: Sequence[str]
 ) -> Table | None:
     """The quick way for a large file: None unless it is a bare header over rows of its width."""
-    if len(data) < _LARGE or b'"' in data or data.count(b"\r") != data.count(b"\r\n"):
+    if len(data) < _LARGE or b'"' in data:
+        return None
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         return None
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
     head = [line.decode().split(delimiter) for line in itertools.islice(io.BytesIO(data), HEAD)]
@@ -75,7 +77,9 @@ def from_plain_text(
         return None
     if frame.shape != (lines, width):
         return None
-    columns = [cells.trim(column[1:].rechunk()) for column in frame]
+    columns = [column[1:] for column in frame]
+    if not data.isascii() or b" " in data or (delimiter != "\t" and b"\t" in data):
+        columns = [cells.trim(column.rechunk()) for column in columns]
     return Table(source, list(map(cells.header, head[0])), columns, 2 + np.arange(lines - 1))
 
 
@@ -114,8 +118,9 @@ def tidy(table: Table, landmarks: Sequence[str]) -> Table:
 
     empty, repeats_header = np.ones(len(table), bool), np.full(len(table), len(names) > 1)
     for name, column in zip(names, columns, strict=True):
-        empty &= column.is_null().to_numpy()
-        repeats_header &= column.eq_missing(name).to_numpy()
+        if empty.any() or repeats_header.any():
+            empty &= column.is_null().to_numpy()
+            repeats_header &= column.eq_missing(name).to_numpy()
     table = replace(table, names=names, columns=columns).keep(~(empty | repeats_header))
     table = _without_survey_headers(table)
     if len(table) > 1:

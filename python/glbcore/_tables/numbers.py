@@ -55,6 +55,12 @@ class Reading:
 
 def plain_numbers(table: Table, column: pl.Series) -> pl.Series | None:
     """The quick way, for a column that a program wrote: None unless there is nothing to decide."""
+    if column.name not in table.parsed:
+        table.parsed[column.name] = _plain_numbers(table, column)
+    return table.parsed[column.name]
+
+
+def _plain_numbers(table: Table, column: pl.Series) -> pl.Series | None:
     values = column.cast(pl.Float64, strict=False)
     if values.null_count() > column.null_count() or not (values.abs() <= MAX_FEATURE).all():
         return None

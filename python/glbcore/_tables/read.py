@@ -64,7 +64,7 @@ def _from_text(data: bytes, source: str, landmarks: Sequence[str]) -> Table:
     if table is None:
         table = layout.from_records(text.records(data, delimiter, source), source, landmarks)
     columns = table.columns
-    if b'="' in data:  # Exports write ="007" so that Excel keeps the zeros.
+    if b'"' in data and b'="' in data:  # Exports write ="007" so that Excel keeps the zeros.
         columns = [column.str.replace(r'^="([0-9]+)"$', "$1") for column in columns]
     return replace(table, columns=columns, delimiter=delimiter)
 

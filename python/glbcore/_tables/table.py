@@ -6,7 +6,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 from .._support.types import Integers
@@ -38,6 +38,8 @@ class Table:
     #: The Polars frame that it came from, if any, and the number of that frame's first row.
     typed: pl.DataFrame | None = None
     first_row: int = 0
+    #: What `plain_numbers` has found, by the column's name.
+    parsed: dict[str, pl.Series | None] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -25,6 +25,8 @@ _NOT_WESTERN = re.compile(
 
 
 def to_utf8(data: bytes, source: str, encoding: str | None) -> bytes:
+    if encoding is None and data.isascii() and b"\0" not in data:
+        return data.rstrip(b"\x1a")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _wide_encoding(data[:400])
     try:

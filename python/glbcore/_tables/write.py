@@ -87,8 +87,9 @@ def _write_workbook(frame: pl.DataFrame, stream: BinaryIO, path: FilePath) -> No
 
 def _write_text(frame: pl.DataFrame, stream: BinaryIO, separator: str) -> None:
     names = escape(pl.Series(frame.columns))
-    columns = [escape(column) if column.dtype == pl.String else column for column in frame]
-    texts = (column for column in [names, *columns] if column.dtype == pl.String)
+    signed = [c.name for c in frame if c.dtype == pl.String and c.str.contains(_SIGN).any()]
+    columns = [escape(column) if column.name in signed else column for column in frame]
+    texts = [names, *(column for column in columns if column.name in signed)]
     # A spreadsheet that splits at another separator would find a formula in a;=1+1.
     risky = any(column.str.contains(rf"[,;\t]\s*{_SIGN}").any() for column in texts)
     pl.DataFrame(dict(zip(names, columns, strict=True))).write_csv(

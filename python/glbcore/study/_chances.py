@@ -18,6 +18,8 @@ def chances(
 ) -> Floats:
     """`sign` is −1 where lower outcomes are better."""
     rule, problem = rule_of(frozen), problem_of(frozen)
+    if rule.gap is None and problem.n_arms:
+        return available / available.sum(axis=1, keepdims=True)
     if rule.gap is None or (sign > 0 and not np.ptp(costs)):
         return frozen.probabilities_many(arm_sets, available)
 
