@@ -109,8 +109,8 @@ class WideTile {
       for (Index i = 0; i < lanes; ++i) {
         x[i] = rows_[first + std::min(row + i, count - 1)];
         store(target + i * stride + last, load_first(x[i] + last, rest));
-        if (lanes < block_rows && last + lanes < width_)
-          store(target + i * stride + last + lanes, 0.0);
+        for (Index j = lanes; j < block_rows && last + j < width_; j += lanes)
+          store(target + i * stride + last + j, 0.0);
       }
       for (Index j = 0; j < last; j += lanes) {
         GLBCORE_UNROLL
@@ -148,6 +148,8 @@ class WideTile {
       store(roots + i, sqrt(abs(load(weight + i))));
     }
     scale(count, coefficient, roots);
+    // The products take rows in pairs, and only packs of one can leave an odd number.
+    if (lanes == 1 && count % 2 == 1) std::fill_n(left_ + count++ * stride_, width_, 0.0);
     right_ = left_;
     if (smallest(least) < 0.0) {
       right_ = workspace_->right.reserve(tile_rows * stride_);
