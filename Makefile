@@ -5,7 +5,7 @@ DIST ?= build/dist
 BIN := $(VENV)/bin
 PIP_INSTALL := -m pip --disable-pip-version-check --quiet install
 CPP := $(shell find cpp benchmarks -name '*.[ch]pp')
-SOURCES := $(shell find cpp python -name '*.[ch]pp' -o -name '*.py' -o -name '*.pyi')
+SOURCES := $(shell find cpp python -name '*.[ch]pp' -o -name '*.py' -o -name '*.pyi' -o -name '*.html')
 WHEEL = $$(ls $(DIST)/*.whl)
 OLDEST_NUMPY := $(shell sed -n 's/.*"numpy>=\([0-9.]*\)".*/\1/p' pyproject.toml)
 

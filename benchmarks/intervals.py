@@ -75,8 +75,8 @@ def one_study(world: World, seed: int) -> list[float]:
         difference.low <= truth[-1] - truth[0] <= difference.high,
         mean.low <= truth[0] <= mean.high,
     ]
-    even = 2 * 1.96 * np.sqrt(2 * k * (means * (1 - means)).mean() / PEOPLE)
-    figures.append(np.nan if world.lift else (difference.high - difference.low) / even)
+    even = np.nan if world.lift else 2 * 1.96 * np.sqrt(2 * k * (means - means**2).mean() / PEOPLE)
+    figures.append((difference.high - difference.low) / even)
     looks = (Findings(log(n), anytime=True).winner for n in range(1, COHORTS + 1))
     return [*figures, any(winner is not None for winner in looks) if world.looks else np.nan]
 
