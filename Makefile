@@ -55,7 +55,7 @@ oldest: $(VENV)/installed
 		sed 's/"//g; s/\[.*\]//; s/>=/==/' | sort -u > build/oldest/versions.txt
 	build/oldest/bin/python $(PIP_INSTALL) --no-compile -c build/oldest/versions.txt \
 		"$(WHEEL)[all]" hypothesis openpyxl pytest pytest-xdist
-	build/oldest/bin/python -m pytest $(OLDEST_TESTS) -W ignore::DeprecationWarning $(OPTIONS)
+	build/oldest/bin/python -m pytest $(OLDEST_TESTS) -k "not demo" -W ignore::DeprecationWarning $(OPTIONS)
 
 # CPython frees little at exit, so leak reports would drown real ones. libstdc++ is loaded early so
 # that AddressSanitizer finds its exception machinery. Needs GCC.

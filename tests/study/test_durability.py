@@ -81,7 +81,7 @@ def test_a_kill_leaves_all_or_nothing_and_repeating_finishes(files, step):
 
     steps = int(run(10**9).stdout.split()[-1])
     before, after, journals = _state("trial.db"), _state("copy.db"), 0
-    for moment in {10, steps // 2, *range(steps - 11, steps + 1, 2), steps - 2}:
+    for moment in {10, steps // 2, *range(steps - 24, steps + 1, 3)}:
         assert run(moment).returncode == -signal.SIGKILL
         journals += Path("copy.db-journal").exists()
         state = _state("copy.db")
