@@ -85,6 +85,8 @@ T* view_or_null(py::handle object, Shape shape, const char* name) {
 /// Keeps arrays alive for as long as their views are in use.
 class Keeper {
  public:
+  Keeper() { held_.reserve(12); }
+
   template <typename T = const double>
   T* attribute(py::handle owner, const char* name, Shape shape) {
     held_.push_back(field(owner, name));
@@ -93,12 +95,15 @@ class Keeper {
   /// A ctypes structure with the layout of T.
   template <typename T>
   T* structure(py::handle owner, const char* name) {
-    held_.push_back(py::memoryview(field(owner, name)));
-    const Py_buffer* buffer = PyMemoryView_GET_BUFFER(held_.back().ptr());
-    require(buffer->ndim == 0 && buffer->len == sizeof(T) && !buffer->readonly &&
-                reinterpret_cast<std::uintptr_t>(buffer->buf) % alignof(T) == 0,
-            name);
-    return static_cast<T*>(buffer->buf);
+    held_.push_back(field(owner, name));
+    Py_buffer buffer;
+    if (PyObject_GetBuffer(last().ptr(), &buffer, PyBUF_FULL_RO) != 0)
+      throw py::error_already_set();
+    void* data = buffer.buf;
+    const bool fits = buffer.ndim == 0 && buffer.len == sizeof(T) && !buffer.readonly;
+    PyBuffer_Release(&buffer);
+    require(fits && reinterpret_cast<std::uintptr_t>(data) % alignof(T) == 0, name);
+    return static_cast<T*>(data);
   }
   py::handle last() const { return held_.back(); }
 
@@ -187,7 +192,9 @@ inline Link link_of(py::handle link) {
 }
 
 inline py::array_t<double> to_array(const Values& values, Shape shape) {
-  return py::array_t<double>(shape, values.data());
+  py::array_t<double> array(shape);
+  std::copy_n(values.data(), array.size(), array.mutable_data());
+  return array;
 }
 
 /// A result type of the backends' interface, which the loader has imported by now.

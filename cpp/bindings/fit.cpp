@@ -16,16 +16,30 @@ py::object to_python(const Estimate& estimate, Index dim) {
 
 py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
                     double ridge, py::handle start, double tolerance, py::handle weights,
-                    py::handle offsets, bool hessian) {
+                    py::handle offsets, bool hessian, double limit) {
   const Rows rows = rows_of_either(matrix, picks);
   const Index count = extent(matrix, 0);
   const Sample sample{rows, view(responses, {count}, "responses"),
                       view_or_null(weights, {count}, "weights"),
-                      view_or_null(offsets, {count}, "offsets")};
+                      view_or_null(offsets, {count}, "offsets"), limit};
   const double* from = view_or_null(start, {rows.dim}, "start");
   const Link native = link_of(link);
-  return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance, hessian); }),
-                   rows.dim);
+  try {
+    return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance, hessian); }),
+                     rows.dim);
+  } catch (const OutOfRange&) {
+    throw py::value_error("a feature is out of range");
+  }
+}
+
+void catch_up_with(py::handle matrix, py::handle responses, py::handle link, py::handle factor,
+                   py::handle theta) {
+  const Rows rows = rows_of(matrix);
+  const Sample fresh{rows, view(responses, {rows.count}, "responses")};
+  const double* whole = view(factor, {rows.dim, rows.dim}, "factor");
+  double* point = view<double>(theta, {rows.dim}, "theta");
+  const Link native = link_of(link);
+  unlocked([&] { catch_up(fresh, native, whole, point); });
 }
 
 py::object project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
@@ -46,7 +60,8 @@ py::object project_rows(py::handle matrix, py::handle responses, py::handle link
 void bind_fit(py::module_& module) {
   module.def("fit", &fit_rows, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
              py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
-             py::arg("hessian") = true);
+             py::arg("hessian") = true, py::arg("limit") = 0.0);
+  module.def("catch_up", &catch_up_with);
   module.def("project", &project_rows);
 }
 

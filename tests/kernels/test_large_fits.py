@@ -71,3 +71,15 @@ def test_single_precision_gives_the_result_of_its_values(core, rng, n, dim):
 
     singles = X.astype(np.float32)
     assert_array_equal(results(singles), results(singles.astype(float)))
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("shape", [(50, 3), (30_000, 5), (30_000, 13)])
+def test_a_bad_feature_is_named_wherever_it_is(backend, rng, shape, dtype):
+    X, y = rng.normal(size=shape).astype(dtype), rng.random(shape[0]) < 0.5
+    for row, value in (0, np.nan), (27, np.inf), (len(X) - 1, 2e15):
+        bad, unused = X.copy(), np.arange(len(X)) != row
+        bad[row, -1] = value
+        for options in {}, {"hessian": False}, {"start": X[1]}, {"weights": unused}:
+            with pytest.raises(ValueError, match=rf"X\[{row}, {shape[1] - 1}\] is"):
+                fit_glm(bad, y, backend=backend, **options)

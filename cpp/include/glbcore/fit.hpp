@@ -15,4 +15,8 @@ namespace glbcore {
 Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
              double tolerance, bool with_hessian = true);
 
+/// Takes Newton's step from a `theta` that was fitted before these rows came. `factor` is that of
+/// the Hessian of all rows, old and new.
+void catch_up(const Sample& fresh, const Link& link, const double* factor, double* theta);
+
 }  // namespace glbcore

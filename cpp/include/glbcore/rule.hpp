@@ -46,9 +46,6 @@ struct ArmSet {
   double limit = 0.0;
 };
 
-/// What that check throws.
-struct OutOfRange {};
-
 /// Arm sets laid end to end: set i has the arms offsets[i] to offsets[i + 1].
 struct Batch {
   const double* features;

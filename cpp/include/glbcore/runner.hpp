@@ -85,7 +85,12 @@ struct Runner {
   Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
 
  private:
-  void record(const ArmSet& set, const Choice& choice);
+  /// A ledger row's features as the rule sees them.
+  const double* seen(Index id);
+  /// Copies the chosen arm into a free row, and returns its x . theta for the tracker.
+  double stage(const ArmSet& set, const Choice& choice, Index id);
+  /// Makes the next staged row a decision.
+  void record(const Choice& choice, double slope);
   void take_in_probe(Index id);
 };
 

@@ -80,40 +80,35 @@ auto method_for(const Rows& rows) {
   return 2 * rows.count <= lanes ? score_singly : score_tiles;
 }
 
-template <typename T>
-double sum_of_squares(const T* values, Index count) {
+/// The sum of `term(total, pack)` over the values' whole packs, in four independent chains.
+template <typename T, typename Term>
+double sum_over_packs(const T* values, Index count, Term term) {
+  constexpr Index distance = 512;
   Pack sums[4] = {0.0, 0.0, 0.0, 0.0};
-  const auto add = [&](Pack& total, Pack x) { total = madd(x, x, total); };
   Index i = 0;
   for (; i + 4 * lanes <= count; i += 4 * lanes) {
     GLBCORE_UNROLL
-    for (Index k = 0; k < 4; ++k) add(sums[k], load(values + i + k * lanes));
+    for (Index k = 0; k < 4; ++k) sums[k] = term(sums[k], load(values + i + k * lanes));
+    if (count < 16 * distance) continue;  // So few are in cache, or not worth the wait.
     GLBCORE_UNROLL
-    for (Index k = 0; k < 4 * lanes; k += 64 / sizeof(T)) prefetch(values, i + 512 + k);
+    for (Index k = 0; k < 4 * lanes; k += 64 / sizeof(T)) prefetch(values, i + distance + k);
   }
-  for (; i < count; i += lanes) add(sums[0], load_first(values + i, std::min(lanes, count - i)));
+  for (; i + lanes <= count; i += lanes) sums[0] = term(sums[0], load(values + i));
   return sum((sums[0] + sums[1]) + (sums[2] + sums[3]));
 }
 
 template <typename T>
 bool range_within(const T* values, Index count, double low, double high) {
-  // Features are nearly always far inside their range, which one operation a pack can prove.
-  if (low == -high && high > 1e6 && sum_of_squares(values, count) < 0.5 * high * high) return true;
-  // A value is within exactly when clamping leaves it as it is. NaN carries through the sum.
-  Pack moved[4] = {0.0, 0.0, 0.0, 0.0};
-  const auto add = [&](Pack& total, Pack x) { total = total + abs(x - min(max(x, low), high)); };
-  Index i = 0;
-  for (; i + 4 * lanes <= count; i += 4 * lanes) {
-    GLBCORE_UNROLL
-    for (Index k = 0; k < 4; ++k) add(moved[k], load(values + i + k * lanes));
-    GLBCORE_UNROLL
-    for (Index k = 0; k < 4 * lanes; k += 64 / sizeof(T)) prefetch(values, i + 512 + k);
-  }
-  for (; i + lanes <= count; i += lanes) add(moved[0], load(values + i));
-  for (; i < count; ++i) {
+  for (Index i = count / lanes * lanes; i < count; ++i) {
     if (!(values[i] >= low && values[i] <= high)) return false;
   }
-  return sum((moved[0] + moved[1]) + (moved[2] + moved[3])) == 0.0;
+  // Features are nearly always far inside their range, which one operation a pack can prove.
+  const auto square = [](Pack total, Pack x) { return madd(x, x, total); };
+  if (low == -high && high > 1e6 && sum_over_packs(values, count, square) < 0.5 * high * high)
+    return true;
+  // A value is within exactly when clamping leaves it as it is. NaN carries through the sum.
+  const auto moved = [=](Pack total, Pack x) { return total + abs(x - min(max(x, low), high)); };
+  return sum_over_packs(values, count, moved) == 0.0;
 }
 
 struct NormsWorkspace {

@@ -14,6 +14,12 @@ constexpr std::size_t memory = 20;
 /// The steps from which a preconditioner's rate of progress is judged.
 constexpr int trial_steps = 4;
 constexpr double collapse = 1e-4;
+/// A decrement that is this share of the loss is near the optimum. A step later, the whole Hessian
+/// lowers the decrement's logarithm by about `exact_progress` at each step.
+constexpr double near = 0.03, exact_progress = 12.0;
+
+/// What summing the Hessian adds to a pass, in passes.
+double extra_passes(Index dim) { return 0.2 + static_cast<double>(dim) / 40.0; }
 
 /// The inverse Hessian, as a preconditioner and the last changes of theta and of the gradient.
 class InverseHessian {
@@ -123,10 +129,11 @@ Thinned::Thinned(const Sample& whole, Index count)
   sample.rows.picks = picks.data();
 }
 
-Descent descend(const Sample& sample, const Link& link, double ridge, double tolerance,
-                bool certify, Vector& theta) {
+Descent descend(Sample sample, const Link& link, double ridge, double tolerance, bool certify,
+                Vector& theta) {
   Descent descent;
   Moments here = first_pass(sample, link, ridge, theta);
+  sample.limit = 0.0;
   if (!std::isfinite(here.loss)) return descent;
   descent.least_diagonal = collapse * here.diagonal;
   InverseHessian inverse(std::move(here.diagonal));
@@ -135,6 +142,7 @@ Descent descend(const Sample& sample, const Link& link, double ridge, double tol
   const Rows& rows = sample.rows;
   const Offer some(rows, std::max(12 * rows.dim, rows.count / 8)), all(rows, rows.count);
   int factored = 0, since = 0;
+  bool exact = false;
   const auto take = [&](const Offer& offer) {
     inverse.restart(thinned_hessian(sample, offer.rows, link, ridge, theta));
     ++factored;
@@ -147,9 +155,10 @@ Descent descend(const Sample& sample, const Link& link, double ridge, double tol
     Vector step = -inverse.times(here.gradient);
     double decrement = -step.dot(here.gradient);
     const double needed = std::log(decrement / (tolerance * here.magnitude));
-    // The last step is free. Where a Newton step follows, that one may count on half of its gain.
-    const double gain = since > 0 && !certify ? history[(since - 1) % trial_steps] - needed : 0.0;
-    if (!(needed > 0.5 * std::max(gain, 0.0)) && (!certify || here.diagonal.size() > 0)) {
+    // The last step is free, and may count on a share of what the step before it gained.
+    const double gain = since > 0 ? history[(since - 1) % trial_steps] - needed : 0.0;
+    const double share = exact ? 0.9 : certify ? 0.0 : 0.5;
+    if (!(needed > share * std::max(gain, 0.0)) && (!certify || here.diagonal.size() > 0)) {
       descent.converged = decrement >= 0.0 &&
                           (!certify || (here.diagonal - descent.least_diagonal).minCoeff() >= 0.0);
       if (descent.converged) theta += step;
@@ -172,7 +181,15 @@ Descent descend(const Sample& sample, const Link& link, double ridge, double tol
       }
     }
 
-    const Curvature curvature = certify && needed < 8.0 ? Curvature::diagonal : Curvature::none;
+    // Near the optimum the whole Hessian hardly goes stale, and the next pass can sum it too.
+    const double left = needed - some.progress;
+    const bool whole = descent.iterations == 0 && factored > 0 &&
+                       decrement < near * here.magnitude &&
+                       extra_passes(rows.dim) + left / exact_progress < left / some.progress;
+    const bool ending = certify && (exact || needed < 8.0);
+    const Curvature curvature = whole    ? Curvature::full
+                                : ending ? Curvature::diagonal
+                                         : Curvature::none;
     Vector trial;
     Moments there;
     const auto value_at = [&](double length) {
@@ -181,7 +198,13 @@ Descent descend(const Sample& sample, const Link& link, double ridge, double tol
       return there.loss;
     };
     if (!backtrack(here.loss, decrement, loss_rounding * here.magnitude, value_at)) break;
-    inverse.learn(trial - theta, there.gradient - here.gradient);
+    if (whole) {
+      inverse.restart(there.hessian);
+      exact = true;
+      since = -1;
+    } else {
+      inverse.learn(trial - theta, there.gradient - here.gradient);
+    }
     theta = std::move(trial);
     here = std::move(there);
   }

@@ -26,7 +26,7 @@ struct Descent {
 /// Improves `theta` by L-BFGS (Liu and Nocedal, 1989), for as long as that is cheaper than Newton's
 /// method. Its preconditioner is the Hessian's diagonal, the Hessian of thinned rows or the whole
 /// one, chosen by cost. With `certify`, convergence includes the check of the diagonal.
-Descent descend(const Sample& sample, const Link& link, double ridge, double tolerance,
-                bool certify, Vector& theta);
+Descent descend(Sample sample, const Link& link, double ridge, double tolerance, bool certify,
+                Vector& theta);
 
 }  // namespace glbcore

@@ -20,7 +20,10 @@ Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
   const Rows& rows = sample.rows;
   if (rows.count < thinning * std::max<Index>(256, 20 * rows.dim)) return Vector::Zero(rows.dim);
   const Thinned thinned(sample, rows.count / thinning);
-  return VectorView(fit(thinned.sample, link, ridge, nullptr, 1e-3, false).theta.data(), rows.dim);
+  const double noise = static_cast<double>(thinning * rows.dim) / static_cast<double>(rows.count);
+  return VectorView(
+      fit(thinned.sample, link, ridge, nullptr, std::max(noise, 1e-3), false).theta.data(),
+      rows.dim);
 }
 
 double total_loss_at_zero(const Sample& sample, const Link& link) {
@@ -31,16 +34,18 @@ double total_loss_at_zero(const Sample& sample, const Link& link) {
 
 }  // namespace
 
-Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
+Estimate fit(const Sample& given, const Link& link, double ridge, const double* start,
              double tolerance, bool with_hessian) {
-  const Rows& rows = sample.rows;
-  Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);
+  const Rows& rows = given.rows;
+  Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(given, link, ridge);
+  Sample sample = given;  // Its limit goes with the first whole pass.
   Estimate estimate;
   Descent descent;
   // A warm start is only a Newton step or two from its end, which is cheap unless it is wide.
   if (rows.dim >= 12 && rows.count * rows.dim >= 100000 &&
       !(start && (with_hessian || rows.dim < 64))) {
     descent = descend(sample, link, ridge, tolerance, !with_hessian, theta);
+    sample.limit = 0.0;
     estimate.iterations = descent.iterations;
     if (descent.converged && !with_hessian) {
       estimate.theta = to_values(theta);
@@ -50,6 +55,7 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
   }
 
   Moments here = penalised_loss(sample, link, ridge, theta);
+  sample.limit = 0.0;
   // A start that fits worse than zero may lie in a flat tail, where Newton's steps are useless.
   if (!theta.isZero(0.0) && !(here.loss <= total_loss_at_zero(sample, link))) {
     theta.setZero();
@@ -104,6 +110,14 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
   estimate.hessian = to_values(here.hessian);
   estimate.factor = to_values(factor);
   return estimate;
+}
+
+void catch_up(const Sample& fresh, const Link& link, const double* factor, double* theta) {
+  const Index dim = fresh.rows.dim;
+  Eigen::Map<Vector> point(theta, dim);
+  const Curvature cheapest = dim <= 8 ? Curvature::full : Curvature::none;
+  point -= solve(MatrixView(factor, dim, dim),
+                 penalised_loss(fresh, link, 0.0, point, cheapest).gradient);
 }
 
 }  // namespace glbcore

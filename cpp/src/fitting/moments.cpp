@@ -7,6 +7,7 @@
 #include "fitting/tiles.hpp"
 #include "glbcore/factor.hpp"
 #include "glbcore/runtime.hpp"
+#include "glbcore/scoring.hpp"
 
 namespace glbcore {
 namespace {
@@ -19,6 +20,16 @@ struct Job {
   const std::function<void(const Tile&)>& terms;
   Curvature curvature;
 };
+
+void check_range(const Rows& rows, Index first, Index count, double limit) {
+  const Index run = rows.picks ? 1 : count;
+  for (Index i = first; i < first + count; i += run) {
+    const Index start = rows.source(i) * rows.dim, values = run * rows.dim;
+    if (rows.singles ? !all_within(rows.singles + start, values, -limit, limit)
+                     : !all_within(rows.data + start, values, -limit, limit))
+      throw OutOfRange{};
+  }
+}
 
 /// Sums the moments of a range of rows.
 template <typename Layout>
@@ -44,6 +55,7 @@ Moments run_pass(const Job& job, Index begin, Index end) {
     tile.gather(widen ? 0 : first, count);
     if (job.theta) tile.dots(job.theta, padded, z);
     if (job.direction) tile.dots(job.direction, padded, s);
+    if (job.sample.limit > 0.0) check_range(rows, first, count, job.sample.limit);
     if (const double* offsets = job.sample.offsets) {
       for (Index i = 0; i < count; ++i) z[i] += offsets[rows.source(first + i)];
     }

@@ -4,6 +4,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <type_traits>
 
@@ -98,6 +99,27 @@ GLBCORE_INLINE Pack if_at_most(Pack a, Pack b, Pack yes, Pack no) {
   return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a.v, b.v, _CMP_LE_OQ), no.v, yes.v);
 #else
   return packet::pselect(packet::pcmp_le(a.v, b.v), yes.v, no.v);
+#endif
+}
+
+/// Bit i is set where a <= b in lane i.
+GLBCORE_INLINE std::uint64_t lanes_at_most(Pack a, Pack b) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return _mm512_cmp_pd_mask(a.v, b.v, _CMP_LE_OQ);
+#elif defined(EIGEN_VECTORIZE_AVX)
+  return static_cast<std::uint64_t>(_mm256_movemask_pd(_mm256_cmp_pd(a.v, b.v, _CMP_LE_OQ)));
+#else
+  static_assert(lanes <= 2);  // The bits are then worth 1 and 2.
+  return static_cast<std::uint64_t>(sum(if_at_most(a, b, lane_numbers() + 1.0, 0.0)));
+#endif
+}
+
+/// The place of the lowest bit that is set, of which there must be one.
+GLBCORE_INLINE Index lowest_bit(std::uint64_t bits) {
+#if defined(__GNUC__)
+  return __builtin_ctzll(bits);
+#else
+  return static_cast<Index>(std::log2(static_cast<double>(bits & (~bits + 1))));
 #endif
 }
 

@@ -30,15 +30,18 @@ GLBCORE_INLINE double least_tied_with(double best) { return best - tie_tolerance
 /// Whole packs are read.
 GLBCORE_INLINE Index sole_best(const double* scores, Index count) {
   const double tied = least_tied_with(largest_of(count, [=](Index i) { return load(scores + i); }));
-  // Each winner adds `count` and its place, so one alone gives a sum below twice `count`.
-  const auto n = static_cast<double>(count);
-  Pack total = 0.0, marks = lane_numbers() + n;
-  for (Index i = 0; i < count; i += lanes, marks = marks + static_cast<double>(lanes)) {
-    const Pack mark = if_at_most(marks, 2.0 * n - 1.0, marks, 0.0);
-    total = total + if_at_most(tied, load(scores + i), mark, 0.0);
+  Index place = -1;
+  for (Index first = 0; first < count; first += 64) {
+    const Index size = std::min<Index>(count - first, 64);
+    std::uint64_t winners = 0;
+    for (Index i = 0; i < size; i += lanes)
+      winners |= lanes_at_most(tied, load(scores + first + i)) << i;
+    winners &= ~std::uint64_t{0} >> (64 - size);
+    if (winners == 0) continue;
+    if (place >= 0 || (winners & (winners - 1)) != 0) return -1;
+    place = first + lowest_bit(winners);
   }
-  const auto place = static_cast<Index>(sum(total)) - count;
-  return place < count ? place : -1;
+  return place;
 }
 
 GLBCORE_INLINE Pack gap_weight(Pack gap, Pack variance, double width) {

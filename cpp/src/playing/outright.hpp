@@ -12,7 +12,7 @@ class Outright {
   /// Whether the rule is one whose choices this can find.
   static bool suits(const Rule& rule);
   /// The most sets of this size that are worked on together.
-  static Index capacity(Index arms) { return std::clamp<Index>(400 / arms, 1, 32); }
+  static Index capacity(Index arms) { return std::clamp<Index>(240 / arms, 1, 32); }
 
   /// Scores the arms of `count` sets from `first` on, whose offsets have been checked.
   void score_sets(const Rule& rule, const Batch& batch, Index first, Index count);

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "fitting/link_terms.hpp"
 #include "glbcore/factor.hpp"
 #include "glbcore/runtime.hpp"
 #include "glbcore/scoring.hpp"
@@ -15,10 +16,10 @@
 namespace glbcore {
 namespace {
 
-/// Small arm sets are decided faster than memory delivers them, unless asked for early.
+/// Small arm sets are decided faster than memory delivers them, unless asked for early. Each call
+/// asks for one `half` of set i, since the processor waits once about ten requests are open.
 /// Inlined, since GCC drops a call that does nothing but prefetch.
-GLBCORE_INLINE void fetch_ahead(const Rule& rule, const Batch& batch, Index i,
-                                const double* rewards) {
+GLBCORE_INLINE void fetch_ahead(const Rule& rule, const Batch& batch, Index i, Index half) {
   if (i >= batch.count) return;
   // These offsets are not checked yet, and a wrong address does no harm.
   const auto offset = [&](Index set) {
@@ -27,9 +28,10 @@ GLBCORE_INLINE void fetch_ahead(const Rule& rule, const Batch& batch, Index i,
   const Index first = offset(i), size = offset(i + 1) - first;
   const Index start = (rule.n_arms > 0 ? i : first) * rule.dim;
   const Index values = std::min<Index>((rule.n_arms > 0 ? 1 : size) * rule.dim, 256);
-  for (Index k = 0; batch.features && k < values; k += 8) prefetch(batch.features, start + k);
-  for (Index k = 0; batch.singles && k < values; k += 16) prefetch(batch.singles, start + k);
-  for (Index k = 0; rewards && k < std::min<Index>(size, 32); k += 8) prefetch(rewards, first + k);
+  for (Index k = 8 * half; batch.features && k < values; k += 16)
+    prefetch(batch.features, start + k);
+  for (Index k = 16 * half; batch.singles && k < values; k += 32)
+    prefetch(batch.singles, start + k);
 }
 
 bool in_range(const Rule& rule, const Batch& batch, Index first, Index count) {
@@ -64,33 +66,44 @@ std::optional<Choice> Runner::select(const ArmSet& set) {
   const Choice choice = rule.choose(set, uniform(key, id));
   // A signal handler that ran during the choice may have taken this id.
   if (ledger.counts->rounds != id) return std::nullopt;
-  record(set, choice);
+  double slope[lanes] = {stage(set, choice, id)};
+  if (tracker) to_slopes(rule.link, 1, slope);
+  record(choice, slope[0]);
   return choice;
 }
 
-void Runner::record(const ArmSet& set, const Choice& choice) {
-  const Index id = ledger.counts->rounds, dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0;
+const double* Runner::seen(Index id) {
+  const double* row = ledger.features + id * rule.dim;
+  if (!rule.typical) return row;
+  double* context = scratch.data() + update_scratch(rule.dim);
+  replace_strays(row, rule.dim, rule.typical, rule.reach, context);
+  return context;
+}
+
+double Runner::stage(const ArmSet& set, const Choice& choice, Index id) {
+  const Index dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0,
+              from = (choice.arm - block) * dim;
   double* row = ledger.features + id * dim;
-  for (Index j = 0, from = (choice.arm - block) * dim; j < dim; j += lanes) {
+  for (Index j = 0; j < dim; j += lanes) {
     const Index width = std::min(lanes, dim - j);
     const Pack part = set.singles ? load_first(set.singles + from + j, width)
                                   : load_first(set.features + from + j, width);
     store_first(row + j, part, width);
   }
+  if (!tracker) return 0.0;
   // A masked store is slow to read back.
-  const double* x = set.singles ? row : set.features + (choice.arm - block) * dim;
+  const double* x = set.singles || rule.typical ? seen(id) : set.features + from;
+  return std::inner_product(x, x + dim, tracker->theta + block * dim, 0.0);
+}
+
+void Runner::record(const Choice& choice, double slope) {
+  const Index id = ledger.counts->rounds, dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0;
   double gain = 0.0;
   if (choice.probed) {
     schedule.progress->probes += 1.0;
   } else if (tracker) {
-    if (rule.typical) {
-      double* context = scratch.data() + update_scratch(dim);
-      replace_strays(x, dim, rule.typical, rule.reach, context);
-      x = context;
-    }
-    const double z = std::inner_product(x, x + dim, tracker->theta + block * dim, 0.0);
-    gain = std::log1p(update_factor(tracker->factor + block * dim * dim, dim, x,
-                                    tracker->scale * rule.link.slope(z), scratch.data()));
+    gain = std::log1p(update_factor(tracker->factor + block * dim * dim, dim, seen(id),
+                                    tracker->scale * slope, scratch.data()));
   } else {
     gain = schedule.plain_gain;
   }
@@ -122,26 +135,35 @@ void Runner::update(Index id, double reward) {
 Index Runner::play(const Batch& batch, Index start, const double* rewards, const Output& out) {
   const Index bulk = rule.bulk(batch);
   Index i = start, changed = start, arms = 0;
-  double uniforms[Rule::max_bulk];
+  double uniforms[Rule::max_bulk], slopes[Rule::max_bulk] = {};
   Choice choices[Rule::max_bulk];
   while (i < batch.count && ready()) {
     // Choices past a change of the rule are thrown away, so a new rule starts with few at a time.
     const Index first = i, id = ledger.counts->rounds,
-                count = std::min({bulk, 1 + (i - changed) / 2, batch.count - i});
-    if (batch.limit > 0.0 && !in_range(rule, batch, first, count)) return -1;
+                count =
+                    std::min({bulk, 1 + (i - changed) / 2, batch.count - i, ledger.capacity - id});
+    // Outright scoring is safe on any numbers, and the check is cheaper once they are in cache.
+    const auto refused = [&] { return batch.limit > 0.0 && !in_range(rule, batch, first, count); };
+    if (!rule.outright && refused()) return -1;
     for (Index k = 0; k < count; ++k) uniforms[k] = uniform(key, id + k);
     rule.choose_many(batch, first, count, uniforms, choices);
+    for (Index k = 0; rewards && k < count; ++k)
+      prefetch(rewards, batch.offsets[first + k] + choices[k].arm);
+    if (rule.outright && refused()) return -1;
     // A signal handler that ran during the choice may have taken this id.
     if (ledger.counts->rounds != id) break;
     if (prober && prober->is_stale() && !choices[0].probed) {
       prober->settle(id);
       continue;
     }
+    for (Index k = 0; k < count; ++k)
+      slopes[k] = stage(rule.set(batch, first + k), choices[k], id + k);
+    if (tracker) to_slopes(rule.link, count, slopes);
     for (Index k = 0; k < count && changed <= first && ready(); ++k, ++i) {
       const Choice& choice = choices[k];
-      const ArmSet set = rule.set(batch, i);
-      fetch_ahead(rule, batch, i + count + 1, rewards);
-      record(set, choice);
+      fetch_ahead(rule, batch, i + count, 0);
+      record(choice, slopes[k]);
+      fetch_ahead(rule, batch, i + count, 1);
       out.arms[i] = choice.arm;
       out.probabilities[i] = choice.probability;
       out.versions[i] = ledger.counts->version;
@@ -150,7 +172,7 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
         take_in_probe(id + k);
         changed = i + 1;
       }
-      arms += set.size;
+      arms += batch.offsets[i + 1] - batch.offsets[i];
     }
     if (arms >= 256 || step) checkpoint(rule.flops(std::exchange(arms, 0)));
   }

@@ -119,10 +119,20 @@ class Backend(Protocol):
         weights: Floats | None = None,
         offsets: Floats | None = None,
         hessian: bool = True,
+        limit: float = 0.0,
     ) -> Estimate:
         """Goes on until the squared Newton decrement is below `tolerance` times the loss.
 
-        Without `hessian`, the estimate's two matrices may be empty.
+        Without `hessian`, the estimate's two matrices may be empty. With a `limit`, a picked row
+        that has a larger feature raises ValueError; checking that on the way saves a pass.
+        """
+
+    def catch_up(
+        self, rows: Floats, responses: Floats, link: Family, factor: Floats, theta: Floats, /
+    ) -> None:
+        """Take Newton's step, in place, from a θ that was fitted before these rows came.
+
+        `factor` is that of the Hessian of all rows, old and new.
         """
 
     def grow_factor(

@@ -25,7 +25,7 @@ class Batch(NamedTuple):
 
     @property
     def sizes(self) -> Integers:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     def take(self, problem: Problem, sets: Integers) -> "Batch":
         """A copy of some sets."""

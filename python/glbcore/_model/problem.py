@@ -1,6 +1,7 @@
 """The shape of a bandit problem."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .._support.limits import MAX_ARMS
 from .decisions import Decision
@@ -23,14 +24,14 @@ class Problem:
 
     decision_type = Decision
 
-    @property
+    @cached_property
     def blocks(self) -> int:
         return self.n_arms or 1
 
-    @property
+    @cached_property
     def total_dim(self) -> int:
         return self.blocks * self.dim
 
-    @property
+    @cached_property
     def max_arms(self) -> int:
         return int(min(MAX_ARMS, (1 + 1e-12) / max(self.floor, 1e-300)))

@@ -26,7 +26,8 @@ class Bound:
     @staticmethod
     def prior(problem: Problem, ridge: float, width: float) -> "Bound":
         """θ = 0 and A = ridge·I."""
-        factor = np.tile(np.eye(problem.dim) / math.sqrt(ridge), (problem.blocks, 1, 1))
+        factor = np.zeros((problem.blocks, problem.dim, problem.dim))
+        factor.reshape(problem.blocks, -1)[:, :: problem.dim + 1] = 1 / math.sqrt(ridge)
         return Bound(np.zeros(factor.shape[:2]), factor, np.full(problem.blocks, width))
 
 

@@ -8,15 +8,14 @@ from .._backends.interface import Estimate
 from .._model.families import Family
 from .._model.links import Link, family_of
 from .._support import checks
-from .._support.limits import MAX_REWARD
+from .._support.limits import MAX_FEATURE, MAX_REWARD
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
 
-# After one more Newton step, θ is then right to rounding and the Hessian to about 1e-8.
+# After one more Newton step, θ is then right to rounding and the Hessian to about 1e-7.
 # In a large problem the error is spread over many rows and directions, and more of it cancels.
-_TOLERANCE, _TOLERANCE_IF_LARGE, _LARGE = 1e-17, 1e-14, 1_000_000
-_TOLERANCE_WITHOUT_HESSIAN = 1e-13
+_TOLERANCE, _LOOSE_TOLERANCE, _LARGE = 1e-17, 1e-13, 1_000_000
 _MAX_WEIGHT = 1e15
 
 
@@ -63,7 +62,8 @@ def fit_glm(
         hessian: False leaves the result's `hessian` empty, and settles for θ to about 7 digits.
             With hundreds of features that is several times faster.
     """
-    X, y, family, ridge = _check_data(X, y, link, ridge, singles=True)
+    X = checks.unranged_features("X", X, ("n", "dim"), singles=True)
+    y, family, ridge = _check_model(X, y, link, ridge)
     if start is not None:
         start = _check_point("start", start, X)
     picks = None
@@ -77,9 +77,29 @@ def fit_glm(
             "offset", offset, -MAX_REWARD, family.largest_z, "give it on the scale of x·θ"
         )
     solver = _backends.resolve(backend, family)
-    tolerance = _TOLERANCE_IF_LARGE if X.size >= _LARGE else _TOLERANCE
-    tolerance = tolerance if hessian else _TOLERANCE_WITHOUT_HESSIAN
-    fit = solver.fit(X, y, picks, family, ridge, start, tolerance, weights, offset, bool(hessian))
+    tolerance = _TOLERANCE if hessian and X.size < _LARGE else _LOOSE_TOLERANCE
+    if picks is not None:
+        checks.features("X", X, X.shape, singles=True)
+    try:
+        fit = solver.fit(
+            X,
+            y,
+            picks,
+            family,
+            ridge,
+            start,
+            tolerance,
+            weights,
+            offset,
+            bool(hessian),
+            MAX_FEATURE,
+        )
+    except ValueError:
+        try:
+            checks.features("X", X, X.shape, singles=True)
+        except ValueError as named:
+            raise named from None
+        raise
     return _result("fit_glm", fit if hessian else fit._replace(hessian=np.empty((0, 0))))
 
 
@@ -102,7 +122,8 @@ def project(
     objective over the region. "nonconvex" goes on from that point to a local minimum of
     ‖g(θ) − g(theta)‖ in H(θ)⁻¹, where g(θ) = Σ μ(x·θ)·x + ridge·θ and H is its Jacobian.
     """
-    X, y, family, ridge = _check_data(X, y, link, ridge)
+    X = checks.features("X", X, ("n", "dim"))
+    y, family, ridge = _check_model(X, y, link, ridge)
     theta = _check_point("theta", theta, X)
     radius = checks.real("radius", radius, 1e-30, 1e100)
     center = np.zeros_like(theta) if center is None else _check_point("center", center, X)
@@ -122,12 +143,11 @@ def project(
     )
 
 
-def _check_data(
-    X: ArrayLike, y: ArrayLike, link: str | Link, ridge: float, singles: bool = False
-) -> tuple[Floats, Floats, Family, float]:
+def _check_model(
+    X: Floats, y: ArrayLike, link: str | Link, ridge: float
+) -> tuple[Floats, Family, float]:
     family = family_of(link)
-    X = checks.features("X", X, ("n", "dim"), singles)
-    return X, family.check_rewards("y", y, (len(X),)), family, checks.ridge(ridge)
+    return family.check_rewards("y", y, (len(X),)), family, checks.ridge(ridge)
 
 
 def _check_point(name: str, value: ArrayLike, X: Floats) -> Floats:

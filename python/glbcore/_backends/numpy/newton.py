@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..._model.families import Family
+from ..._support import checks
 from ..._support.types import Floats, Integers
 from ..interface import Estimate
 from .factor import gram, log_det, try_factor, update_factor
@@ -73,6 +74,11 @@ def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, scale
         update_factor(factor, x, scale * slope)
 
 
+def catch_up(rows: Floats, responses: Floats, link: Family, factor: Floats, theta: Floats) -> None:
+    with np.errstate(over="ignore", invalid="ignore"):
+        theta -= (factor @ (link.terms(rows @ theta, responses)[1] @ rows)) @ factor
+
+
 def search(
     value: float, descent: float, slack: float, try_length: Callable[[float], tuple[float, _Found]]
 ) -> tuple[float, _Found] | None:
@@ -105,11 +111,14 @@ def fit(
     weights: Floats | None = None,
     offsets: Floats | None = None,
     hessian: bool = True,
+    limit: float = 0.0,
 ) -> Estimate:
     """Newton's method alone. The core's quasi-Newton steps only save time."""
     if picks is not None:
         rows, responses = rows[picks], responses[picks]
         weights, offsets = (a if a is None else a[picks] for a in (weights, offsets))
+    if limit and not checks.all_within(rows.reshape(-1), -limit, limit):
+        raise ValueError("a feature is out of range")
     rows, zero = rows.astype(np.float64, copy=False), np.zeros(rows.shape[1])
     extras = 1.0 if weights is None else weights, 0.0 if offsets is None else offsets
 

@@ -94,6 +94,8 @@ class FixedPrior(Estimator):
         table, link, ridge = ledger.filled(), self._problem.link, self.ridge
         # Amounts come in any unit, so even a fixed prior cannot take their noise as known.
         rescaled = link.name == "amount" and not link.is_custom
+        if not (rescaled or ledger.pending or self._problem.n_arms):
+            self._catch_up(bound.theta[0], old, table)
         for block, rows in table.by_block(self._problem.blocks):
             if not (rescaled or changed is None or changed[block]):
                 continue
@@ -120,6 +122,13 @@ class FixedPrior(Estimator):
         dispersion = self._dispersion(table, bound.theta)
         bound.factor *= math.sqrt(dispersion)
         return Fitted(bound, dispersion)
+
+    def _catch_up(self, theta: Floats, old: Stint, table: Table) -> None:
+        """The tracker holds the Hessian at the old θ, so the first step needs only the new rows."""
+        if old.tracker and old.fitted is not None and old.progress.arrived:
+            new = slice(int(old.fitted.item()) // EVENTS_PER_ROW, None)
+            link, factor = self._problem.link, old.tracker.factor[0]
+            self._backend.catch_up(table.features[new], table.rewards[new], link, factor, theta)
 
     def _dispersion(self, table: Table, theta: Floats) -> float:
         """The squared residuals over the means, with one more row that has a dispersion of 1."""

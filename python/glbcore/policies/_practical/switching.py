@@ -14,6 +14,9 @@ from .._switching import Constants, Switching
 from . import tuning
 from .estimator import EVENTS_PER_ROW, Estimator, Fitted, count_events, estimator_of
 
+# A shared model is refitted only when its data have changed.
+_THE_ONE_BLOCK = np.ones(1, bool)
+
 
 class PracticalSwitching(Switching):
     """A stint's `fitted` is each block's events at the last fit."""
@@ -55,9 +58,10 @@ class PracticalSwitching(Switching):
 
     def _refit(self, old: Stint, ledger: Ledger) -> Stint:
         events, version = count_events(ledger, self.problem.blocks), ledger.version + 1
-        fitted = self._estimator.refit(old, ledger, events != old.fitted, count_pending=True)
+        changed = events != old.fitted if self.problem.n_arms else _THE_ONE_BLOCK
+        fitted = self._estimator.refit(old, ledger, changed, count_pending=True)
         stint = self._stint_of(fitted, events, ledger.rounds, version)
-        if not self._should_sample(ledger, version):
+        if self.budget.max_updates is None or not self._should_sample(ledger, version):
             return stint
         width = self.settings.exploration * self.constants.bonus * tuning.SAMPLING_SHARE
         bound = fitted.bound.widened(width)
