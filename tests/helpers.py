@@ -95,11 +95,19 @@ POLICIES = {
         },
     ),
 }
+#: Kinds that bound their memory. The tests of all policies, which need no long runs, skip them.
+BOUNDED = {
+    "rs-bounded": (glbcore.RSGLinUCB, {"max_rows": 100}),
+    "rs-drift": (glbcore.RSGLinUCB, {"half_life": 120, "max_rows": 100, "ridge": 1.0}),
+    "cohort-bounded": (glbcore.CohortBandit, {"max_rows": 100}),
+    "cohort-drift": (glbcore.CohortBandit, {"half_life": 120, "max_rows": 100}),
+}
+LASTING = "rs", "rs-budget", "rs-floor", "rs-fixed", "cohort", *BOUNDED
 
 
 def make(kind, per_arm=False, **options):
     """A policy for `bandit`'s default sizes."""
-    cls, settings = POLICIES[kind]
+    cls, settings = (POLICIES | BOUNDED)[kind]
     defaults = {"horizon": HORIZON, "seed": 5, "n_arms": 6 if per_arm else None}
     return cls(3, **{**defaults, **settings, **options})
 

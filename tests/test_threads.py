@@ -101,3 +101,34 @@ def test_a_containers_quota(tmp_path, files, cores):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert cpu_quota(str(tmp_path), str(tmp_path / "membership")) == cores
+
+
+_DAEMONS = """
+import threading, time, numpy as np, glbcore
+from glbcore.kernels import fit_glm
+X = np.random.default_rng(0).normal(size=(200, 50, 20))
+rule, rows = glbcore.RSGLinUCB(20).freeze(), X.reshape(-1, 20)
+def repeat(job):
+    while True:
+        job()
+for job in (
+    lambda: rule.select_many(X),
+    lambda: fit_glm(rows, rows[:, 0] > 0),
+    lambda: glbcore.RSGLinUCB(20).run(X, X[..., 0] > 0),
+    lambda: glbcore.CohortBandit(20).freeze().select_many(X),
+):
+    threading.Thread(target=repeat, args=(job,), daemon=True).start()
+class Slow:  # Keeps the interpreter in its exit for long enough that each thread wants the GIL.
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+import sys
+sys.modules["slow"] = Slow()
+time.sleep(0.1)
+"""
+
+
+def test_the_process_ends_well_while_daemon_threads_are_in_the_core():
+    ended = subprocess.run(
+        [sys.executable, "-c", _DAEMONS], capture_output=True, text=True, timeout=120
+    )
+    assert (ended.returncode, ended.stderr) == (0, "")

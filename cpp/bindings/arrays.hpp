@@ -13,6 +13,7 @@
 #include <type_traits>
 #include <unordered_map>
 
+#include "gil.hpp"
 #include "glbcore/link.hpp"
 #include "glbcore/scoring.hpp"
 #include "glbcore/types.hpp"
@@ -33,7 +34,7 @@ inline py::object field(py::handle owner, const char* name) {
   PyObject*& interned = names[name];
   if (interned == nullptr) interned = PyUnicode_InternFromString(name);
   if (interned == nullptr) throw py::error_already_set();
-  return py::getattr(owner, interned);
+  return from_python([&] { return PyObject_GetAttr(owner.ptr(), interned); });
 }
 
 inline Index extent(py::handle array, int axis) {
@@ -197,16 +198,13 @@ inline py::array_t<double> to_array(const Values& values, Shape shape) {
   return array;
 }
 
-/// A result type of the backends' interface, which the loader has imported by now.
-inline py::object interface_type(const char* name) {
-  return field(py::handle(PyImport_GetModuleDict())["glbcore._backends.interface"], name);
-}
-
-/// Runs `work` with the GIL released.
-template <typename Work>
-auto unlocked(Work work) {
-  const py::gil_scoped_release release;
-  return work();
+/// One of the result types of the backends' interface, which the loader has imported by now.
+template <typename... Fields>
+py::object interface_result(const char* name, Fields&&... fields) {
+  const py::object type =
+      field(py::handle(PyImport_GetModuleDict())["glbcore._backends.interface"], name);
+  const py::tuple values = py::make_tuple(std::forward<Fields>(fields)...);
+  return from_python([&] { return PyObject_CallObject(type.ptr(), values.ptr()); });
 }
 
 void bind_factor(py::module_& module);

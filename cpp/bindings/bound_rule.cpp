@@ -92,6 +92,29 @@ Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle avail
           view_or_null<const std::uint8_t>(available, {total}, "available"), rows.singles};
 }
 
+py::object BoundRule::slate(
+    py::handle arms, py::handle available, py::handle count,
+    const std::function<bool(const ArmSet&, Index, Choice*)>& choose) const {
+  const std::optional<ArmSet> set = try_set(arms, available);
+  const Index size = try_id(count);
+  if (!set || size < 1) return py::none();
+  const std::uint8_t* mask = set->available;
+  if (size > set->size - (mask ? std::count(mask, mask + set->size, 0) : 0)) return py::none();
+  std::vector<Choice> choices(static_cast<std::size_t>(size));
+  try {
+    if (!choose(*set, size, choices.data())) return py::none();
+  } catch (const OutOfRange&) {
+    return py::none();
+  }
+  py::array_t<Index> chosen(size);
+  py::array_t<double> chances(size);
+  for (Index i = 0; i < size; ++i) {
+    chosen.mutable_data()[i] = choices[i].arm;
+    chances.mutable_data()[i] = choices[i].probability;
+  }
+  return py::make_tuple(chosen, chances);
+}
+
 py::object BoundRule::decision(Index id, const Choice& choice, Index version) const {
   // Builds the named tuple without running its Python constructor.
   auto* type = reinterpret_cast<PyTypeObject*>(decision_type_.ptr());

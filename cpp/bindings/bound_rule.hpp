@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "arrays.hpp"
 #include "glbcore/rule.hpp"
 
@@ -22,6 +24,9 @@ class BoundRule {
   /// resuming after a switch does not cost a pass over all of them.
   Batch batch(py::handle features, py::handle offsets, py::handle available) const;
   py::object decision(Index id, const Choice& choice, Index version) const;
+  /// The arms and chances that `choose` writes, or None if it or the arguments need Python.
+  py::object slate(py::handle arms, py::handle available, py::handle count,
+                   const std::function<bool(const ArmSet&, Index, Choice*)>& choose) const;
 
  private:
   Bound bound(py::handle source);

@@ -9,8 +9,8 @@ namespace {
 /// `Estimate` of the Python interface.
 py::object to_python(const Estimate& estimate, Index dim) {
   const Index side = estimate.hessian.empty() ? 0 : dim;
-  return interface_type("Estimate")(
-      to_array(estimate.theta, {dim}), to_array(estimate.hessian, {side, side}),
+  return interface_result(
+      "Estimate", to_array(estimate.theta, {dim}), to_array(estimate.hessian, {side, side}),
       to_array(estimate.factor, {side, side}), estimate.iterations, estimate.converged);
 }
 
@@ -30,6 +30,19 @@ py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, p
   } catch (const OutOfRange&) {
     throw py::value_error("a feature is out of range");
   }
+}
+
+py::object loss_of_rows(py::handle matrix, py::handle responses, py::handle link, py::handle theta,
+                        py::handle weights, py::handle offsets) {
+  const Rows rows = rows_of_either(matrix, py::none());
+  const Sample sample{rows, view(responses, {rows.count}, "responses"),
+                      view_or_null(weights, {rows.count}, "weights"),
+                      view_or_null(offsets, {rows.count}, "offsets")};
+  const double* point = view(theta, {rows.dim}, "theta");
+  const Link native = link_of(link);
+  const Loss loss = unlocked([&] { return loss_around(sample, native, point); });
+  return interface_result("Loss", loss.value, loss.magnitude, to_array(loss.gradient, {rows.dim}),
+                          to_array(loss.hessian, {rows.dim, rows.dim}));
 }
 
 void catch_up_with(py::handle matrix, py::handle responses, py::handle link, py::handle factor,
@@ -61,6 +74,7 @@ void bind_fit(py::module_& module) {
   module.def("fit", &fit_rows, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
              py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
              py::arg("hessian") = true, py::arg("limit") = 0.0);
+  module.def("loss_around", &loss_of_rows);
   module.def("catch_up", &catch_up_with);
   module.def("project", &project_rows);
 }

@@ -8,10 +8,7 @@ PYBIND11_MODULE(GLBCORE_MODULE, module) {
   using namespace glbcore;
   using namespace glbcore::bindings;
 
-  set_interrupt_check([] {
-    const py::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  });
+  set_interrupt_check(&check_signals);
   module.def("set_thread_count", &set_thread_count);
   module.attr("compiler") = GLBCORE_COMPILER;
   module.attr("eigen") = eigen_version();

@@ -21,7 +21,7 @@ py::array_t<double> vector_of(const Values& values) {
 /// The arguments that both fits take, checked.
 struct FitInputs {
   FitInputs(py::handle problem, py::handle table, py::handle given, py::handle beliefs,
-            py::handle bound)
+            py::handle bound, py::handle past)
       : link(link_of(field(problem, "link"))) {
     keeper.attribute(table, "features", {any, any});
     const Rows rows = rows_of(keeper.last());
@@ -42,7 +42,9 @@ struct FitInputs {
             field(problem, "n_arms").cast<Index>() > 0,
             nullptr,
             0,
-            field(family, "dispersed").cast<bool>() ? 0.0 : noise * noise};
+            field(family, "dispersed").cast<bool>() ? 0.0 : noise * noise,
+            {}};
+    if (!past.is_none()) bind_past(past);
     units = {values_of(given, "typical", dim), values_of(given, "reach", dim),
              values_of(given, "scale", dim), values_of(given, "intercept", dim)};
     const auto belief = [&](const char* name) { return field(beliefs, name).cast<double>(); };
@@ -50,6 +52,19 @@ struct FitInputs {
                   belief("effect"),     belief("season"),      belief("kinship"),
                   belief("largest"),    belief("doubt"),       belief("caution"),
                   belief("trial_rows"), belief("trial_share"), belief("untried")};
+  }
+
+  void bind_past(py::handle past) {
+    const Index blocks = data.n_blocks, dim = data.sample.rows.dim;
+    data.sample.weights = keeper.attribute(past, "weights", {data.sample.rows.count});
+    const auto number = [&](const char* name) { return field(past, name).cast<double>(); };
+    data.folded = {keeper.attribute(past, "system", {blocks, dim, dim + 1}),
+                   keeper.attribute(past, "seen", {blocks, dim + 1}),
+                   number("weight"),
+                   number("mean"),
+                   number("squares"),
+                   number("residuals"),
+                   number("slopes")};
   }
 
   Prior prior_of(py::handle prior) const {
@@ -74,8 +89,8 @@ py::object units_of_rows(py::handle matrix, py::handle given) {
   const Rows rows = rows_of(matrix);
   require(in_range(rows), "rows");
   const Units units = unlocked([&] { return learn_units(rows, fence); });
-  return interface_type("Units")(vector_of(units.typical), vector_of(units.reach),
-                                 vector_of(units.scale), vector_of(units.intercept));
+  return interface_result("Units", vector_of(units.typical), vector_of(units.reach),
+                          vector_of(units.scale), vector_of(units.intercept));
 }
 
 bool any_stray(py::handle matrix, py::handle typical, py::handle reach) {
@@ -86,8 +101,8 @@ bool any_stray(py::handle matrix, py::handle typical, py::handle reach) {
 
 py::object prior_of_rows(py::handle problem, py::handle table, py::handle units,
                          py::handle hyperprior, py::handle start, py::handle seasons,
-                         py::handle bound) {
-  FitInputs in(problem, table, units, hyperprior, bound);
+                         py::handle bound, py::handle past) {
+  FitInputs in(problem, table, units, hyperprior, bound, past);
   in.data.season_starts = view<const Index>(seasons, {any}, "seasons");
   in.data.n_seasons = extent(seasons, 0);
   std::optional<Prior> from;
@@ -95,26 +110,28 @@ py::object prior_of_rows(py::handle problem, py::handle table, py::handle units,
   const Prior prior = unlocked([&] {
     return learn_prior(in.data, in.link, in.units, in.hyperprior, from ? &*from : nullptr, in.out);
   });
-  return interface_type("Prior")(vector_of(prior.mean), vector_of(prior.variance),
-                                 vector_of(prior.owed), prior.shared_variance,
-                                 prior.season_variance, prior.dispersion);
+  return interface_result("Prior", vector_of(prior.mean), vector_of(prior.variance),
+                          vector_of(prior.owed), prior.shared_variance, prior.season_variance,
+                          prior.dispersion);
 }
 
 void refit_blocks(py::handle problem, py::handle table, py::handle units, py::handle hyperprior,
-                  py::handle prior, py::handle wanted, py::handle bound) {
-  const FitInputs in(problem, table, units, hyperprior, bound);
+                  py::handle prior, py::handle wanted, py::handle bound, py::handle past) {
+  const FitInputs in(problem, table, units, hyperprior, bound, past);
   const auto* mask = view<const std::uint8_t>(wanted, {in.data.n_blocks}, "wanted");
   const Prior given = in.prior_of(prior);
   unlocked(
       [&] { fit_under_prior(in.data, in.link, in.units, in.hyperprior, given, mask, in.out); });
 }
 
-void grow(py::handle factor, py::handle matrix, py::handle theta, py::handle link, double scale) {
+void grow(py::handle factor, py::handle matrix, py::handle theta, py::handle link,
+          py::handle weights) {
   const Rows rows = rows_of(matrix);
   double* target = view<double>(factor, {rows.dim, rows.dim}, "factor");
   const double* point = view(theta, {rows.dim}, "theta");
   const Link native = link_of(link);
-  unlocked([&] { grow_factor(target, rows, point, native, scale); });
+  const double* each = view(weights, {rows.count}, "weights");
+  unlocked([&] { grow_factor(target, rows, point, native, each); });
 }
 
 }  // namespace

@@ -34,6 +34,15 @@ py::object choose(const BoundRule& self, py::handle arms, py::handle available, 
   }
 }
 
+py::object choose_top(const BoundRule& self, py::handle arms, py::handle available,
+                      py::handle count, Index id) {
+  return self.slate(arms, available, count, [&](const ArmSet& set, Index size, Choice* out) {
+    require(id >= 0 && id <= std::numeric_limits<Index>::max() - size, "id");
+    self.rule().choose_top(set, self.key(), id, size, out);
+    return true;
+  });
+}
+
 py::tuple choose_many(const BoundRule& self, py::handle features, py::handle offsets,
                       py::handle available, py::handle ids) {
   const Batch batch = self.batch(features, offsets, available);
@@ -85,6 +94,7 @@ void bind_rule(py::module_& module) {
   py::class_<BoundRule>(module, "Chooser", py::module_local())
       .def(py::init<py::handle, py::handle>())
       .def("choose", &choose)
+      .def("choose_top", &choose_top)
       .def("choose_many", &choose_many)
       .def("probabilities", &probabilities)
       .def("design_scales", &design_scales);

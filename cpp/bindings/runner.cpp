@@ -42,6 +42,12 @@ class BoundRunner {
     return rule_.decision(core_.ledger.counts->rounds - 1, *choice, core_.ledger.counts->version);
   }
 
+  py::object select_top(py::handle arms, py::handle available, py::handle count) {
+    return rule_.slate(arms, available, count, [&](const ArmSet& set, Index size, Choice* out) {
+      return core_.select_top(set, size, out);
+    });
+  }
+
   py::int_ update(py::handle id, py::handle reward) {
     const Index number = try_id(id);
     const double value = try_number(reward);
@@ -107,6 +113,13 @@ class BoundRunner {
     ledger.rewards = keeper_.attribute<double>(source, "rewards", {rows});
     ledger.blocks = keeper_.attribute<std::uint16_t>(source, "blocks", {rows});
     ledger.probed = keeper_.attribute<std::uint8_t>(source, "probed", {rows});
+    const py::object archive = field(source, "archive");
+    ledger.held = keeper_.attribute<const Index>(archive, "held", {any});
+    ledger.n_held = extent(keeper_.last(), 0);
+    ledger.gone = field(archive, "gone").cast<Index>();
+    ledger.full = field(source, "full").cast<Index>();
+    require(ledger.n_held <= rows && ledger.gone >= 0 && ledger.gone <= (Index{1} << 62),
+            "archive");
   }
 
   void bind_stint(py::handle stint) {
@@ -153,6 +166,7 @@ class BoundRunner {
   }
 
   History history_of(py::handle ledger) {
+    require(core_.ledger.gone == 0 && core_.ledger.n_held == 0, "archive");
     const py::object table = field(ledger, "table");
     logged_ = field(ledger, "n_logged").cast<Index>();
     require(logged_ >= 0 && logged_ < (Index{1} << 60), "n_logged");
@@ -178,6 +192,7 @@ void bind_runner(py::module_& module) {
   runner.def(py::init<py::handle, py::handle, py::handle>())
       .def("due", &BoundRunner::due)
       .def("set_open", &BoundRunner::set_open)
+      .def("select_top", &BoundRunner::select_top)
       .def("update_many", &BoundRunner::update_many)
       .def("learn_logged", &BoundRunner::learn_logged)
       .def("play", &BoundRunner::play);

@@ -45,3 +45,18 @@ def test_learning_from_anothers_choices():
         learner.learn(None, "a", 0, 0.5)
         learner.learn(None, "b", 1, 0.5)
     assert learner.predict(None, ["b", "a"])[:2] == ("b", 1.0)
+
+
+@pytest.mark.parametrize("scoring", ["on", "ips"])
+@pytest.mark.parametrize("options", [{}, {"policy": BGLinCB, "horizon": 800}])
+def test_off_policy_learning_changes_the_rule_rarely(rng, scoring, options):
+    X = rng.normal(size=(800, 1))
+    labels = np.where(X[:, 0] > 0, "a", "b").tolist()
+    logged = coba.Environments.from_supervised(X.tolist(), labels, label_type="c").logged(
+        coba.RandomLearner()
+    )
+    learner = CobaLearner(seed=0, **options)
+    results = list(coba.SequentialCB(learn="off", eval=scoring).evaluate(logged[0], learner))
+    assert np.mean([row["reward"] for row in results[-300:]]) > 0.75
+    assert learner._policy.n_updates < 60
+    assert learner._policy.n_pending == 0

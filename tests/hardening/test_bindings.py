@@ -61,7 +61,9 @@ def test_kernels(core, seed):
     expected = core.fit(X, y, picks, link, 1.0, None, 1e-12)[0]
 
     attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12, y, y)
-    attempt(rng, core.grow_factor, eye.copy(), X, theta, link, 1.0)
+    attempt(rng, core.grow_factor, eye.copy(), X, theta, link, y)
+    attempt(rng, core.catch_up, X, y, link, eye, theta.copy())
+    attempt(rng, core.loss_around, X, y, link, theta, y, y)
     attempt(rng, core.learn_units, X, tuning.FENCE)
     attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)
     attempt(rng, core.project, X, y, link, 1.0, theta, 0 * theta, eye, 0.5, False)
@@ -76,7 +78,7 @@ def test_kernels(core, seed):
     assert core.fit(X, y, picks, link, 1.0, None, 1e-12)[0].tobytes() == expected.tobytes()
 
 
-@pytest.mark.parametrize("kind", POLICIES)
+@pytest.mark.parametrize("kind", [*POLICIES, "rs-drift", "cohort-bounded"])
 @pytest.mark.parametrize("per_arm", [False, True])
 def test_rules_and_runners(core, rng, kind, per_arm):
     arm_sets, rewards = bandit(rng, 200, per_arm=per_arm)
@@ -88,12 +90,14 @@ def test_rules_and_runners(core, rng, kind, per_arm):
         stint, ledger = policy._stint.snapshot(), policy._ledger.with_room(8)
         if chooser := attempt(rng, core.Chooser, policy._problem, stint.rule):
             attempt(rng, chooser.choose, arm_sets[0], batch[2][:6], 3, 0)
+            attempt(rng, chooser.choose_top, arm_sets[0], batch[2][:6], 4, 0)
             attempt(rng, chooser.choose_many, *batch, np.arange(4))
             attempt(rng, chooser.probabilities, *batch)
             attempt(rng, chooser.design_scales, *batch)
         if runner := attempt(rng, core.Runner, policy._problem, stint, ledger):
             outputs = np.empty(4, int), np.empty(4), np.empty(4, int)
             attempt(rng, runner.select, arm_sets[0], None)
+            attempt(rng, runner.select_top, arm_sets[0], batch[2][:6], 3)
             attempt(rng, runner.update, int(ids[0]), 1.0)
             attempt(rng, runner.update_many, ids[1:], np.ones(1))
             attempt(rng, runner.play, *batch, rewards[:4].ravel(), 0, *outputs)
@@ -102,9 +106,10 @@ def test_rules_and_runners(core, rng, kind, per_arm):
 
 
 @pytest.mark.parametrize("per_arm", [False, True])
-def test_the_learnt_prior(core, rng, per_arm):
-    policy = make("cohort", per_arm)
-    policy.run(*bandit(rng, 60, per_arm=per_arm))
+@pytest.mark.parametrize("kind", ["cohort", "cohort-drift"])
+def test_the_learnt_prior(core, rng, per_arm, kind):
+    policy = make(kind, per_arm)
+    policy.run(*bandit(rng, 130, per_arm=per_arm))
     learnt, problem = policy._stint.learnt, policy._problem
     given = (
         problem,
@@ -114,14 +119,16 @@ def test_the_learnt_prior(core, rng, per_arm):
         learnt.prior,
     )
 
+    past = policy._ledger.past(problem.blocks)
+
     def refitted(call):
         bound = copy.deepcopy(policy._stint.rule.gap)
-        call(core.learn_prior, *given, np.array([0, 20, 40]), bound)
-        call(core.fit_under_prior, *given, np.arange(problem.blocks) % 2 == 0, bound)
+        call(core.learn_prior, *given, np.array([0, 20, 40]), bound, past)
+        call(core.fit_under_prior, *given, np.arange(problem.blocks) % 2 == 0, bound, past)
         return bound.theta.tobytes()
 
     expected = refitted(lambda function, *arguments: function(*arguments))
-    for _ in range(400):
+    for _ in range(200):
         refitted(lambda *arguments: attempt(rng, *arguments))
     assert refitted(lambda function, *arguments: function(*arguments)) == expected
 

@@ -30,7 +30,7 @@ def case(request, backend, rng):
     units, hyperprior = core.learn_units(X, tuning.FENCE), tuning.hyperprior(True, N)
     bound, prior = Bound.prior(problem, 1.0, 1.0), None
     for _ in range(5):
-        prior = core.learn_prior(problem, table, units, hyperprior, prior, SEASONS, bound)
+        prior = core.learn_prior(problem, table, units, hyperprior, prior, SEASONS, bound, None)
     return name, core, problem, table, season, units, hyperprior, prior, bound
 
 

@@ -13,8 +13,8 @@ void add_rows(double* matrix, double* factor, const Sample& sample);
 /// The factor of ridge I + sum of slope(x . theta) xx'.
 Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge);
 
-/// Adds scale slope(x . theta) xx' for each row to the matrix whose factor this is.
+/// Adds weight slope(x . theta) xx' for each row to the matrix whose factor this is.
 void grow_factor(double* factor, const Rows& rows, const double* theta, const Link& link,
-                 double scale);
+                 const double* weights);
 
 }  // namespace glbcore

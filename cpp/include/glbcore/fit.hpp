@@ -15,6 +15,14 @@ namespace glbcore {
 Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
              double tolerance, bool with_hessian = true);
 
+/// The loss around a point, without a penalty. Those of several samples add up.
+struct Loss {
+  double value;
+  double magnitude;  ///< The sum of the terms' sizes.
+  Values gradient, hessian;
+};
+Loss loss_around(const Sample& sample, const Link& link, const double* theta);
+
 /// Takes Newton's step from a `theta` that was fitted before these rows came. `factor` is that of
 /// the Hessian of all rows, old and new.
 void catch_up(const Sample& fresh, const Link& link, const double* factor, double* theta);

@@ -26,6 +26,13 @@ struct Hyperprior {
   double trial_rows, trial_share, untried;
 };
 
+/// Rows that are no longer kept. `Past` of the Python layer describes the fields.
+struct Folded {
+  const double* system = nullptr;  ///< Null if there are none.
+  const double* seen = nullptr;
+  double weight = 0.0, mean = 0.0, squares = 0.0, residuals = 0.0, slopes = 0.0;
+};
+
 struct Observations {
   Sample sample;  ///< A response is NaN while it is pending, and the row is then left out.
   const std::uint16_t* blocks;
@@ -34,6 +41,7 @@ struct Observations {
   const Index* season_starts;  ///< The first row of each season, rising from zero.
   Index n_seasons;
   double dispersion;  ///< Zero if it is to be estimated.
+  Folded folded;
 };
 
 /// Each block's estimate, and the factor of its precision given theta_0, in the features' units.

@@ -106,6 +106,9 @@ struct Rule {
   void choose_many(const Batch& batch, Index first, Index count, const double* uniforms,
                    Choice* out) const;
   void probabilities_many(const Batch& batch, Index first, Index count, double* out) const;
+  /// Draws `count` different arms, each as `choose` would among those that are left, for the ids
+  /// from `id` on. At least `count` arms must be available.
+  void choose_top(const ArmSet& set, std::uint64_t key, Index id, Index count, Choice* out) const;
   /// Writes the factor by which the design scales each arm, and -1 for those it never sees.
   void design_scales(const ArmSet& set, double* out) const;
   /// A rough count of the operations in one choice.

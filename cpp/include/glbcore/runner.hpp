@@ -9,12 +9,21 @@
 
 namespace glbcore {
 
-/// One row per decision; the row's number is the decision's id.
+/// One row per decision, in the order of their ids. The first few rows have the ids in `held`.
+/// Any other row's number is its id, less the decisions that are `gone`.
 struct Ledger {
   struct Counts {
-    Index rounds, pending, version;
+    Index rounds, pending, version, discarded;
   };
+  /// Negative if the decision has no row.
+  Index row_of(Index id) const;
+  Index next_row() const { return counts->rounds - gone; }
+
   Counts* counts;
+  const Index* held;
+  Index n_held, gone;
+  /// The learner must fold the ledger once more of its decisions than this have their rewards.
+  Index full;
   Index capacity;
   double* features;
   double* rewards;  ///< NaN while pending.
@@ -71,6 +80,8 @@ struct Runner {
 
   /// Makes decision number `ledger.counts->rounds`. Returns nothing unless `ready()`.
   std::optional<Choice> select(const ArmSet& set);
+  /// Makes the next `count` decisions, as `Rule::choose_top` does, if `ready()` and they have rows.
+  bool select_top(const ArmSet& set, Index count, Choice* out);
   /// Records the reward of a pending decision.
   void update(Index id, double reward);
 
@@ -86,9 +97,10 @@ struct Runner {
 
  private:
   /// A ledger row's features as the rule sees them.
-  const double* seen(Index id);
+  const double* seen(Index row);
   /// Copies the chosen arm into a free row, and returns its x . theta for the tracker.
-  double stage(const ArmSet& set, const Choice& choice, Index id);
+  double stage(const ArmSet& set, const Choice& choice, Index row);
+  void decide(const ArmSet& set, const Choice& choice);
   /// Makes the next staged row a decision.
   void record(const Choice& choice, double slope);
   void take_in_probe(Index id);

@@ -4,6 +4,19 @@
 #include "glbcore/runtime.hpp"
 
 namespace glbcore {
+namespace {
+
+void add_folded(const Quadratic& folded, const Vector& theta, Moments& moments) {
+  for (Index i = 0; i < folded.rows.rows(); ++i) {
+    const double target = folded.targets(i), miss = folded.rows.row(i).dot(theta) - target;
+    moments.loss += 0.5 * miss * miss;
+    moments.magnitude += std::abs(miss) * (std::abs(miss) + std::abs(target));
+    moments.gradient += miss * folded.rows.row(i);
+  }
+  moments.hessian += folded.hessian;
+}
+
+}  // namespace
 
 Parameters Parameters::moved(const Parameters& step, double length) const {
   return {blocks + length * step.blocks, shared + length * step.shared,
@@ -15,12 +28,15 @@ Expansion::Expansion(const Standardised& data, const Link& link, const Parameter
   const Index dim = point.blocks.cols(), seasons = point.shifts.size();
   const bool keep = residuals || seasons > 0;
   shift_gradient = shift_curvature = Vector::Zero(seasons);
+  squares = data.folded.residuals;
+  slopes = data.folded.slopes;
   for (Index k = 0; k < point.blocks.rows(); ++k) {
     const Index first = data.starts[k], count = data.starts[k + 1] - first;
     Vector offsets(seasons > 0 ? count : 0), residual(keep ? count : 0), slope(keep ? count : 0);
     for (Index i = 0; i < offsets.size(); ++i) offsets(i) = point.shifts(data.seasons[first + i]);
     const Rows rows{data.features.data() + first * dim, count, dim};
-    const Sample sample{rows, data.rewards.data() + first, nullptr,
+    const double* weights = data.weights.size() > 0 ? data.weights.data() + first : nullptr;
+    const Sample sample{rows, data.rewards.data() + first, weights,
                         seasons > 0 ? offsets.data() : nullptr};
     blocks.push_back(accumulate(sample, &point.blocks(k, 0), nullptr, [&](const Tile& tile) {
       loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
@@ -28,9 +44,18 @@ Expansion::Expansion(const Standardised& data, const Link& link, const Parameter
       std::copy_n(tile.coefficient, tile.count, &residual(tile.first));
       std::copy_n(tile.weight, tile.count, &slope(tile.first));
     }));
+    if (!data.quadratics.empty())
+      add_folded(data.quadratics[k], point.blocks.row(k), blocks.back());
     loss += blocks.back().loss;
     magnitude += blocks.back().magnitude;
-    squares += residual.squaredNorm();
+    if (weights && keep) {
+      const VectorView each(weights, count);
+      squares += residual.cwiseAbs2().dot(each);
+      residual.array() *= each.array();
+      slope.array() *= each.array();
+    } else {
+      squares += residual.squaredNorm();
+    }
     slopes += slope.sum();
 
     Matrix& crossing = crossings.emplace_back(Matrix::Zero(seasons, dim));

@@ -34,12 +34,12 @@ Values curvature_factor(const Rows& rows, const double* theta, const Link& link,
 }
 
 void grow_factor(double* factor, const Rows& rows, const double* theta, const Link& link,
-                 double scale) {
+                 const double* weights) {
   const Index dim = rows.dim;
   Vector scratch(update_scratch(dim));
   for (Index i = 0; i < rows.count; ++i) {
     const double slope = link.slope(VectorView(rows[i], dim).dot(VectorView(theta, dim)));
-    update_factor(factor, dim, rows[i], scale * slope, scratch.data());
+    update_factor(factor, dim, rows[i], weights[i] * slope, scratch.data());
     checkpoint(static_cast<double>(4 * dim * (dim + 32)));
   }
 }

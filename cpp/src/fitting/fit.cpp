@@ -112,6 +112,11 @@ Estimate fit(const Sample& given, const Link& link, double ridge, const double* 
   return estimate;
 }
 
+Loss loss_around(const Sample& sample, const Link& link, const double* theta) {
+  const Moments sums = penalised_loss(sample, link, 0.0, VectorView(theta, sample.rows.dim));
+  return {sums.loss, sums.magnitude, to_values(sums.gradient), to_values(sums.hessian)};
+}
+
 void catch_up(const Sample& fresh, const Link& link, const double* factor, double* theta) {
   const Index dim = fresh.rows.dim;
   Eigen::Map<Vector> point(theta, dim);

@@ -6,6 +6,7 @@
 #include "fitting/arrowhead.hpp"
 #include "fitting/line_search.hpp"
 #include "fitting/link_terms.hpp"
+#include "fitting/overall.hpp"
 
 namespace glbcore {
 namespace {
@@ -19,35 +20,6 @@ constexpr double newton_tolerance = 4e-3;
 constexpr double evidence_tolerance = 0.05;
 /// The rewards that the spread about the overall mean counts as, in the dispersion.
 constexpr double dispersion_rows = 4.0;
-
-/// The rewards, taken as one group.
-struct Overall {
-  double base;        ///< The z at which the link has their mean.
-  double span;        ///< The variance of z that is a large effect.
-  double dispersion;  ///< About that mean.
-};
-
-double inverse_mean(const Link& link, double mean) {
-  double low = -100.0, high = 60.0;
-  for (int i = 0; i < 50; ++i)
-    (link.mean(0.5 * (low + high)) < mean ? low : high) = 0.5 * (low + high);
-  return 0.5 * (low + high);
-}
-
-/// Rewards that are all alike show no spread, and then their own size, or 1, stands in.
-Overall summarise(const Vector& y, const Link& link, bool has_intercept) {
-  const auto n = static_cast<double>(y.size());
-  const double total = y.sum(), mean = total / std::max(n, 1.0);
-  const double size = std::abs(mean) > 1e-30 ? std::abs(mean) : 1.0;
-  double spread = (y.array() - mean).square().sum() / std::max(n - 1.0, 1.0);
-  if (!(spread > 1e-24 * size * size)) spread = size * size;
-  if (link.family == Family::identity)
-    return {mean, has_intercept ? spread : spread + mean * mean, spread};
-  if (link.family != Family::poisson)
-    return {inverse_mean(link, (total + 0.5) / (n + 1.0 / link.trials)), 1.0, 1.0};
-  const double rate = mean > 1e-30 ? mean : 1.0 / (n + 1.0);
-  return {std::log(rate), 1.0, mean > 1e-30 ? spread / rate : 1.0};
-}
 
 class Fitter {
  public:
@@ -63,7 +35,7 @@ class Fitter {
         estimates_dispersion_(learning_ && data.dispersion == 0.0),
         seasons_(data.n_seasons),
         dim_(standard_.dim()),
-        overall_(summarise(data_.rewards, link, standard_.has_intercept())) {
+        overall_(summarise(data_, link, standard_.has_intercept())) {
     if (data.dispersion > 0.0) overall_.dispersion = data.dispersion;
     if (!standard_.has_intercept()) overall_.base = 0.0;
     for (Index k = 0; k < data.n_blocks; ++k) {
@@ -147,8 +119,10 @@ class Fitter {
       warm.blocks.row(i) = standard_.from_theta(theta + blocks_[i] * (dim_ - 1));
     if (pooled_) warm.shared = warm.blocks.colwise().mean();
     Expansion there = expand(warm);
-    const auto n = static_cast<double>(data_.rewards.size());
-    const double flat = n * loss_at(link_, overall_.base) - overall_.base * data_.rewards.sum();
+    double flat = data_.kept * loss_at(link_, overall_.base) -
+                  overall_.base * data_.weighted_sum(data_.rewards.array());
+    for (const Quadratic& old : data_.quadratics)
+      flat += 0.5 * (old.rows.col(0) * overall_.base - old.targets).squaredNorm();
     if (!(there.loss <= flat + prior_.dispersion * static_cast<double>(warm.blocks.size())))
       return expand(point);
     point = std::move(warm);
@@ -175,7 +149,7 @@ class Fitter {
 
   /// The squared residuals over the slopes, allowing for the parameters that were fitted.
   void update_dispersion(const Expansion& here) {
-    const auto n = static_cast<double>(data_.rewards.size());
+    const double n = data_.kept + data_.folded.weight;
     const double seen = here.slopes > 0.0 ? n * here.squares / here.slopes : 0.0;
     prior_.dispersion = (seen + dispersion_rows * overall_.dispersion) /
                         (std::max(n - fitted_, 0.0) + dispersion_rows);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "fitting/moments.hpp"
 #include "glbcore/runtime.hpp"
 #include "machine/simd.hpp"
 
@@ -75,6 +76,20 @@ inline void Standard::write(const double* x, double* z) const {
   }
 }
 
+Quadratic Standard::quadratic(const double* system, const double* seen) const {
+  const Index size = center_.size();
+  const MatrixView given(system, size, size + 1);
+  Quadratic result{Matrix(size, dim()), {}, given.col(size), VectorView(seen, dim())};
+  for (Index i = 0; i < size; ++i) {
+    const VectorView x(&system[i * dim()], size);
+    const double one = result.rows(i, 0) = x.dot(intercept_);
+    result.rows.row(i).tail(size) = (x - one * center_).cwiseProduct(inverse_scale_);
+  }
+  result.hessian = gram({{result.rows.data(), size, dim()}});
+  result.seen.tail(size).array() *= inverse_scale_.array().square() / 4.0;
+  return result;
+}
+
 Vector Standard::from_theta(const double* theta) const {
   const VectorView given(theta, center_.size());
   Vector standard(dim());
@@ -99,7 +114,7 @@ void Standard::to_factor(const Matrix& standard, double* factor) const {
 
 Standardised::Standardised(const Observations& data, const Standard& standard,
                            const std::uint8_t* wanted)
-    : starts(static_cast<std::size_t>(data.n_blocks + 1)) {
+    : folded(data.folded), starts(static_cast<std::size_t>(data.n_blocks + 1)) {
   const Rows& rows = data.sample.rows;
   std::vector<std::uint8_t> used(static_cast<std::size_t>(rows.count));
   for (Index i = 0; i < rows.count; ++i)
@@ -124,6 +139,7 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
 
   features.resize(starts.back(), standard.dim());
   rewards.resize(starts.back());
+  weights.resize(data.sample.weights ? starts.back() : 0);
   seasons.resize(static_cast<std::size_t>(data.n_seasons > 0 ? starts.back() : 0));
   std::vector<Index> next = starts;
   for (Index i = 0, season = 0; i < rows.count; ++i) {
@@ -132,25 +148,33 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
     const Index place = next[data.blocks[i]]++;
     standard.write(rows[i], &features(place, 0));
     rewards(place) = data.sample.responses[i];
+    if (data.sample.weights) weights(place) = data.sample.weights[i];
     if (data.n_seasons > 0) seasons[place] = season;
     if (i % 1024 == 0) checkpoint(static_cast<double>(8192 * rows.dim));
+  }
+  kept = data.sample.weights ? weights.sum() : static_cast<double>(starts.back());
+  for (Index k = 0, size = standard.dim(); folded.system && k < data.n_blocks; ++k) {
+    if (wanted && !wanted[k]) continue;
+    quadratics.push_back(
+        standard.quadratic(folded.system + k * rows.dim * size, folded.seen + k * size));
   }
 }
 
 Matrix Standardised::rows_seen(Index blocks) const {
   Matrix seen = Matrix::Zero(blocks, features.cols());
   for (Index k = 0; k < blocks; ++k) {
-    const Index count = starts[k + 1] - starts[k];
+    double count = 0.0;
     Eigen::RowVectorXd total = seen.row(k);
     for (Index i = starts[k]; i < starts[k + 1]; ++i) {
-      total += features.row(i);
-      seen.row(k) += features.row(i).cwiseAbs2();
+      const double weight = weights.size() > 0 ? weights(i) : 1.0;
+      count += weight;
+      total += weight * features.row(i);
+      seen.row(k) += weight * features.row(i).cwiseAbs2();
     }
     // A flag's two values are 2 apart in standard features.
-    seen.row(k) = (seen.row(k) - total.cwiseAbs2() / std::max(static_cast<double>(count), 1.0))
-                      .cwiseMax(0.0) /
-                  4.0;
-    seen(k, 0) = static_cast<double>(count);
+    seen.row(k) = (seen.row(k) - total.cwiseAbs2() / std::max(count, 1e-100)).cwiseMax(0.0) / 4.0;
+    seen(k, 0) = count;
+    if (!quadratics.empty()) seen.row(k) += quadratics[k].seen;
   }
   return seen;
 }

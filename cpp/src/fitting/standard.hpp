@@ -6,6 +6,13 @@
 
 namespace glbcore {
 
+/// One block's folded rows, in standard features. Their loss is |rows theta - targets|^2 / 2.
+struct Quadratic {
+  Matrix rows, hessian;
+  Vector targets;
+  Vector seen;  ///< As in `Standardised::rows_seen`.
+};
+
 class Standard {
  public:
   Standard(const Units& units, bool per_arm);
@@ -24,6 +31,7 @@ class Standard {
   friend struct Standardised;
   /// Writes x's standard features. With a model per arm, strays count as typical values.
   inline void write(const double* x, double* z) const;
+  Quadratic quadratic(const double* system, const double* seen) const;
 
   const Units& units_;
   bool per_arm_, has_intercept_;
@@ -39,8 +47,18 @@ struct Standardised {
   /// rest.
   Matrix rows_seen(Index blocks) const;
 
+  template <typename Array>
+  double weighted_sum(const Array& values) const {
+    return weights.size() > 0 ? (weights.array() * values).sum() : values.sum();
+  }
+
   Matrix features;
   Vector rewards;
+  Vector weights;  ///< Empty if all are 1.
+  double kept;     ///< Their sum.
+  Folded folded;
+  /// One for each wanted block, or none at all.
+  std::vector<Quadratic> quadratics;
   std::vector<Index> seasons;
   /// Block k has the rows from starts[k] to starts[k + 1].
   std::vector<Index> starts;

@@ -1,6 +1,7 @@
 // The arithmetic of a decision. Single and bulk calls share it, so their chances agree to the bit.
 #pragma once
 
+#include <functional>
 #include <limits>
 
 #include "glbcore/rule.hpp"
@@ -22,6 +23,18 @@ GLBCORE_INLINE double largest_of(Index count, PackAt pack_at) {
   Pack best = if_at_most(lane_numbers(), rest, pack_at(last), nothing);
   for (Index i = 0; i < last; i += lanes) best = max(best, pack_at(i));
   return largest(best);
+}
+
+/// The least of the `places` largest values, leaving out NaN. `heap` has room for that many.
+inline double least_of_best(const double* values, Index count, Index places, double* heap) {
+  std::fill_n(heap, places, -std::numeric_limits<double>::infinity());
+  for (Index i = 0; i < count; ++i) {
+    if (!(values[i] > heap[0])) continue;
+    std::pop_heap(heap, heap + places, std::greater<>());
+    heap[places - 1] = values[i];
+    std::push_heap(heap, heap + places, std::greater<>());
+  }
+  return heap[0];
 }
 
 GLBCORE_INLINE double least_tied_with(double best) { return best - tie_tolerance * std::abs(best); }

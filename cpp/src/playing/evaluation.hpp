@@ -6,8 +6,6 @@
 
 #include "algebra/dense.hpp"
 #include "algebra/score.hpp"
-#include "algebra/screening.hpp"
-#include "glbcore/scoring.hpp"
 #include "glbcore/units.hpp"
 #include "playing/chances.hpp"
 #include "playing/per_arm.hpp"
@@ -17,7 +15,7 @@ namespace glbcore {
 /// Narrows an arm set down to a list of arms, in their order, and a chance for each.
 class Evaluation {
  public:
-  void start(const Rule& rule, const ArmSet& set) {
+  void start(const Rule& rule, const ArmSet& set, Index places = 1) {
     rule_ = &rule;
     set_ = set;
     const Index room = round_up(set.size);
@@ -29,12 +27,10 @@ class Evaluation {
     measured_count_ = 0;
     if (static_cast<Index>(arms_.size()) < set.size)
       arms_.resize(static_cast<std::size_t>(set.size));
-    count_ = set.size;
     if (rule.screens(set.size)) {
-      screen(*sole_bound(rule));
+      screen(*sole_bound(rule), places);
     } else {
-      std::iota(arms_.data(), arms_.data() + set.size, Index{0});
-      if (set.available) keep_if([&](Index i) { return set.available[i] != 0; });
+      offer_all();
     }
     if (set.singles || rule.typical) copy_features();
   }
@@ -47,13 +43,13 @@ class Evaluation {
       if (rule_->optimism) {
         pick_optimist(*rule_->optimism);
       } else if (rule_->gap) {
+        measure_gaps(*rule_->gap);
         weigh_by_gap(*rule_->gap);
       } else {
         sample_design(rule_->design);
       }
     }
     if (rule_->floor > 0.0) raise_to_floor();
-    copies_.trim();
     return probed;
   }
 
@@ -69,6 +65,9 @@ class Evaluation {
 
   /// The factor by which the design scales each arm in play.
   const double* scale(const Design& design);
+
+  /// Frees what one huge set has taken. The set cannot be decided again.
+  void finish() { copies_.trim(); }
 
   const double* chances() const { return chances_; }
 
@@ -89,40 +88,16 @@ class Evaluation {
   }
 
  private:
-  /// Keeps the available arms that are in contention, in one pass over the features.
-  void screen(const Bound& bound) {
-    const Index dim = rule_->dim, size = set_.size;
-    double* majorant = differences_.reserve(2 * dim);
-    majorise(bound.factor, dim, majorant);
-    const Rows rows{set_.features, size, dim, nullptr, set_.singles};
-    screen_rows(bound.theta, majorant, rows, means_, radii_);
-    // A low ceiling proves that a row's features are in range.
-    const double safe = set_.limit * set_.limit * VectorView(majorant, dim).minCoeff();
-    if (set_.limit > 0.0 && !all_within(radii_, size, 0.0, safe)) {
-      const Index values = size * dim;
-      if (set_.singles ? !all_within(set_.singles, values, -set_.limit, set_.limit)
-                       : !all_within(set_.features, values, -set_.limit, set_.limit))
-        throw OutOfRange{};
-    }
-    constexpr double nothing = -std::numeric_limits<double>::infinity();
-    for (Index i = 0; set_.available && i < size; ++i)
-      means_[i] = set_.available[i] ? means_[i] : nothing;
-    const double top = VectorView(means_, size).maxCoeff();
-    const Index best = std::min(std::find(means_, means_ + size, top) - means_, size - 1);
-    const Contention contention(*rule_, bound.width[0]);
-    count_ = 0;
-    for (Index first = 0; first < size; first += lanes) {
-      const Pack holds =
-          contention.holds(load(means_ + first), load(radii_ + first), top, radii_[best]);
-      if (largest(holds) == 0.0) continue;
-      double marks[lanes];
-      store(marks, holds);
-      for (Index i = first; i < std::min(first + lanes, size); ++i) {
-        if (marks[i - first] > 0.0 && (!set_.available || set_.available[i])) arms_[count_++] = i;
-      }
-    }
-    if (count_ == 0) arms_[count_++] = best;
+  friend class Slate;
+
+  void offer_all() {
+    count_ = set_.size;
+    std::iota(arms_.data(), arms_.data() + count_, Index{0});
+    if (set_.available) keep_if([&](Index i) { return set_.available[i] != 0; });
   }
+
+  /// Keeps the available arms that are in contention for `places`, in one pass over the features.
+  void screen(const Bound& bound, Index places);
 
   /// Widens the rows of the arms in play, each at its own place, and replaces a context's strays.
   void copy_features() {
@@ -221,22 +196,32 @@ class Evaluation {
     keep_best(means_);
   }
 
+  /// Turns independent arms' means and variances into those of their gaps to the best.
+  void subtract_leader() {
+    const Index best = find_leader();
+    const double mean = means_[best], variance = radii_[best];
+    for (Index i = 0; i < count_; ++i) {
+      means_[i] -= mean;
+      radii_[i] += variance;
+    }
+  }
+
+  Index find_leader() {
+    const Index place = std::max_element(means_, means_ + count_) - means_;
+    leader_ = arms_[place];
+    return place;
+  }
+
   /// Fills `means_` with each arm's gap to the best, and `radii_` with that gap's variance.
   void measure_gaps(const Bound& bound) {
     const Index dim = rule_->dim;
     if (rule_->n_arms > 0) {
       score_arms(bound.theta, bound.factor);
-      const Index best = std::max_element(means_, means_ + count_) - means_;
-      const double mean = means_[best], variance = radii_[best];
-      for (Index i = 0; i < count_; ++i) {
-        means_[i] -= mean;
-        radii_[i] += variance;
-      }
-      return;
+      return subtract_leader();
     }
     const auto arm = [&](Index i) { return VectorView(set_.features + arms_[i] * dim, dim); };
     for (Index i = 0; i < count_; ++i) means_[i] = arm(i).dot(VectorView(bound.theta, dim));
-    const VectorView best = arm(std::max_element(means_, means_ + count_) - means_);
+    const VectorView best = arm(find_leader());
     constexpr Index chunk = 24 * lanes;
     double* differences = differences_.reserve(chunk * dim);
     for (Index first = 0; first < count_; first += chunk) {
@@ -249,7 +234,6 @@ class Evaluation {
   }
 
   void weigh_by_gap(const Bound& bound) {
-    measure_gaps(bound);
     for (Index i = 0; i < count_; i += lanes)
       store(chances_ + i, gap_weight(load(means_ + i), load(radii_ + i), bound.width[0]));
     double total = std::accumulate(chances_, chances_ + count_, 0.0);
@@ -281,6 +265,7 @@ class Evaluation {
   ArmSet set_{};
   std::vector<Index> arms_;
   Index count_ = 0, measured_count_ = 0;
+  Index leader_ = 0;  // The arm that gaps were last measured from.
   Bound measured_{};
   double* norms_ = nullptr;
   double *means_ = nullptr, *radii_ = nullptr, *scales_ = nullptr, *chances_ = nullptr;

@@ -43,6 +43,7 @@ Choice Rule::choose(const ArmSet& set, double uniform) const {
   Lease<Evaluation> evaluation;
   evaluation->start(*this, set);
   const bool probed = evaluation->decide();
+  evaluation->finish();
   return evaluation->draw(uniform, probed);
 }
 
@@ -50,6 +51,7 @@ void Rule::probabilities(const ArmSet& set, double* out) const {
   Lease<Evaluation> evaluation;
   evaluation->start(*this, set);
   evaluation->decide();
+  evaluation->finish();
   evaluation->scatter(evaluation->chances(), 0.0, out);
 }
 

@@ -45,19 +45,27 @@ bool in_range(const Rule& rule, const Batch& batch, Index first, Index count) {
 
 }  // namespace
 
+Index Ledger::row_of(Index id) const {
+  if (id >= gone + n_held) return id < counts->rounds && id - gone < capacity ? id - gone : -1;
+  const Index* place = std::lower_bound(held, held + n_held, id);
+  return place != held + n_held && *place == id ? place - held : -1;
+}
+
 bool Runner::due() const {
   const Progress &now = *schedule.progress, &limit = schedule.limits;
+  const Ledger::Counts& counts = *ledger.counts;
   return now.selected > limit.selected || now.arrived > limit.arrived ||
-         now.probes > limit.probes || ledger.counts->rounds >= schedule.deadline;
+         now.probes > limit.probes || counts.rounds >= schedule.deadline ||
+         ledger.next_row() - counts.pending - counts.discarded > ledger.full;
 }
 
 bool Runner::ready() const {
-  return ledger.counts->rounds >= 0 && ledger.counts->rounds < ledger.capacity && !due();
+  return ledger.next_row() >= 0 && ledger.next_row() < ledger.capacity && !due();
 }
 
 bool Runner::is_pending(Index id) const {
-  return id >= 0 && id < std::min(ledger.counts->rounds, ledger.capacity) &&
-         std::isnan(ledger.rewards[id]);
+  const Index row = ledger.row_of(id);
+  return row >= 0 && std::isnan(ledger.rewards[row]);
 }
 
 std::optional<Choice> Runner::select(const ArmSet& set) {
@@ -66,70 +74,84 @@ std::optional<Choice> Runner::select(const ArmSet& set) {
   const Choice choice = rule.choose(set, uniform(key, id));
   // A signal handler that ran during the choice may have taken this id.
   if (ledger.counts->rounds != id) return std::nullopt;
-  double slope[lanes] = {stage(set, choice, id)};
-  if (tracker) to_slopes(rule.link, 1, slope);
-  record(choice, slope[0]);
+  decide(set, choice);
   return choice;
 }
 
-const double* Runner::seen(Index id) {
-  const double* row = ledger.features + id * rule.dim;
-  if (!rule.typical) return row;
+bool Runner::select_top(const ArmSet& set, Index count, Choice* out) {
+  if (!ready() || count > ledger.capacity - ledger.next_row()) return false;
+  const Index id = ledger.counts->rounds;
+  rule.choose_top(set, key, id, count, out);
+  if (ledger.counts->rounds != id) return false;
+  for (Index i = 0; i < count; ++i) decide(set, out[i]);
+  return true;
+}
+
+void Runner::decide(const ArmSet& set, const Choice& choice) {
+  double slope[lanes] = {stage(set, choice, ledger.next_row())};
+  if (tracker) to_slopes(rule.link, 1, slope);
+  record(choice, slope[0]);
+}
+
+const double* Runner::seen(Index row) {
+  const double* x = ledger.features + row * rule.dim;
+  if (!rule.typical) return x;
   double* context = scratch.data() + update_scratch(rule.dim);
-  replace_strays(row, rule.dim, rule.typical, rule.reach, context);
+  replace_strays(x, rule.dim, rule.typical, rule.reach, context);
   return context;
 }
 
-double Runner::stage(const ArmSet& set, const Choice& choice, Index id) {
+double Runner::stage(const ArmSet& set, const Choice& choice, Index row) {
   const Index dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0,
               from = (choice.arm - block) * dim;
-  double* row = ledger.features + id * dim;
+  double* target = ledger.features + row * dim;
   for (Index j = 0; j < dim; j += lanes) {
     const Index width = std::min(lanes, dim - j);
     const Pack part = set.singles ? load_first(set.singles + from + j, width)
                                   : load_first(set.features + from + j, width);
-    store_first(row + j, part, width);
+    store_first(target + j, part, width);
   }
   if (!tracker) return 0.0;
   // A masked store is slow to read back.
-  const double* x = set.singles || rule.typical ? seen(id) : set.features + from;
+  const double* x = set.singles || rule.typical ? seen(row) : set.features + from;
   return std::inner_product(x, x + dim, tracker->theta + block * dim, 0.0);
 }
 
 void Runner::record(const Choice& choice, double slope) {
-  const Index id = ledger.counts->rounds, dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0;
+  const Index row = ledger.next_row(), dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0;
   double gain = 0.0;
   if (choice.probed) {
     schedule.progress->probes += 1.0;
   } else if (tracker) {
-    gain = std::log1p(update_factor(tracker->factor + block * dim * dim, dim, seen(id),
+    gain = std::log1p(update_factor(tracker->factor + block * dim * dim, dim, seen(row),
                                     tracker->scale * slope, scratch.data()));
   } else {
     gain = schedule.plain_gain;
   }
   schedule.progress->selected += gain;
-  ledger.rewards[id] = std::numeric_limits<double>::quiet_NaN();
-  ledger.gains[id] = gain;
-  ledger.blocks[id] = static_cast<std::uint16_t>(block);
-  ledger.probed[id] = choice.probed;
-  ledger.counts->rounds = id + 1;
+  ledger.rewards[row] = std::numeric_limits<double>::quiet_NaN();
+  ledger.gains[row] = gain;
+  ledger.blocks[row] = static_cast<std::uint16_t>(block);
+  ledger.probed[row] = choice.probed;
+  ++ledger.counts->rounds;
   ++ledger.counts->pending;
 }
 
 void Runner::update(Index id, double reward) {
-  ledger.rewards[id] = reward;
+  const Index row = ledger.row_of(id);
+  ledger.rewards[row] = reward;
   if (step) {
     try {
       step->learn(id, std::min(ledger.counts->rounds, ledger.capacity));
     } catch (...) {
-      ledger.rewards[id] = std::numeric_limits<double>::quiet_NaN();
+      ledger.rewards[row] = std::numeric_limits<double>::quiet_NaN();
       throw;
     }
     ++ledger.counts->version;
   }
   --ledger.counts->pending;
-  schedule.progress->arrived += ledger.gains[id];
-  schedule.progress->probes += ledger.probed[id];
+  schedule.progress->arrived += ledger.gains[row];
+  schedule.progress->probes += ledger.probed[row];
 }
 
 Index Runner::play(const Batch& batch, Index start, const double* rewards, const Output& out) {
@@ -139,9 +161,9 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
   Choice choices[Rule::max_bulk];
   while (i < batch.count && ready()) {
     // Choices past a change of the rule are thrown away, so a new rule starts with few at a time.
-    const Index first = i, id = ledger.counts->rounds,
+    const Index first = i, id = ledger.counts->rounds, row = ledger.next_row(),
                 count =
-                    std::min({bulk, 1 + (i - changed) / 2, batch.count - i, ledger.capacity - id});
+                    std::min({bulk, 1 + (i - changed) / 2, batch.count - i, ledger.capacity - row});
     // Outright scoring is safe on any numbers, and the check is cheaper once they are in cache.
     const auto refused = [&] { return batch.limit > 0.0 && !in_range(rule, batch, first, count); };
     if (!rule.outright && refused()) return -1;
@@ -157,7 +179,7 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
       continue;
     }
     for (Index k = 0; k < count; ++k)
-      slopes[k] = stage(rule.set(batch, first + k), choices[k], id + k);
+      slopes[k] = stage(rule.set(batch, first + k), choices[k], row + k);
     if (tracker) to_slopes(rule.link, count, slopes);
     for (Index k = 0; k < count && changed <= first && ready(); ++k, ++i) {
       const Choice& choice = choices[k];

@@ -1,9 +1,9 @@
 """What a backend provides. The compiled modules and the `numpy` package both implement it.
 
 Arrays are C-ordered and already checked, except in the hot calls (those of `Gram`,
-`Chooser.choose`, `Runner.select` and `Runner.update`). Those take users' arguments as they come,
-and decline, changing nothing, whatever is wrong or needs converting. The caller then converts it
-or explains the fault. `picks` chooses rows of a matrix and its responses; None means all.
+`Runner.update`, and those that decide one arm set). Those take users' arguments as they come, and
+decline, changing nothing, whatever is wrong or needs converting. The caller then converts it or
+explains the fault. `picks` chooses rows of a matrix and its responses; None means all.
 A batch's features and the rows of `fit` may be float32.
 """
 
@@ -19,6 +19,7 @@ from .._model.prior import Units as Units
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
 from .._model.stint import Stint
+from .._model.summary import Past
 from .._support.types import Booleans, Floats, Integers
 
 # What `Runner.update` answers. A switch is reported only once no reward is pending.
@@ -35,6 +36,16 @@ class Estimate(NamedTuple):
     converged: bool
 
 
+class Loss(NamedTuple):
+    """Around a point, and without a penalty, so that those of several parts add up."""
+
+    value: float
+    #: The sum of the terms' sizes, which sets the size of the value's rounding error.
+    magnitude: float
+    gradient: Floats
+    hessian: Floats
+
+
 class Gram(Protocol):
     """Updates, in place, the lower triangle of a matrix and its factor."""
 
@@ -47,6 +58,11 @@ class Chooser(Protocol):
     """Evaluates a rule. The bulk calls take a `Batch`'s fields."""
 
     def choose(self, arms: Any, available: Any, id: Any, version: int, /) -> Decision | None: ...
+
+    def choose_top(
+        self, arms: Any, available: Any, k: Any, id: int, /
+    ) -> tuple[Integers, Floats] | None:
+        """k different arms and their chances, each as `choose` would among those left."""
 
     def choose_many(
         self, features: Floats, offsets: Integers, available: Booleans | None, ids: Integers, /
@@ -65,8 +81,13 @@ class Chooser(Protocol):
 class Runner(Protocol):
     """Plays a stint into a ledger. It declines to decide when a switch is due or no row is free."""
 
-    def due(self) -> bool: ...
+    def due(self) -> bool:
+        """Whether the stint is over, or the ledger overfull."""
+
     def select(self, arms: Any, available: Any, /) -> Decision | None: ...
+    def select_top(
+        self, arms: Any, available: Any, k: Any, /
+    ) -> tuple[Integers, Floats] | None: ...
     def update(self, id: Any, reward: Any, /) -> int: ...
     def set_open(self, open: bool, /) -> None:
         """Allow the two calls below. They need no lock, and decline whatever would need one."""
@@ -127,6 +148,17 @@ class Backend(Protocol):
         that has a larger feature raises ValueError; checking that on the way saves a pass.
         """
 
+    def loss_around(
+        self,
+        rows: Floats,
+        responses: Floats,
+        link: Family,
+        theta: Floats,
+        weights: Floats | None,
+        offsets: Floats | None,
+        /,
+    ) -> Loss: ...
+
     def catch_up(
         self, rows: Floats, responses: Floats, link: Family, factor: Floats, theta: Floats, /
     ) -> None:
@@ -136,9 +168,9 @@ class Backend(Protocol):
         """
 
     def grow_factor(
-        self, factor: Floats, rows: Floats, theta: Floats, link: Family, scale: float, /
+        self, factor: Floats, rows: Floats, theta: Floats, link: Family, weights: Floats, /
     ) -> None:
-        """Add scale·μ′(x·θ)·xxᵀ for each row to the matrix whose factor this is, in place."""
+        """Add weight·μ′(x·θ)·xxᵀ for each row to the matrix whose factor this is, in place."""
 
     def learn_units(self, rows: Floats, fence: Fence, /) -> Units: ...
     def has_strays(self, rows: Floats, typical: Floats, reach: Floats, /) -> bool: ...
@@ -152,6 +184,7 @@ class Backend(Protocol):
         start: Prior | None,
         seasons: Integers,
         bound: Bound,
+        past: Past | None,
         /,
     ) -> Prior:
         """Fit all blocks into `bound`, and the prior with them. `seasons` are their first rows.
@@ -168,6 +201,7 @@ class Backend(Protocol):
         prior: Prior,
         wanted: Booleans,
         bound: Bound,
+        past: Past | None,
         /,
     ) -> None:
         """Fit the `wanted` blocks into `bound`, under a prior that was learnt before."""

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import checks
-from .._support.limits import MAX_UNIT_LENGTH
+from .._support import checks, parts
+from .._support.limits import MAX_ARMS, MAX_UNIT_LENGTH
 from .._support.types import ArrayLike, Booleans, Floats, Integers
 from .problem import Problem
 
@@ -80,6 +80,27 @@ def check_set(
     return features, None if available is None else checks.mask("available", available, (size,))
 
 
+def check_slate(
+    problem: Problem, arms: ArrayLike, k: int, available: ArrayLike | None
+) -> tuple[Floats, Booleans | None, int]:
+    """In the order that the backends take them."""
+    features, mask = check_set(problem, arms, available)
+    k = checks.integer("k", k, 1, MAX_ARMS)
+    offered = (problem.n_arms or len(features)) if mask is None else int(mask.sum())
+    if k > offered:
+        raise ValueError(f"k is {k:,}, but only {offered:,} arms are available")
+    return features, mask, k
+
+
+def in_parts(problem: Problem, arm_sets: ArrayLike, **per_arm: ArrayLike | None) -> parts.Parts:
+    """Sparse or Dask arm sets, with the arguments that have an entry for each arm."""
+    features = parts.column("arm_sets", arm_sets, _shape_of_sets(problem))
+    shape = features.shape[0], problem.n_arms or features.shape[1]
+    return parts.Parts(
+        features, *(v if v is None else parts.column(n, v, shape) for n, v in per_arm.items())
+    )
+
+
 def single(problem: Problem, arms: ArrayLike, available: ArrayLike | None) -> Batch:
     features, mask = check_set(problem, arms, available)
     offsets = np.array([0, problem.n_arms or len(features)], np.int64)
@@ -87,24 +108,33 @@ def single(problem: Problem, arms: ArrayLike, available: ArrayLike | None) -> Ba
 
 
 def check_batch(
-    problem: Problem, arm_sets: ArrayLike, available: ArrayLike | None, for_runner: bool = False
+    problem: Problem,
+    arm_sets: ArrayLike,
+    available: ArrayLike | None,
+    for_runner: bool = False,
+    first: int = 0,
 ) -> Batch:
-    """A runner checks the features' range itself, which saves a pass over them."""
+    """A runner checks the features' range itself, which saves a pass over them.
+
+    `first` is for errors: where these sets begin among those that the user gave.
+    """
     if not problem.n_arms and _is_list(arm_sets):
         sets = [check_set(problem, s, None, f"arm_sets[{i}]")[0] for i, s in enumerate(arm_sets)]
         batch = Batch(np.concatenate(sets), offsets_of([len(s) for s in sets]), None)
     else:
-        shape: checks.Shape = ("n", problem.dim) if problem.n_arms else ("n", "K", problem.dim)
+        name, shape = parts.named("arm_sets", first), _shape_of_sets(problem)
         if for_runner and not problem.unit_ball:
-            features = checks.unranged_features("arm_sets", arm_sets, shape, singles=True)
+            features = checks.unranged_features(name, arm_sets, shape, singles=True)
         else:
-            features = check_features(problem, "arm_sets", arm_sets, shape, singles=True)
+            features = check_features(problem, name, arm_sets, shape, singles=True)
         size = _check_size(problem, "arm_sets[0]", problem.n_arms or features.shape[1])
         offsets = np.arange(0, (len(features) + 1) * size, size, dtype=np.int64)
         batch = Batch(features.reshape(-1, problem.dim), offsets, None)
     if available is None:
         return batch
-    return batch._replace(available=per_arm(batch, "available", available, checks.mask))
+    return batch._replace(
+        available=per_arm(batch, parts.named("available", first), available, checks.mask)
+    )
 
 
 def per_arm(
@@ -122,6 +152,10 @@ def per_arm(
         raise ValueError(f"{name} has {len(value)} entries; give one for each of {len(sizes)} sets")
     rows = zip(value, sizes.tolist(), strict=True)
     return np.concatenate([check(f"{name}[{i}]", row, (n,)) for i, (row, n) in enumerate(rows)])
+
+
+def _shape_of_sets(problem: Problem) -> checks.Shape:
+    return ("n", problem.dim) if problem.n_arms else ("n", "K", problem.dim)
 
 
 def _is_list(value: ArrayLike) -> bool:

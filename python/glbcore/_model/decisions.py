@@ -1,8 +1,10 @@
 """What a policy answers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._support.pickles import reduced
 from .._support.types import Floats, Integers
@@ -50,3 +52,13 @@ class Decisions:
 
     def _columns(self) -> tuple[Integers, Integers, Floats, Integers]:
         return self.ids, self.arms, self.probabilities, self.versions
+
+
+def joined(parts: Sequence[Decisions]) -> Decisions:
+    return Decisions(*map(np.concatenate, zip(*(part._columns() for part in parts), strict=True)))
+
+
+def slate(first_id: int, chosen: tuple[Integers, Floats], version: int) -> Decisions:
+    count = len(chosen[0])
+    ids = np.arange(first_id, first_id + count, dtype=np.int64)
+    return Decisions(ids, *chosen, np.array([version] * count, np.int64))

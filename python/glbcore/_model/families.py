@@ -14,8 +14,8 @@ from .._support.types import ArrayLike, Floats
 Function = Callable[[Any], Any]
 
 # As in the core: tails stop shrinking at about 1e-100, and the Poisson slope at about 1e30.
-_LEAST_EXPONENT = -230.0
-_POISSON_CAP = 69.0
+LEAST_EXPONENT = -230.0
+POISSON_CAP = 69.0
 
 
 class Family(ABC):
@@ -123,11 +123,11 @@ class Logistic(Family):
         return self.trials / (1.0 + np.exp(np.minimum(np.negative(z, dtype=float), 700.0)))
 
     def slope(self, z: ArrayLike) -> Any:
-        tail = np.exp(np.maximum(-np.abs(z, dtype=float), _LEAST_EXPONENT))
+        tail = np.exp(np.maximum(-np.abs(z, dtype=float), LEAST_EXPONENT))
         return self.trials * tail / (1.0 + tail) ** 2
 
     def terms(self, z: Floats, y: Floats | float) -> tuple[Floats, Floats, Floats]:
-        tail = np.exp(np.maximum(-np.abs(z), _LEAST_EXPONENT))
+        tail = np.exp(np.maximum(-np.abs(z), LEAST_EXPONENT))
         upper = 1.0 / (1.0 + tail)
         mean = self.trials * tail * upper
         return _mirror(z, y, self.trials, self.trials * np.log1p(tail), mean, mean * upper)
@@ -148,11 +148,11 @@ class Probit(Family):
         return 0.5 * tails.reshape(scaled.shape)
 
     def slope(self, z: ArrayLike) -> Any:
-        exponent = np.maximum(-0.5 * np.square(z, dtype=float), _LEAST_EXPONENT)
+        exponent = np.maximum(-0.5 * np.square(z, dtype=float), LEAST_EXPONENT)
         return np.exp(exponent) / math.sqrt(2 * math.pi)
 
     def terms(self, z: Floats, y: Floats | float) -> tuple[Floats, Floats, Floats]:
-        size = np.minimum(np.abs(z), math.sqrt(-2 * _LEAST_EXPONENT))
+        size = np.minimum(np.abs(z), math.sqrt(-2 * LEAST_EXPONENT))
         mean, density = self.mean(-size), self.slope(size)
         return _mirror(z, y, 1.0, density - size * mean, mean, density)
 
@@ -180,21 +180,21 @@ class Poisson(Family):
     """The log link, which serves for amounts too: its loss needs no whole numbers."""
 
     code = 3
-    largest_z = _POISSON_CAP
+    largest_z = POISSON_CAP
     dispersed = True
 
     def __init__(self, name: str = "poisson") -> None:
         super().__init__(name, 0, math.inf)
 
     def mean(self, z: ArrayLike) -> Any:
-        return np.exp(np.minimum(z, _POISSON_CAP, dtype=float))
+        return np.exp(np.minimum(z, POISSON_CAP, dtype=float))
 
     def slope(self, z: ArrayLike) -> Any:
-        return self.mean(np.maximum(z, _LEAST_EXPONENT))
+        return self.mean(np.maximum(z, LEAST_EXPONENT))
 
     def terms(self, z: Floats, y: Floats | float) -> tuple[Floats, Floats, Floats]:
-        mean = np.exp(np.maximum(z, _LEAST_EXPONENT))
-        return mean - y * z, mean - y, np.minimum(mean, math.exp(_POISSON_CAP))
+        mean = np.exp(np.maximum(z, LEAST_EXPONENT))
+        return mean - y * z, mean - y, np.minimum(mean, math.exp(POISSON_CAP))
 
 
 NAMED: dict[str, Family] = {

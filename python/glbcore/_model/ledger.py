@@ -1,12 +1,19 @@
-"""Everything a policy has seen, one row per decision."""
+"""What a policy has seen, one row per decision."""
 
 import ctypes
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.types import Booleans, Floats, Integers
+from .summary import Past, Summary, Witnesses
+
+#: The reward of a decision that was given up, until its row is dropped.
+DISCARDED = math.inf
+# Weights stop shrinking here, since subnormal numbers are slow.
+_MOST_HALVINGS = 200
 
 
 class Table(NamedTuple):
@@ -38,6 +45,9 @@ class Table(NamedTuple):
             self.probed[rows],
         )
 
+    def take(self, rows: Integers) -> "Table":
+        return Table._make(column[rows] for column in self)
+
     def by_block(
         self, n_blocks: int, keep: Booleans | None = None
     ) -> Iterator[tuple[int, Integers | None]]:
@@ -58,36 +68,82 @@ class Table(NamedTuple):
 class Counts(ctypes.Structure):
     """The core writes to these in place."""
 
-    _fields_ = tuple((name, ctypes.c_int64) for name in ("rounds", "pending", "version"))
+    _fields_ = tuple(
+        (name, ctypes.c_int64) for name in ("rounds", "pending", "version", "discarded")
+    )
     #: The decisions made.
     rounds: int
     #: Those that have no reward yet.
     pending: int
     #: The changes of the rule.
     version: int
+    #: The decisions that were given up and still have a row.
+    discarded: int
 
     def copy(self) -> "Counts":
         return Counts.from_buffer_copy(self)
 
 
+class Memory(NamedTuple):
+    """How much a ledger remembers. With a `half_life` there is always a `max_rows`."""
+
+    half_life: float | None = None
+    max_rows: int | None = None
+
+    @property
+    def span(self) -> float:
+        """The summed weight of an endless past."""
+        return (self.half_life or math.inf) / math.log(2)
+
+    def weights(self, ages: Any) -> Any:
+        return np.exp2(-np.minimum(ages / (self.half_life or math.inf), _MOST_HALVINGS))
+
+
+class Archive(NamedTuple):
+    """What a ledger knows besides its rows. Time counts decisions and logged rows alike."""
+
+    #: The ids of the first decisions' rows. Any other's id is its number plus `gone`.
+    held: Integers = np.zeros(0, np.int64)
+    #: The decisions and the logged rows that were folded or discarded. Old logged rows go first.
+    gone: int = 0
+    logged_gone: int = 0
+    #: With `max_rows`, when each row came, up to the last one that came before a logged row.
+    times: Integers = np.zeros(0, np.int64)
+    #: Of the folded rows, with the weights that they had at `summary_time`.
+    summary: Summary | None = None
+    summary_time: int = 0
+    witnesses: Witnesses | None = None
+
+
+_NO_LIMIT, _NO_ARCHIVE = Memory(), Archive()
+
+
 class Ledger:
     """Logged rows, then decisions, then free rows for a runner to fill.
 
-    A ledger never resizes. Growing makes a new one, so a failure leaves the old one as it was.
+    A ledger never resizes. Changing it makes a new one, so a failure leaves the old one as it was.
     """
 
-    def __init__(self, table: Table, n_logged: int, counts: Counts) -> None:
-        self.table = table
-        self.n_logged = n_logged
-        self.counts = counts
-        # The runner's view, in which a row's number is the decision's id.
+    def __init__(
+        self,
+        table: Table,
+        n_logged: int,
+        counts: Counts,
+        memory: Memory = _NO_LIMIT,
+        archive: Archive = _NO_ARCHIVE,
+    ) -> None:
+        self.table, self.n_logged, self.counts = table, n_logged, counts
+        self.memory, self.archive = memory, archive
+        # The runner's view. Until a decision is gone, a row's number in it is the decision's id.
         self.features, self.rewards, self.gains, self.blocks, self.probed = table.between(
             n_logged, None
         )
+        #: The most decisions with rewards that it may hold.
+        self.full = (memory.max_rows or 2**62) - n_logged
 
     @staticmethod
-    def empty(dim: int) -> "Ledger":
-        return Ledger(Table.blank(64, dim), 0, Counts())
+    def empty(dim: int, memory: Memory = _NO_LIMIT) -> "Ledger":
+        return Ledger(Table.blank(64, dim), 0, Counts(), memory)
 
     @property
     def rounds(self) -> int:
@@ -102,29 +158,132 @@ class Ledger:
         return self.counts.version
 
     @property
-    def n_rewards(self) -> int:
-        return self.n_logged + self.rounds - self.pending
+    def used(self) -> int:
+        """The rows that hold decisions."""
+        return self.counts.rounds - self.archive.gone
 
     @property
     def free(self) -> int:
-        return len(self.rewards) - self.rounds
+        return len(self.rewards) - self.counts.rounds + self.archive.gone
+
+    @property
+    def is_overfull(self) -> bool:
+        return self.used - self.counts.pending - self.counts.discarded > self.full
+
+    @property
+    def all_logged(self) -> int:
+        return self.n_logged + self.archive.logged_gone
+
+    @property
+    def clock(self) -> int:
+        """The time of the next row."""
+        return self.all_logged + self.counts.rounds
+
+    @property
+    def n_rewards(self) -> int:
+        """With those that were folded."""
+        folded = int(self.archive.summary.counts.sum()) if self.archive.summary else 0
+        return folded + self.n_logged + self.used - self.counts.pending - self.counts.discarded
 
     def filled(self) -> Table:
-        return self.table.between(0, self.n_logged + self.rounds)
+        return self.table.between(0, self.n_logged + self.counts.rounds - self.archive.gone)
+
+    def ids(self) -> Integers:
+        held, gone = self.archive.held, self.archive.gone
+        return np.concatenate([held, np.arange(len(held) + gone, self.rounds)])
+
+    def rows_of(self, ids: Any) -> Any:
+        """The decisions' rows, in the runner's view, and −1 for those that have none."""
+        held, gone = self.archive.held, self.archive.gone
+        rows = np.where((ids >= gone + len(held)) & (ids < self.rounds), ids - gone, -1)
+        if not len(held):
+            return rows
+        places = held.searchsorted(ids).clip(max=len(held) - 1)
+        return np.where(held[places] == ids, places, rows)
+
+    def times(self) -> Integers:
+        known = self.archive.times
+        return np.concatenate([known, self.ids()[len(known) - self.n_logged :] + self.all_logged])
+
+    def weights(self) -> Floats:
+        if self.memory.half_life is None:
+            return np.ones(self.n_logged + self.used)
+        return self.memory.weights(self.clock - 1 - self.times())
+
+    def summary(self, blocks: int) -> Summary:
+        """With the weights that its rows have now."""
+        summary, age = self.archive.summary, self.clock - self.archive.summary_time
+        if summary is None:
+            return Summary.empty(blocks, self.features.shape[1])
+        return summary.weighted(float(self.memory.weights(age)))
+
+    def weight_of_rewards(self) -> float:
+        if self.memory.half_life is None:
+            return self.n_rewards
+        folded = self.archive.summary.spread.weight.sum() if self.archive.summary else 0.0
+        weight = self.memory.weights(self.clock - self.archive.summary_time)
+        return float(self.weights()[self.filled().rewarded].sum() + weight * folded)
+
+    def past(self, blocks: int) -> Past | None:
+        """None if the rows are all that there is, and count alike."""
+        if self.archive.summary is None and self.memory.half_life is None:
+            return None
+        return Past.of(self.weights(), self.summary(blocks))
+
+    def with_summary(self, summary: Summary, witnesses: Witnesses | None) -> "Ledger":
+        """On the same rows. The summary has the weights of now."""
+        archive = self.archive._replace(
+            summary=summary, summary_time=self.clock, witnesses=witnesses
+        )
+        return Ledger(self.table, self.n_logged, self.counts.copy(), self.memory, archive)
+
+    def with_block(self) -> "Ledger":
+        summary = self.archive.summary
+        archive = self.archive._replace(summary=summary and summary.with_block())
+        return Ledger(self.table, self.n_logged, self.counts.copy(), self.memory, archive)
 
     def with_room(self, rows: int) -> "Ledger":
         """A copy with `rows` free rows, or half of its length if that is more."""
         old = self.filled()
-        return self._joined([old], max(rows, len(old.rewards) // 2, 64), self.n_logged)
+        room = max(rows, len(old.rewards) // 2, 64)
+        return self._joined([old], room, self.n_logged, self.archive)
 
-    def with_logged(self, logged: Table) -> "Ledger":
-        old, n_logged = self.filled(), self.n_logged
+    def with_logged(self, logged: Table, skipped: int = 0) -> "Ledger":
+        """`skipped` logged rows came just before these, and go straight into the summary."""
+        old, n_logged, archive = self.filled(), self.n_logged, self.archive
+        if self.memory.max_rows:
+            new = self.clock + skipped + np.arange(len(logged.rewards))
+            times = np.insert(self.times(), n_logged, new)
+            archive = archive._replace(times=times, logged_gone=archive.logged_gone + skipped)
         parts = [old.between(0, n_logged), logged, old.between(n_logged, None)]
-        return self._joined(parts, 64, n_logged + len(logged.rewards))
+        return self._joined(parts, 64, n_logged + len(logged.rewards), archive)
 
-    def _joined(self, parts: list[Table], room: int, n_logged: int) -> "Ledger":
+    def without(self, dropped: Booleans) -> "Ledger":
+        """A copy that lacks those of the filled rows, none of them pending."""
+        old, kept = self.archive, np.flatnonzero(~dropped)
+        n_logged = int(kept.searchsorted(self.n_logged))
+        ids = self.ids()[kept[n_logged:] - self.n_logged]
+        gone = self.rounds - len(ids)
+        room = min(len(kept), self.memory.max_rows or 0) + 64
+        archive = old._replace(
+            held=ids[ids != gone + np.arange(len(ids))],
+            gone=gone,
+            logged_gone=self.all_logged - n_logged,
+            times=old.times[kept[kept < len(old.times)]],
+        )
+        return self._joined([self.filled().take(kept)], room, n_logged, archive)
+
+    def without_discarded(self) -> "Ledger":
+        """Learners and files get this one."""
+        if not self.counts.discarded:
+            return self
+        ledger = self.without(self.filled().rewards == DISCARDED)
+        ledger.counts.discarded = 0
+        return ledger
+
+    def _joined(self, parts: list[Table], room: int, n_logged: int, archive: Archive) -> "Ledger":
         rows = sum(len(part.rewards) for part in parts)
         table = Table.blank(rows + room, self.features.shape[1])
         for column, *pieces in zip(table, *parts, strict=True):
             np.concatenate(pieces, out=column[:rows])
-        return Ledger(table, n_logged, self.counts.copy())
+        return Ledger(table, n_logged, self.counts.copy(), self.memory, archive)

@@ -80,6 +80,6 @@ class Learnt:
 
     units: Units
     prior: Prior
-    #: The rewards, and the rows of the ledger, that it was learnt from.
+    #: The rewards, and all the rows, that the ledger had seen when it was learnt.
     rewards: int
     rows: int

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._support.types import Floats, record
+from .._support.types import Booleans, Floats, record
 from .problem import Problem
 
 
@@ -46,6 +46,9 @@ class Strays:
 
     typical: Floats  # (dim,)
     reach: Floats  # (dim,)
+
+    def are_in(self, rows: Floats) -> Booleans:
+        return np.asarray((np.abs(rows - self.typical) > self.reach).any(axis=1))
 
     def replaced(self, contexts: Floats) -> Floats:
         return np.where(np.abs(contexts - self.typical) > self.reach, self.typical, contexts)

@@ -25,16 +25,38 @@ class Seasons(NamedTuple):
         return Seasons(rounds=functools.reduce(_extended, rounds, Seasons().rounds))
 
     def with_next(self, ledger: Ledger) -> "Seasons":
-        """One more, for the rows to come."""
+        """One more, for the rows to come, and without those whose rows are all gone."""
+        logged, rounds = self._positions(ledger)
         return Seasons(
-            _extended(self.logged, ledger.n_logged), _extended(self.rounds, ledger.rounds)
+            _extended(_occupied(self.logged, logged), ledger.all_logged),
+            _extended(_occupied(self.rounds, rounds), ledger.rounds),
         )
 
+    def are_several(self, ledger: Ledger) -> bool:
+        """A single season is no season."""
+        logged = sum(start < ledger.all_logged for start in self.logged)
+        return logged + sum(start < ledger.rounds for start in self.rounds) > 1
+
     def first_rows(self, ledger: Ledger) -> Integers:
-        """Positions in the ledger's table. A single season is no season."""
-        rows = [start for start in self.logged if start < ledger.n_logged]
-        rows += [ledger.n_logged + start for start in self.rounds if start < ledger.rounds]
-        return np.array(rows if len(rows) > 1 else [], np.int64)
+        """Positions in the ledger's table."""
+        logged, rounds = self._positions(ledger)
+        rows = np.unique(
+            np.concatenate([logged.clip(max=ledger.n_logged), ledger.n_logged + rounds])
+        )
+        return rows[(rows < ledger.n_logged + ledger.used) & self.are_several(ledger)]
+
+    def _positions(self, ledger: Ledger) -> tuple[Integers, Integers]:
+        """Where each begins among the rows of its kind that are kept."""
+        archive, rounds = ledger.archive, np.array(self.rounds)
+        later = (rounds - archive.gone - len(archive.held)).clip(min=0)
+        logged = (np.array(self.logged) - archive.logged_gone).clip(min=0)
+        return logged, archive.held.searchsorted(rounds) + later
+
+
+def _occupied(starts: tuple[int, ...], positions: Integers) -> tuple[int, ...]:
+    """The first and the last always stay."""
+    empty = set((np.flatnonzero(positions[1:-1] == positions[2:]) + 1).tolist())
+    return tuple(start for i, start in enumerate(starts) if i not in empty)
 
 
 def _extended(starts: tuple[int, ...], start: int) -> tuple[int, ...]:

@@ -119,6 +119,13 @@ class Stint:
     seasons: Seasons | None = None
     #: The rewards behind a cohort policy's first fit.
     opening: int = 0
+    #: Each block's mean under a fixed prior, once an arm has been added. None stands for zeros.
+    centres: Floats | None = None
+
+    def is_over(self, rounds: int) -> bool:
+        progress, limits = self.progress, self.limits
+        passed = progress.gained_more_than(limits) or progress.probes > limits.probes
+        return passed or rounds >= self.deadline
 
     def snapshot(self) -> "Stint":
         """A copy that shares nothing that playing changes."""

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._model.batches import Batch
-from .._model.ledger import Counts, Ledger, Table
 from .._model.links import Link, family_of
 from .._model.prior import Learnt, Prior, Units
 from .._model.problem import Problem
@@ -15,9 +14,8 @@ from .._model.seasons import MAX_SEASONS, Seasons
 from .._model.stint import NEVER, Online, OnlineConstants, Progress, Stint, Tracker
 from .._support import checks
 from .._support.limits import LEAST_FEATURE, MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
+from .arrays import HUGE, Arrays
 
-# No run gets near this, and a few such numbers can be multiplied without overflow.
-_HUGE = 1e120
 _LARGEST_DISTANCE = 2 * MAX_FEATURE
 _BLANK_CONSTANTS = OnlineConstants._make(math.nan for _ in OnlineConstants._fields)
 
@@ -50,15 +48,24 @@ def problem_of(fields: dict[str, Any], link: Link | None) -> Problem:
     )
 
 
+def names_of(names: Any, dim: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    is_text = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    if not (is_text and len(names) == len(set(names)) == dim):
+        raise ValueError("the features' names are not one text for each")
+    return tuple(names)
+
+
 class Decoder:
-    def __init__(self, problem: Problem, arrays: dict[str, Any]) -> None:
+    def __init__(self, problem: Problem, arrays: Arrays) -> None:
         self._problem, self._arrays = problem, arrays
         self._vectors = problem.blocks, problem.dim
 
     def rule(self, fields: dict[str, Any]) -> Rule:
         mixture = None
         if "mixture.weights" in self._arrays:
-            weights = self._array("mixture.weights", ("stages",), 0, 1)
+            weights = self._arrays.within("mixture.weights", ("stages",), 0, 1)
             if abs(weights.sum() - 1) > 1e-9:
                 raise ValueError("the mixture's weights do not add up to one")
             exponent = checks.real("exponent", fields["exponent"], 0, 100)
@@ -81,7 +88,7 @@ class Decoder:
             on_mean=bool(fields["on_mean"]),
             gap=gap,
             scaling=scaling,
-            scaling_cap=checks.real("scaling_cap", fields["scaling_cap"], 0, _HUGE),
+            scaling_cap=checks.real("scaling_cap", fields["scaling_cap"], 0, HUGE),
             mixture=mixture,
         )
 
@@ -90,9 +97,11 @@ class Decoder:
         (blocks, dim), has = self._vectors, self._arrays.__contains__
         tracker = online = None
         if has("tracker.factor"):
-            scale = checks.real("tracker_scale", fields["tracker_scale"], 0, _HUGE)
+            scale = checks.real("tracker_scale", fields["tracker_scale"], 0, HUGE)
             tracker = Tracker(
-                self._factor("tracker.factor"), self._array("tracker.theta", self._vectors), scale
+                self._factor("tracker.factor"),
+                self._arrays.within("tracker.theta", self._vectors),
+                scale,
             )
         if has("online.matrix"):
             shapes = {
@@ -103,7 +112,7 @@ class Decoder:
             online = Online(
                 -1,
                 _BLANK_CONSTANTS,
-                *(self._array(f"online.{n}", s, -1e200, 1e200) for n, s in shapes.items()),
+                *(self._arrays.within(f"online.{n}", s, -1e200, 1e200) for n, s in shapes.items()),
             )
             _check_definite("online.matrix", online.matrix)
         # Version 1 has no learnt prior, seasons or opening.
@@ -111,10 +120,10 @@ class Decoder:
         return Stint(
             rule,
             tracker,
-            Progress(*self._array("stint.limits", (3,), 0, math.inf)),
+            Progress(*self._arrays.within("stint.limits", (3,), 0, math.inf)),
             NEVER if deadline is None else checks.integer("deadline", deadline, 0, NEVER),
-            Progress(*self._array("stint.progress", (3,), 0)),
-            self._array("stint.fitted", (blocks,), 0) if has("stint.fitted") else None,
+            Progress(*self._arrays.within("stint.progress", (3,), 0)),
+            self._arrays.within("stint.fitted", (blocks,), 0) if has("stint.fitted") else None,
             sample=[self._sample()] if has("sample.offsets") else [],
             online=online,
             learnt=None if learnt is None else self._learnt(learnt),
@@ -122,41 +131,24 @@ class Decoder:
             if seasons is None
             else Seasons(*(_starts(seasons[n]) for n in Seasons._fields)),
             opening=checks.integer("opening", fields.get("opening", 0), 0, NEVER),
+            centres=self._arrays.within("stint.centres", self._vectors, -1e60, 1e60)
+            if has("stint.centres")
+            else None,
         )
-
-    def ledger(self, fields: dict[str, Any]) -> Ledger:
-        problem = self._problem
-        features = self._array("ledger.features", ("n", problem.dim), -MAX_FEATURE, MAX_FEATURE)
-        rows = (len(features),)
-        logged = checks.integer("logged", fields["logged"], 0, len(features))
-        rewards = self._typed("ledger.rewards", rows, "f8")
-        pending = np.isnan(rewards)
-        problem.link.check_rewards("ledger.rewards", rewards[~pending], ("n",))
-        if pending[:logged].any():
-            raise ValueError("a logged row has no reward")
-        table = Table(
-            features,
-            rewards,
-            self._array("ledger.gains", rows, 0, 1e3),
-            self._array("ledger.blocks", rows, 0, problem.blocks - 1, "u2"),
-            self._array("ledger.probed", rows, 0, 1, "u1").view(bool),
-        )
-        version = checks.integer("version", fields["version"], 0, NEVER)
-        return Ledger(table, logged, Counts(len(features) - logged, int(pending.sum()), version))
 
     def _learnt(self, fields: dict[str, Any]) -> Learnt:
         dim = self._problem.dim
         units = Units(
             *self._typical_and_reach("units"),
-            self._array("units.scale", (dim,), 0, _LARGEST_DISTANCE),
-            self._array("units.intercept", (dim,), -1e60, 1e60),
+            self._arrays.within("units.scale", (dim,), 0, _LARGEST_DISTANCE),
+            self._arrays.within("units.intercept", (dim,), -1e60, 1e60),
         )
         if ((units.scale > 0) & (units.scale < LEAST_FEATURE)).any():
             raise ValueError("units.scale holds an impossible value")
         prior = Prior(
-            self._array("prior.mean", (dim + 1,), -1e60, 1e60),
-            self._array("prior.variance", (dim + 1,), 1e-100, 1e60),
-            self._array("prior.owed", (dim + 1,), 0, 1e6),
+            self._arrays.within("prior.mean", (dim + 1,), -1e60, 1e60),
+            self._arrays.within("prior.variance", (dim + 1,), 1e-100, 1e60),
+            self._arrays.within("prior.owed", (dim + 1,), 0, 1e6),
             *(
                 checks.real(name, fields[name], 1e-100, 1e100)
                 for name in ("shared_variance", "season_variance", "dispersion")
@@ -168,56 +160,47 @@ class Decoder:
 
     def _typical_and_reach(self, name: str) -> tuple[Any, Any]:
         shape = (self._problem.dim,)
-        typical = self._array(f"{name}.typical", shape, -_LARGEST_DISTANCE, _LARGEST_DISTANCE)
-        return typical, self._array(f"{name}.reach", shape, 0)
+        typical = self._arrays.within(
+            f"{name}.typical", shape, -_LARGEST_DISTANCE, _LARGEST_DISTANCE
+        )
+        return typical, self._arrays.within(f"{name}.reach", shape, 0)
 
     def _sample(self) -> Batch:
         problem = self._problem
-        offsets = self._array("sample.offsets", ("n",), 0, NEVER, "i8")
+        offsets = self._arrays.within("sample.offsets", ("n",), 0, NEVER, "i8")
         sizes = np.diff(offsets)
         smallest, largest = problem.n_arms or 1, problem.n_arms or MAX_ARMS
         if not len(sizes) or offsets[0] or sizes.min() < smallest or sizes.max() > largest:
             raise ValueError("the sampled arm sets have impossible sizes")
-        available = self._array("sample.available", (int(offsets[-1]),), 0, 1, "u1").view(bool)
+        available = self._arrays.within("sample.available", (int(offsets[-1]),), 0, 1, "u1").view(
+            bool
+        )
         if not np.logical_or.reduceat(available, offsets[:-1]).all():
             raise ValueError("a sampled arm set has no available arm")
         shape = len(sizes) if problem.n_arms else len(available), problem.dim
         return Batch(
-            self._array("sample.features", shape, -MAX_FEATURE, MAX_FEATURE), offsets, available
+            self._arrays.within("sample.features", shape, -MAX_FEATURE, MAX_FEATURE),
+            offsets,
+            available,
         )
 
     def _bound(self, name: str) -> Bound:
         # A baseline's width overflows at the largest κ and the smallest δ.
         widest = math.inf if name == "index" else 1e200
-        width = self._array(f"{name}.width", self._vectors[:1], 0, widest)
+        width = self._arrays.within(f"{name}.width", self._vectors[:1], 0, widest)
         return Bound(
-            self._array(f"{name}.theta", self._vectors), self._factor(f"{name}.factor"), width
+            self._arrays.within(f"{name}.theta", self._vectors),
+            self._factor(f"{name}.factor"),
+            width,
         )
 
     def _factor(self, name: str, *stages: int) -> Any:
-        factor = self._array(name, (*stages, *self._vectors, self._problem.dim), -1e101, 1e101)
+        factor = self._arrays.within(
+            name, (*stages, *self._vectors, self._problem.dim), -1e101, 1e101
+        )
         if np.triu(factor, 1).any() or not (factor.diagonal(axis1=-2, axis2=-1) > 0).all():
             raise ValueError(f"{name} is not lower triangular with a positive diagonal")
         return factor
-
-    def _array(
-        self,
-        name: str,
-        shape: checks.Shape,
-        low: float = -_HUGE,
-        high: float = _HUGE,
-        dtype: str = "f8",
-    ) -> Any:
-        array = self._typed(name, shape, dtype)
-        if array.size and not low <= array.min() <= array.max() <= high:
-            raise ValueError(f"{name} holds an impossible value")
-        return array
-
-    def _typed(self, name: str, shape: checks.Shape, dtype: str) -> Any:
-        array = self._arrays[name]
-        if array.dtype != dtype or not checks.has_shape(array, shape):
-            raise ValueError(f"{name} has the wrong type or shape")
-        return array
 
 
 def _starts(values: Any) -> tuple[int, ...]:

@@ -6,11 +6,12 @@ import numpy as np
 
 from .._model.batches import Batch
 from .._model.families import Family
-from .._model.ledger import Ledger
+from .._model.ledger import Archive, Ledger
 from .._model.prior import Learnt
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
 from .._model.stint import NEVER, Stint
+from .._model.summary import Spread, Witnesses
 
 
 def link_fields(link: Family) -> dict[str, Any]:
@@ -60,6 +61,8 @@ class Encoder:
         self._add("sample", Batch.join(stint.sample) if stint.sample else None, *Batch._fields)
         if stint.fitted is not None:
             self._add("stint", stint, "fitted")
+        if stint.centres is not None:
+            self._add("stint", stint, "centres")
         return {
             "deadline": None if stint.deadline == NEVER else stint.deadline,
             "tracker_scale": stint.tracker and stint.tracker.scale,
@@ -71,7 +74,26 @@ class Encoder:
     def ledger(self, ledger: Ledger) -> dict[str, Any]:
         table = ledger.filled()
         self._add("ledger", table, *table._fields)
-        return {"logged": ledger.n_logged, "version": ledger.version}
+        fields = {"logged": ledger.n_logged, "version": ledger.version}
+        if ledger.memory.max_rows or ledger.archive.gone:
+            return fields | {"archive": self._archive(ledger.archive)}
+        return fields
+
+    def names(self, names: tuple[str, ...] | None) -> dict[str, Any]:
+        return {"names": names} if names else {}
+
+    def _archive(self, archive: Archive) -> dict[str, Any]:
+        summary = archive.summary
+        self._add("archive", archive, "held", "times")
+        self._add("summary", summary, "system", "counts")
+        self._add("summary", summary and summary.spread, *Spread._fields)
+        self._add("witnesses", archive.witnesses, *Witnesses._fields)
+        sums = summary and {
+            "time": archive.summary_time,
+            "residuals": summary.residuals,
+            "slopes": summary.slopes,
+        }
+        return {"gone": archive.gone, "logged_gone": archive.logged_gone, "summary": sums}
 
     def _learnt(self, learnt: Learnt) -> dict[str, Any]:
         prior = learnt.prior

@@ -62,9 +62,41 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
+def numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
+    """An array of booleans, integers or floats, copied only if it must be."""
+    if is_sparse(value):
+        is_row = len(shape) == 1 and value.shape[0] == 1
+        value = value.toarray().ravel() if is_row else value.toarray()
+    if isinstance(value, np.ndarray) and hasattr(value, "mask") and value.mask.any():
+        raise ValueError(f"{at(name, first(value.mask))} is masked; fill or drop it")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; give an array of shape {_show(shape)}") from error
+
+    if array.shape == (0,) and len(shape) > 1 and (shape[0] == 0 or isinstance(shape[0], str)):
+        array = array.reshape(0, *(1 if isinstance(size, str) else size for size in shape[1:]))
+    require_shape(name, value, array, shape)
+    if array.dtype.kind in "biuf":
+        return array
+
+    # Data frames with mixed or nullable columns arrive as objects.
+    result = np.empty(array.shape)
+    for place, item in np.ndenumerate(array if array.dtype.kind in "OUS" else array.astype(str)):
+        try:
+            if isinstance(item, str | bytes | np.complexfloating):
+                raise TypeError
+            result[place] = float(item)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(
+                f"{at(name, place)} is {_plain(item)!r}; encode it as a real number"
+            ) from None
+    return result
+
+
 def floats(name: str, value: ArrayLike, shape: Shape) -> Floats:
     """The values as C-ordered float64, copied only if they are not that already."""
-    array = _numeric(name, value, shape)
+    array = numeric(name, value, shape)
     if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned:
         return array
     with np.errstate(over="ignore"):
@@ -91,15 +123,20 @@ def features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -
 
 def unranged_features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -> Floats:
     """With `singles`, float32 stays as it is, for a caller that reads it in place."""
-    array = _numeric(name, value, shape)
-    if isinstance(shape[-1], str) and not 1 <= array.shape[-1] <= MAX_DIM:
-        raise ValueError(f"{name} has {array.shape[-1]} columns; it needs from 1 to {MAX_DIM}")
+    array = numeric(name, value, shape)
+    if isinstance(shape[-1], str):
+        require_dim(name, array)
     keep = singles and array.dtype == np.float32
     return np.require(array, requirements=["C", "A"]) if keep else floats(name, array, shape)
 
 
+def require_dim(name: str, array: Any) -> None:
+    if not 1 <= array.shape[-1] <= MAX_DIM:
+        raise ValueError(f"{name} has {array.shape[-1]} columns; it needs from 1 to {MAX_DIM}")
+
+
 def indices(name: str, value: ArrayLike, shape: Shape) -> Integers:
-    array = _numeric(name, value, shape)
+    array = numeric(name, value, shape)
     if array.dtype.kind == "b":
         raise ValueError(f"{name} holds booleans; give whole numbers")
     if array.dtype.kind != "i":
@@ -114,7 +151,7 @@ def indices(name: str, value: ArrayLike, shape: Shape) -> Integers:
 
 def mask(name: str, value: ArrayLike, shape: Shape) -> Booleans:
     """A mask over the arms in the last axis, of which at least one must be set."""
-    array = _numeric(name, value, shape)
+    array = numeric(name, value, shape)
     if array.dtype.kind != "b" and (wrong := (array != 0) & (array != 1)).any():
         place = first(wrong)
         raise ValueError(
@@ -124,6 +161,18 @@ def mask(name: str, value: ArrayLike, shape: Shape) -> Booleans:
     if not (some := result.any(axis=-1)).all():
         raise ValueError(f"{at(name, first(~some))} leaves no arm; make at least one available")
     return result
+
+
+def is_sparse(value: Any) -> bool:
+    """Whether it is one of SciPy's sparse matrices or arrays."""
+    return hasattr(type(value), "tocsr")
+
+
+def require_shape(name: str, given: Any, array: Any, shape: Shape) -> None:
+    if not has_shape(array, shape):
+        found = f"has shape {array.shape}" if array.ndim else f"is a {type(given).__name__}"
+        wanted = f"an array of shape {_show(shape)}" if shape else "a single number"
+        raise ValueError(f"{name} {found}; give {wanted}")
 
 
 def has_shape(array: Any, shape: Shape) -> bool:
@@ -144,37 +193,6 @@ def at(name: str, place: tuple[int, ...]) -> str:
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
-    if isinstance(value, np.ndarray) and hasattr(value, "mask") and value.mask.any():
-        raise ValueError(f"{at(name, first(value.mask))} is masked; fill or drop it")
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged; give an array of shape {_show(shape)}") from error
-
-    if array.shape == (0,) and len(shape) > 1 and (shape[0] == 0 or isinstance(shape[0], str)):
-        array = array.reshape(0, *(1 if isinstance(size, str) else size for size in shape[1:]))
-    if not has_shape(array, shape):
-        found = f"has shape {array.shape}" if array.ndim else f"is a {type(value).__name__}"
-        wanted = f"an array of shape {_show(shape)}" if shape else "a single number"
-        raise ValueError(f"{name} {found}; give {wanted}")
-    if array.dtype.kind in "biuf":
-        return array
-
-    # Data frames with mixed or nullable columns arrive as objects.
-    result = np.empty(array.shape)
-    for place, item in np.ndenumerate(array if array.dtype.kind in "OUS" else array.astype(str)):
-        try:
-            if isinstance(item, str | bytes | np.complexfloating):
-                raise TypeError
-            result[place] = float(item)
-        except (TypeError, ValueError, OverflowError):
-            raise ValueError(
-                f"{at(name, place)} is {_plain(item)!r}; encode it as a real number"
-            ) from None
-    return result
 
 
 def _show(shape: Shape) -> str:

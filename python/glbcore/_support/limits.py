@@ -19,3 +19,5 @@ MAX_MODELS = 10_000
 MAX_ENTRIES = 2**25
 MAX_HORIZON = 10**12
 MAX_BATCHES = 10_000
+#: With fewer rows kept, the units and the noise cannot be judged from them.
+MIN_ROWS = 100

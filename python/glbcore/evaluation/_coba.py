@@ -1,11 +1,16 @@
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._model import batches
 from .._support import checks
 from .._support.types import Floats
-from ..policies import Policy, RSGLinUCB
+from ..policies import GLMUCB, GLOC, ECOLog, FrozenRule, Policy, RSGLinUCB
+from ..policies._savable import problem_of
+
+_GROWTH = 0.1
 
 
 class CobaLearner:
@@ -14,6 +19,9 @@ class CobaLearner:
     Actions that are vectors of features share one model, of each of them times each feature of the
     context. Any other actions get a model each, and must all be offered in the first round.
     Contexts must be dense numbers: coba's `.repr()` and `.dense()` filters make them so.
+
+    In coba's off-policy modes the logged rows reach the policy in groups, each a tenth of the rows
+    before it, so that it still changes rarely. The baselines take each row as it comes.
 
     Args:
         policy: A policy class, called with `options`.
@@ -24,6 +32,12 @@ class CobaLearner:
         self._policy: Policy | None = None
         #: None if the actions are vectors of features.
         self._actions: list[Any] | None = None
+        #: The logged rows that the policy has yet to see, and the number that it has seen.
+        self._waiting: list[tuple[Floats, float, int]] = []
+        self._observed = 0
+        #: Serves `predict` once it is clear that no prediction will get its reward.
+        self._rule: FrozenRule | None = None
+        self._predictions = 0
 
     @property
     def params(self) -> dict[str, Any]:
@@ -33,6 +47,10 @@ class CobaLearner:
     def predict(self, context: Any, actions: Sequence[Any]) -> tuple[Any, float, dict[str, int]]:
         policy = self._started(context, actions)
         arms, available, places = self._offer(context, actions)
+        self._predictions += 1
+        if self._rule is not None:
+            decision = self._rule.select(arms, available, id=self._predictions)
+            return actions[places.index(decision.arm)], decision.probability, {}
         decision = policy.select(arms, available)
         return actions[places.index(decision.arm)], decision.probability, {"decision": decision.id}
 
@@ -58,7 +76,24 @@ class CobaLearner:
         if decision is not None:
             return self._policy.update(decision, reward)
         rows, _, places = self._offer(context, [action])
-        self._policy.observe(np.atleast_2d(rows), [reward], places if self._actions else None)
+        problem = problem_of(self._policy)
+        row = batches.check_features(problem, "context", rows.ravel(), (problem.dim,))
+        self._waiting.append(
+            (row, float(problem.link.check_rewards("reward", reward, ())), places[0])
+        )
+        if self._policy.n_pending == self._policy.n_decisions == 1 and not self._observed:
+            # The first round's prediction was for scoring alone, and must not count as played.
+            self._policy = self._make(problem.dim, n_arms=problem.n_arms or None, **self._options)
+            self._rule = self._policy.freeze()
+        self._observe_if_due(self._policy)
+
+    def _observe_if_due(self, policy: Policy) -> None:
+        remembered = min(self._observed, self._options.get("half_life") or math.inf)
+        if len(self._waiting) > _GROWTH * remembered or isinstance(policy, ECOLog | GLOC | GLMUCB):
+            features, rewards, arms = zip(*self._waiting, strict=True)
+            policy.observe(np.array(features), rewards, arms if self._actions else None)
+            self._waiting, self._observed = [], self._observed + len(rewards)
+            self._rule = self._rule and policy.freeze()
 
     def _started(self, context: Any, actions: Sequence[Any]) -> Policy:
         if self._policy is None:

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support import checks
+from .._support import checks, columns
 from .._support.limits import MAX_ARMS, MAX_REWARD
 from .._support.types import ArrayLike, Floats, Integers
 from ._order import shuffled
@@ -24,6 +24,9 @@ class Log:
         arm_names: One for each of the K arms. By default their positions.
     """
 
+    #: Of a frame's columns. The default is for logs that were pickled without them.
+    _names: columns.Names | None = None
+
     def __init__(
         self,
         contexts: ArrayLike,
@@ -38,6 +41,7 @@ class Log:
             raise ValueError("arms is empty; a log needs at least one decision")
         shape: checks.Shape = (count, "K", "dim") if np.ndim(contexts) == 3 else (count, "dim")
         self.contexts = checks.features("contexts", contexts, shape)
+        self._names = columns.names_of(contexts)
         self.rewards = checks.floats("rewards", rewards, (count,))
         checks.within("rewards", self.rewards, -MAX_REWARD, MAX_REWARD, "rescale them")
         if probabilities is None:
@@ -65,9 +69,11 @@ class Log:
 
     def __getitem__(self, rows: ArrayLike) -> "Log":
         """Some rows, by a slice, a mask or positions."""
-        columns = self.contexts, self.arms, self.rewards, self.probabilities
-        contexts, arms, rewards, probabilities = (column[rows] for column in columns)
-        return Log(contexts, arms, rewards, probabilities, self.arm_names)
+        whole = self.contexts, self.arms, self.rewards, self.probabilities
+        contexts, arms, rewards, probabilities = (column[rows] for column in whole)
+        log = Log(contexts, arms, rewards, probabilities, self.arm_names)
+        log._names = self._names
+        return log
 
     def uniform(self) -> Floats:
         """The rule that gives every arm the same chance, as a target for the estimators."""
@@ -79,6 +85,16 @@ class Log:
             arm = self.arm_names.index(checks.choice("arm", arm, self.arm_names))
         place = checks.integer("arm", arm, 0, len(self.arm_names) - 1)
         return (np.arange(len(self.arm_names)) == place).astype(float)
+
+
+def in_order_of(log: Log, names: columns.Names | None) -> Log:
+    """With its features as a policy that has seen these names takes them."""
+    given = log._names
+    if given is None or names is None or given == names:
+        return log
+    if (places := columns.positions("contexts", given, names)) is None:
+        return log
+    return Log(log.contexts[:, places], log.arms, log.rewards, log.probabilities, log.arm_names)
 
 
 def order_of(log: Log, seed: int = 0) -> Integers:

@@ -13,9 +13,9 @@ from .._support import checks
 from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
-from ..policies._savable import problem_of
+from ..policies._savable import names_of, problem_of
 from ._estimate import Estimate, effective_size, estimate, reward_range
-from ._log import Log, order_of
+from ._log import Log, in_order_of, order_of
 from ._weights import departure, expected_square, overdrawn_arm
 
 _FOLDS = 5
@@ -136,6 +136,7 @@ def chances_of(log: Log, target: Any) -> Floats:
     shape = len(log), len(log.arm_names)
     if isinstance(target, Policy | FrozenRule):
         rule = target.freeze() if isinstance(target, Policy) else target
+        log = in_order_of(log, names_of(rule))
         check_fit(log, rule)
         return rule.probabilities_many(log.contexts)
     chances = checks.floats("target", target, shape[1:] if np.ndim(target) == 1 else shape)

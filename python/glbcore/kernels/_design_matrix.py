@@ -1,3 +1,4 @@
+import copy
 import math
 import threading
 from typing import Any
@@ -5,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _backends
-from .._support import checks
+from .._support import checks, parts
 from .._support.limits import MAX_DIM, MAX_WEIGHT
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
@@ -36,15 +37,26 @@ class DesignMatrix:
 
     def add_many(self, X: ArrayLike, weights: ArrayLike | None = None) -> None:
         with self._lock:
-            if not self._gram.add_rows(X, weights):
+            if checks.is_sparse(X):
+                self._add_in_chunks(parts.column("X", X, ("n", self._dim)), weights)
+            elif not self._gram.add_rows(X, weights):
                 X = checks.features("X", X, ("n", self._dim))
-                if weights is not None:
-                    weights = checks.floats("weights", weights, (len(X),))
-                    checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
-                self._gram.add_rows(X, weights)
+                self._gram.add_rows(X, _check_weights(weights, len(X)))
+
+    def _add_in_chunks(self, X: Any, weights: ArrayLike | None) -> None:
+        """Into a copy, so that a bad row changes nothing."""
+        total = copy.copy(self)
+        for first, rows, some in parts.Parts(X, _check_weights(weights, X.shape[0])).chunks():
+            total.add_many(checks.features(parts.named("X", first), rows, ("n", self._dim)), some)
+        self._lower[:], self._factor[:] = total._lower, total._factor
 
     def norms(self, arms: ArrayLike) -> Floats:
         """√(xᵀA⁻¹x) for each row x of `arms`."""
+        if checks.is_sparse(arms):
+            chunks = parts.Parts(parts.column("arms", arms, ("K", self._dim))).chunks()
+            with self._lock:
+                dense = (checks.features(parts.named("arms", i), x, x.shape) for i, x in chunks)
+                return np.concatenate([self.norms(rows) for rows in dense])
         with self._lock:
             norms = self._gram.norms(arms)
             if norms is None:
@@ -77,6 +89,13 @@ class DesignMatrix:
         """Released pickles call this themselves."""
         lower, factor, backend = state
         self._hold(np.array(lower, np.float64), np.array(factor, np.float64), backend)
+
+
+def _check_weights(weights: ArrayLike | None, count: int) -> Floats | None:
+    if weights is None:
+        return None
+    weights = checks.floats("weights", weights, (count,))
+    return checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
 
 
 def rebuild(lower: Floats, factor: Floats, backend: str) -> DesignMatrix:

@@ -1,3 +1,5 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -5,18 +7,17 @@ import numpy as np
 
 from .. import _backends
 from .._backends.interface import Estimate
-from .._model.families import Family
 from .._model.links import Link, family_of
-from .._support import checks
-from .._support.limits import MAX_FEATURE, MAX_REWARD
+from .._support import checks, parts
+from .._support.limits import MAX_FEATURE
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
+from ._fit_in_parts import check_outcomes, fit_in_parts
 
 # After one more Newton step, θ is then right to rounding and the Hessian to about 1e-7.
 # In a large problem the error is spread over many rows and directions, and more of it cancels.
 _TOLERANCE, _LOOSE_TOLERANCE, _LARGE = 1e-17, 1e-13, 1_000_000
-_MAX_WEIGHT = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ def fit_glm(
 ) -> Fit:
     """Minimise Σ weight·[b(z) − y·z] + ridge/2·‖θ‖², where z = x·θ + offset and b′ is the mean.
 
-    No intercept is added.
+    No intercept is added. A sparse `X` is read a chunk at a time. With Dask arrays, each step sums
+    the partitions' moments on the workers, so persist them first if they are dear to compute.
 
     Args:
         start: Only saves time: the answer does not depend on it.
@@ -62,44 +64,22 @@ def fit_glm(
         hessian: False leaves the result's `hessian` empty, and settles for θ to about 7 digits.
             With hundreds of features that is several times faster.
     """
-    X = checks.unranged_features("X", X, ("n", "dim"), singles=True)
-    y, family, ridge = _check_model(X, y, link, ridge)
-    if start is not None:
-        start = _check_point("start", start, X)
-    picks = None
-    if weights is not None:
-        weights = checks.floats("weights", weights, y.shape)
-        checks.within("weights", weights, 0, _MAX_WEIGHT, "give weights in that range")
-        picks = None if weights.all() else np.flatnonzero(weights)
-    if offset is not None:
-        offset = checks.floats("offset", offset, y.shape)
-        checks.within(
-            "offset", offset, -MAX_REWARD, family.largest_z, "give it on the scale of x·θ"
-        )
-    solver = _backends.resolve(backend, family)
-    tolerance = _TOLERANCE if hessian and X.size < _LARGE else _LOOSE_TOLERANCE
-    if picks is not None:
-        checks.features("X", X, X.shape, singles=True)
-    try:
-        fit = solver.fit(
-            X,
-            y,
-            picks,
-            family,
-            ridge,
-            start,
-            tolerance,
-            weights,
-            offset,
-            bool(hessian),
-            MAX_FEATURE,
-        )
-    except ValueError:
-        try:
-            checks.features("X", X, X.shape, singles=True)
-        except ValueError as named:
-            raise named from None
-        raise
+    family, ridge = family_of(link), checks.ridge(ridge)
+    if any(map(parts.comes_in_parts, (X, y, weights, offset))):
+        X = parts.column("X", X, ("n", "dim"))
+        checks.require_dim("X", X)
+        start = None if start is None else _check_point("start", start, X)
+        fit = fit_in_parts(X, y, weights, offset, family, ridge, start, backend)
+    else:
+        X = checks.unranged_features("X", X, ("n", "dim"), singles=True)
+        y, weights, offset = check_outcomes(family, len(X), y, weights, offset)
+        start = None if start is None else _check_point("start", start, X)
+        picks = None if weights is None or weights.all() else np.flatnonzero(weights)
+        tolerance = _TOLERANCE if hessian and X.size < _LARGE else _LOOSE_TOLERANCE
+        solve = _backends.resolve(backend, family).fit
+        with _range_checked(X, by_solver=picks is None):
+            given = X, y, picks, family, ridge, start, tolerance
+            fit = solve(*given, weights, offset, bool(hessian), MAX_FEATURE)
     return _result("fit_glm", fit if hessian else fit._replace(hessian=np.empty((0, 0))))
 
 
@@ -123,7 +103,8 @@ def project(
     ‖g(θ) − g(theta)‖ in H(θ)⁻¹, where g(θ) = Σ μ(x·θ)·x + ridge·θ and H is its Jacobian.
     """
     X = checks.features("X", X, ("n", "dim"))
-    y, family, ridge = _check_model(X, y, link, ridge)
+    family, ridge = family_of(link), checks.ridge(ridge)
+    y = family.check_rewards("y", y, (len(X),))
     theta = _check_point("theta", theta, X)
     radius = checks.real("radius", radius, 1e-30, 1e100)
     center = np.zeros_like(theta) if center is None else _check_point("center", center, X)
@@ -143,11 +124,19 @@ def project(
     )
 
 
-def _check_model(
-    X: Floats, y: ArrayLike, link: str | Link, ridge: float
-) -> tuple[Floats, Family, float]:
-    family = family_of(link)
-    return family.check_rewards("y", y, (len(X),)), family, checks.ridge(ridge)
+@contextmanager
+def _range_checked(X: Floats, by_solver: bool) -> Iterator[None]:
+    """A solver notices a feature that is out of range, but cannot name it."""
+    try:
+        if not by_solver:
+            checks.features("X", X, X.shape, singles=True)
+        yield
+    except ValueError:
+        try:
+            checks.features("X", X, X.shape, singles=True)
+        except ValueError as named:
+            raise named from None
+        raise
 
 
 def _check_point(name: str, value: ArrayLike, X: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from .._model.links import Link
 from ._base import Policy
 from ._practical.cohorts import Cohorts
+from ._practical.lasting import memory_of
 from ._settings import Settings
 
 
@@ -21,6 +22,10 @@ class CohortBandit(Policy):
         horizon: The decisions expected in all, if known. A long run then explores more early on.
         exploration: Multiplies the standard errors. With 0 it plays the best-looking arm.
         min_probability: The least chance of any available arm.
+        half_life: A reward's weight halves each time this many decisions or logged rows follow
+            its decision.
+        max_rows: The most rows with rewards that are kept. Older ones are folded into a summary
+            of fixed size. With `half_life`, it is eight half-lives by default.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """
@@ -34,6 +39,8 @@ class CohortBandit(Policy):
         horizon: int | None = None,
         exploration: float = 1.0,
         min_probability: float = 0.0,
+        half_life: float | None = None,
+        max_rows: int | None = None,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -46,5 +53,6 @@ class CohortBandit(Policy):
             min_probability=min_probability,
             seed=seed,
             backend=backend,
+            memory=memory_of(half_life, max_rows),
         )
         super().__init__(Cohorts(settings))

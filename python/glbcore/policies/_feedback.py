@@ -8,7 +8,7 @@ from .._model import batches
 from .._model.decisions import Decision, Decisions
 from .._model.ledger import Ledger, Table
 from .._model.problem import Problem
-from .._support import checks
+from .._support import checks, parts
 from .._support.types import ArrayLike, Integers
 
 
@@ -27,7 +27,13 @@ def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: checks.Shape
         (ids < 0) | (ids >= ledger.rounds),
         f"which is unknown; give the id of one of this policy's {ledger.rounds} decisions",
     )
-    refuse(~np.isnan(ledger.rewards[ids]), "which has its reward already; give each just once")
+    rows = ledger.rows_of(ids)
+    settled = "which has its reward already" + ", or was discarded" * bool(
+        ledger.archive.gone or ledger.counts.discarded
+    )
+    refuse(
+        (rows < 0) | ~np.isnan(ledger.rewards[rows.clip(min=0)]), f"{settled}; give each just once"
+    )
     if ids.size > 1 and not (ids[1:] > ids[:-1]).all():
         repeated = np.ones(len(ids), bool)
         repeated[np.unique(ids, return_index=True)[1]] = False
@@ -35,16 +41,28 @@ def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: checks.Shape
     return ids
 
 
-def logged_rows(
+def log_of(
     problem: Problem, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None
-) -> Table:
-    features = batches.check_features(problem, "features", features, ("n", problem.dim))
-    count = len(features)
-    rewards = problem.link.check_rewards("rewards", rewards, (count,))
+) -> parts.Parts:
+    """With their shapes checked, for `logged_rows` to read."""
+    features = parts.column("features", features, ("n", problem.dim))
+    shape = features.shape[:1]
+    rewards = parts.column("rewards", rewards, shape)
     if problem.n_arms and arms is None:
         raise ValueError("arms is missing; with n_arms, say which arm each row got")
     if not problem.n_arms and arms is not None:
         raise ValueError("arms needs n_arms; without it, features are the played arms' own")
-    blocks = np.zeros(count, np.int64) if arms is None else checks.indices("arms", arms, (count,))
-    checks.within("arms", blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
+    return parts.Parts(
+        features, rewards, None if arms is None else parts.column("arms", arms, shape)
+    )
+
+
+def logged_rows(problem: Problem, first: int, features: Any, rewards: Any, arms: Any) -> Table:
+    features = batches.check_features(
+        problem, parts.named("features", first), features, ("n", problem.dim)
+    )
+    count, name = len(features), parts.named("arms", first)
+    rewards = problem.link.check_rewards(parts.named("rewards", first), rewards, (count,))
+    blocks = np.zeros(count, np.int64) if arms is None else checks.indices(name, arms, (count,))
+    checks.within(name, blocks.astype(float), 0, problem.blocks - 1, "number arms from 0")
     return Table(features, rewards, np.zeros(count), blocks.astype(np.uint16), np.ones(count, bool))

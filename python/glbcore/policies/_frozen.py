@@ -1,17 +1,23 @@
+import functools
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import _backends
 from .._model import batches
-from .._model.decisions import Decision, Decisions
+from .._model.decisions import Decision, Decisions, joined, slate
 from .._model.problem import Problem
 from .._model.rules import Rule
 from .._storage import container
 from .._storage.encode import Encoder
-from .._support import checks, randomness
+from .._support import checks, columns, parts, randomness
+from .._support.columns import Names
+from .._support.files import FilePath, replacing
+from .._support.limits import MAX_ARMS
 from .._support.types import ArrayLike, Floats
 from ._savable import Savable
+
+_LAST_SLATE = 2**63 - 1 - MAX_ARMS
 
 
 class FrozenRule(Savable):
@@ -22,11 +28,18 @@ class FrozenRule(Savable):
     the one that the policy itself would make. Without an id, a random one is used.
     """
 
-    __slots__ = ("_backend_name", "_chooser", "_problem", "_rule", "_version")
+    __slots__ = ("_backend_name", "_chooser", "_names", "_problem", "_rule", "_version")
 
-    def __init__(self, _problem: Problem, _rule: Rule, _version: int, _backend: str) -> None:
+    def __init__(
+        self,
+        _problem: Problem,
+        _rule: Rule,
+        _version: int,
+        _backend: str,
+        _names: Names | None = None,
+    ) -> None:
         self._problem, self._rule, self._version = _problem, _rule, _version
-        self._backend_name = _backend
+        self._backend_name, self._names = _backend, _names
         self._chooser = _backends.resolve(_backend, _problem.link).Chooser(_problem, _rule)
 
     @property
@@ -40,8 +53,23 @@ class FrozenRule(Savable):
         decision = self._chooser.choose(arms, available, id, self._version)
         if decision is None:
             ids = np.array([checks.integer("id", id, 0, 2**63 - 1)], np.int64)
-            return self._choose(batches.single(self._problem, arms, available), ids)[0]
+            return self._choose(self._single(arms, available), ids)[0]
         return decision
+
+    def select_top(
+        self, arms: ArrayLike, k: int, available: ArrayLike | None = None, *, id: int | None = None
+    ) -> Decisions:
+        """As `Policy.select_top`. The places have the ids from `id` to `id + k − 1`."""
+        id = randomness.fresh_id() if id is None else checks.integer("id", id, 0, _LAST_SLATE)
+        chosen = self._chooser.choose_top(arms, available, k, id)
+        if chosen is None:
+            arms = columns.matched("arms", arms, self._names)[0]
+            chosen = self._chooser.choose_top(
+                *batches.check_slate(self._problem, arms, k, available), id
+            )
+            if chosen is None:
+                raise RuntimeError("the arms were changed during the call")
+        return slate(id, chosen, self._version)
 
     def select_many(
         self,
@@ -50,19 +78,56 @@ class FrozenRule(Savable):
         *,
         ids: ArrayLike | None = None,
     ) -> Decisions:
-        batch = batches.check_batch(self._problem, arm_sets, available)
-        if ids is None:
-            return self._choose(batch, randomness.fresh_id() + np.arange(batch.n_sets))
-        ids = checks.indices("ids", ids, (batch.n_sets,))
-        checks.within("ids", ids.astype(float), 0, 2**63, "give ids that are not negative")
-        return self._choose(batch, ids.copy())
+        """Sparse arm sets are decided a chunk at a time, and Dask's on its workers."""
+        arm_sets = columns.matched("arm_sets", arm_sets, self._names)[0]
+        fresh = randomness.fresh_id()
+        if not parts.comes_in_parts(arm_sets):
+            return self._choose_chunk(fresh, 0, arm_sets, available, ids)
+        whole = batches.in_parts(self._problem, arm_sets, available=available)
+        whole = whole.beside(None if ids is None else parts.column("ids", ids, (len(whole),)))
+        return joined(whole.map(functools.partial(self._choose_chunk, fresh)))
 
     def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
-        return self._chooser.probabilities(*batches.single(self._problem, arms, available))
+        return self._chooser.probabilities(*self._single(arms, available))
 
     def probabilities_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """An array (n, K). Sets with fewer than K arms are padded with zeros."""
-        batch = batches.check_batch(self._problem, arm_sets, available)
+        arm_sets = columns.matched("arm_sets", arm_sets, self._names)[0]
+        if not parts.comes_in_parts(arm_sets):
+            return self._chances_of_chunk(0, arm_sets, available)
+        whole = batches.in_parts(self._problem, arm_sets, available=available)
+        return np.concatenate(whole.map(self._chances_of_chunk))
+
+    def export_onnx(self, path: FilePath, *, available: bool = False) -> None:
+        """Write a model that any ONNX runtime can serve. It needs the `onnx` extra.
+
+        Its input `features` is what `probabilities_many` takes, as float64, and its output
+        `probabilities` is what that gives. The server draws the arm.
+
+        Args:
+            available: Give it a second input of this name: a boolean mask, (n, K).
+
+        Raises:
+            ValueError: If the rule solves a design for each arm set.
+        """
+        from ._onnx.rule import export
+
+        data = export(self._problem, self._rule, bool(available), self._version, self._names)
+        with replacing(path) as stream:
+            stream.write(data)
+
+    def __repr__(self) -> str:
+        return f"<FrozenRule dim={self._problem.dim}, version {self._version}>"
+
+    def _single(self, arms: ArrayLike, available: ArrayLike | None) -> batches.Batch:
+        return batches.single(
+            self._problem, columns.matched("arms", arms, self._names)[0], available
+        )
+
+    def _chances_of_chunk(
+        self, first: int, arm_sets: ArrayLike, available: ArrayLike | None
+    ) -> Floats:
+        batch = batches.check_batch(self._problem, arm_sets, available, first=first)
         chances, sizes = self._chooser.probabilities(*batch), batch.sizes
         shape = batch.n_sets, sizes.max(initial=self._problem.n_arms)
         if len(chances) == shape[0] * shape[1]:
@@ -71,8 +136,20 @@ class FrozenRule(Savable):
         padded[np.arange(shape[1]) < sizes[:, None]] = chances
         return padded
 
-    def __repr__(self) -> str:
-        return f"<FrozenRule dim={self._problem.dim}, version {self._version}>"
+    def _choose_chunk(
+        self,
+        fresh: int,
+        first: int,
+        arm_sets: ArrayLike,
+        available: ArrayLike | None,
+        ids: ArrayLike | None,
+    ) -> Decisions:
+        batch = batches.check_batch(self._problem, arm_sets, available, first=first)
+        if ids is None:
+            return self._choose(batch, fresh + first + np.arange(batch.n_sets))
+        ids = checks.indices(name := parts.named("ids", first), ids, (batch.n_sets,))
+        checks.within(name, ids.astype(float), 0, 2**63, "give ids that are not negative")
+        return self._choose(batch, ids.copy())
 
     def _choose(self, batch: batches.Batch, ids: Any) -> Decisions:
         arms, chances = self._chooser.choose_many(*batch, ids)
@@ -85,6 +162,7 @@ class FrozenRule(Savable):
             "version": self._version,
             "problem": encoder.problem(self._problem),
             "rule": encoder.rule(self._rule),
+            **encoder.names(self._names),
         }
         container.write(stream, header, encoder.arrays)
 

@@ -7,7 +7,9 @@ from .. import _backends
 from .._model.links import Link, family_of, link_of
 from .._model.stint import NEVER
 from .._storage import container
-from .._storage.decode import Decoder, NeedsLink, problem_of
+from .._storage.arrays import Arrays
+from .._storage.decode import Decoder, NeedsLink, names_of, problem_of
+from .._storage.decode_ledger import ledger_of
 from .._support import checks
 from .._support.files import FilePath
 from .._support.warnings import silenced
@@ -67,15 +69,16 @@ def _restore(
     header: dict[str, Any], arrays: dict[str, Any], backend: str, link: Link | None
 ) -> Policy | FrozenRule:
     problem = problem_of(header["problem"], link)
-    decoder = Decoder(problem, arrays)
+    checked, names = Arrays(arrays), names_of(header.get("names"), problem.dim)
+    decoder = Decoder(problem, checked)
     rule = decoder.rule(header["rule"])
     if header["class"] == "FrozenRule":
         return FrozenRule(
-            problem, rule, checks.integer("version", header["version"], 0, NEVER), backend
+            problem, rule, checks.integer("version", header["version"], 0, NEVER), backend, names
         )
 
     cls = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
-    stint, ledger = decoder.stint(header["stint"], rule), decoder.ledger(header["ledger"])
+    stint = decoder.stint(header["stint"], rule)
     # The others allocate matrices on construction, so the file must show that it has their size.
     if cls not in (BGLinCB, CohortBandit) and stint.tracker is None and stint.online is None:
         raise ValueError("the learner's state is missing")
@@ -87,5 +90,9 @@ def _restore(
     policy = cls(problem.dim, **shared, **header["settings"], backend=backend)
     if policy._problem != problem:
         raise ValueError("its settings contradict each other")
+    ledger = ledger_of(problem, policy._learner.settings.memory, header["ledger"], checked)
+    if ledger.archive.gone or ledger.archive.held.size:
+        policy._lasting("a ledger with gaps")
     policy._install(policy._learner.resume(stint, ledger), ledger)
+    policy._names = names
     return policy

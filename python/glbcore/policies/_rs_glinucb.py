@@ -9,6 +9,7 @@ from ._base import Policy
 from ._learner import Learner
 from ._paper.estimator import PROJECTIONS
 from ._paper.switching import PrintedSwitching
+from ._practical.lasting import memory_of
 from ._practical.switching import PracticalSwitching
 from ._settings import Settings
 
@@ -40,6 +41,10 @@ class RSGLinUCB(Policy):
         projection: For "theory": "nonconvex", as printed, or its "convex" relaxation.
         constants: Replaces single constants of the preset: "bonus", "det_factor", "slope_scale",
             and where there is a Criterion I, "probe_threshold" and "gamma".
+        half_life: For "practical": a reward's weight halves each time this many decisions or
+            logged rows follow its decision.
+        max_rows: For "practical": the most rows with rewards that are kept. Older ones are folded
+            into a summary of fixed size. With `half_life`, the default is eight half-lives.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """
@@ -61,6 +66,8 @@ class RSGLinUCB(Policy):
         min_probability: float = 0.0,
         projection: str = "nonconvex",
         constants: Mapping[str, float] | None = None,
+        half_life: float | None = None,
+        max_rows: int | None = None,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -79,7 +86,13 @@ class RSGLinUCB(Policy):
             seed=seed,
             backend=backend,
             unit_ball=preset != "practical",
+            memory=memory_of(half_life, max_rows),
         )
+        if settings.memory.max_rows and preset != "practical":
+            raise ValueError(
+                f"half_life and max_rows need preset='practical'; the {preset!r} preset follows "
+                "the paper, which fits all rows alike"
+            )
         projection = checks.choice("projection", projection, PROJECTIONS)
         if max_updates is not None:
             settings.rounds("max_updates")

@@ -4,6 +4,7 @@ from typing import Any, BinaryIO
 
 from .._model.links import link_of
 from .._model.problem import Problem
+from .._support.columns import Names
 from .._support.files import FilePath, replacing
 from .._support.pickles import reduced
 
@@ -14,6 +15,8 @@ class Savable(ABC):
     __slots__ = ()
     _problem: Problem
     _backend_name: str
+    #: The features' names, once a data frame has given them.
+    _names: Names | None
 
     @abstractmethod
     def _write(self, stream: BinaryIO) -> None: ...
@@ -29,11 +32,15 @@ class Savable(ABC):
         return reduced("policy", to_bytes(self), self._backend_name, link)
 
 
-# The floors above need these two, which are not methods because users must not rely on them.
+# The floors above need these, which are not methods because users must not rely on them.
 
 
 def problem_of(saved: Savable) -> Problem:
     return saved._problem
+
+
+def names_of(saved: Savable) -> Names | None:
+    return saved._names
 
 
 def to_bytes(saved: Savable) -> bytes:

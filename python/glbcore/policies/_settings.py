@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from .. import _backends
+from .._model.ledger import Memory
 from .._model.links import Link, family_of
 from .._model.problem import Problem
 from .._support import checks, randomness
@@ -32,6 +33,7 @@ class Settings:
         delta: float = 0.01,
         ridge: float | None = None,
         unit_ball: bool = False,
+        memory: Memory | None = None,
     ) -> None:
         dim = checks.integer("dim", dim, 1, MAX_DIM)
         n_arms = checks.optional(checks.integer, "n_arms", n_arms, 1, MAX_MODELS)
@@ -51,11 +53,17 @@ class Settings:
         self.seed = randomness.resolve_seed(seed)
         key = randomness.key_of(self.seed)
         self.problem = Problem(dim, self.link, n_arms or 0, floor, unit_ball, key)
+        self.memory = memory or Memory()
         self.backend, self.backend_name = _backends.resolve(backend, self.link), backend
 
     def keywords(self) -> dict[str, Any]:
-        """For saving: those that every policy has, and that the problem does not hold."""
-        return {"horizon": self.horizon, "exploration": self.exploration, "seed": self.seed}
+        """For saving: those that the problem does not hold."""
+        memory = self.memory._asdict() if self.memory.max_rows else {}
+        return {
+            "horizon": self.horizon,
+            "exploration": self.exploration,
+            "seed": self.seed,
+        } | memory
 
     def paper_keywords(self) -> dict[str, Any]:
         """The same, with the paper's S, κ and δ."""

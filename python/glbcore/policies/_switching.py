@@ -44,6 +44,8 @@ class Budget:
     max_updates: int | None
     horizon: int | None
     total_dim: int
+    #: If so, late updates are worth as much as early ones.
+    forgets: bool = False
 
     @property
     def head_start(self) -> int:
@@ -63,7 +65,10 @@ class Budget:
             return 0.0
         now = rounds + self.head_start
         end = self.horizon + self.head_start if rounds < self.horizon else 2 * now
-        return math.log(end / now) / (self.max_updates - version + 1)
+        stints = self.max_updates - version + 1
+        share = math.log(end / now) / stints
+        # Stints of equal length, once they have grown to that at twice the usual pace.
+        return min(2 * share, math.log1p((end / now - 1) / stints)) if self.forgets else share
 
     def paced(self, stint: Stint, rounds: int, version: int) -> Stint:
         """The stint, made to last for its share of the horizon."""
@@ -72,6 +77,10 @@ class Budget:
         if self.spent(version):
             return replace(stint, limits=Progress.unlimited(), deadline=NEVER)
         share = self.share(rounds, version)
+        if self.forgets:
+            length = math.ceil((rounds + self.head_start) * math.expm1(share))
+            deadline = max(stint.deadline, rounds + length)
+            return replace(stint, limits=Progress.unlimited(), deadline=deadline)
         gain = max(stint.limits.selected, self.total_dim * share)
         slack = _DEADLINE_SLACK if version + 2 < self.max_updates else 1.0
         growth = max(_LEAST_GROWTH, math.exp(share * slack))
@@ -98,7 +107,8 @@ class Switching(Learner):
         super().__init__(settings)
         self.preset, self.projection = preset, projection
         self.constants = override(self.preset_constants(), constants)
-        self.budget = Budget(max_updates, settings.horizon, settings.total_dim)
+        forgets = settings.memory.half_life is not None
+        self.budget = Budget(max_updates, settings.horizon, settings.total_dim, forgets)
 
     @abstractmethod
     def preset_constants(self) -> Constants: ...

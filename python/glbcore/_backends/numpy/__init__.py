@@ -6,7 +6,7 @@ The reasons for the numerical choices stand with the C++ code.
 from .distributional import learn_mixture
 from .factor import Gram
 from .g_optimal import g_optimal_design
-from .newton import catch_up, curvature_factor, fit, grow_factor
+from .newton import catch_up, curvature_factor, fit, grow_factor, loss_around
 from .prior import fit_under_prior, learn_prior
 from .projection import project
 from .rule import Chooser
@@ -27,5 +27,6 @@ __all__ = [
     "learn_mixture",
     "learn_prior",
     "learn_units",
+    "loss_around",
     "project",
 ]

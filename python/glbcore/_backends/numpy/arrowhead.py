@@ -32,15 +32,18 @@ class Expansion:
             member = seasons[:, None] == rows.seasons
             with np.errstate(over="ignore", invalid="ignore"):
                 z = rows.features @ theta + point.shifts @ member
-                losses, residuals, slopes = link.terms(z, rows.rewards)
-                self.gradients.append(residuals @ rows.features)
-                self.hessians.append(gram(rows.features, slopes))
+                terms = link.terms(z, rows.rewards)
+                losses, residuals, slopes = (rows.weights * term for term in terms)
+                misses = rows.folded @ theta - rows.targets
+                self.gradients.append(residuals @ rows.features + misses @ rows.folded)
+                self.hessians.append(gram(rows.features, slopes) + gram(rows.folded, None))
                 self.crossings.append((member * slopes) @ rows.features)
                 self.shift_gradient += member @ residuals
                 self.shift_curvature += member @ slopes
-                self.loss += float(losses.sum())
+                self.loss += float(losses.sum() + 0.5 * misses @ misses)
                 self.magnitude += float(np.abs(losses).sum())
-                self.squares += float(residuals @ residuals)
+                self.magnitude += float(np.abs(misses) @ (np.abs(misses) + np.abs(rows.targets)))
+                self.squares += float(residuals @ terms[1])
                 self.slopes += float(slopes.sum())
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._model.families import Family
 from ..._support import checks
 from ..._support.types import Floats, Integers
-from ..interface import Estimate
+from ..interface import Estimate, Loss
 from .factor import gram, log_det, try_factor, update_factor
 
 LOSS_ROUNDING = 1e-14
@@ -52,6 +52,19 @@ def evaluate(
         )
 
 
+def loss_around(
+    rows: Floats,
+    responses: Floats,
+    link: Family,
+    theta: Floats,
+    weights: Floats | None,
+    offsets: Floats | None,
+) -> Loss:
+    extras = 1.0 if weights is None else weights, 0.0 if offsets is None else offsets
+    here = evaluate(rows.astype(np.float64, copy=False), responses, link, 0.0, theta, *extras)
+    return Loss(here.loss, here.magnitude, here.gradient, here.hessian)
+
+
 def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float) -> Floats:
     """Rebuilt row by row where the matrix has lost the ridge to rounding."""
     if (factor := try_factor(hessian)) is None:
@@ -69,9 +82,9 @@ def curvature_factor(
     return hessian_factor(gram(rows, slopes) + ridge * np.eye(len(theta)), rows, slopes, ridge)
 
 
-def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, scale: float) -> None:
-    for x, slope in zip(rows, link.slope(rows @ theta), strict=True):
-        update_factor(factor, x, scale * slope)
+def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, weights: Floats) -> None:
+    for x, weight in zip(rows, weights * link.slope(rows @ theta), strict=True):
+        update_factor(factor, x, weight)
 
 
 def catch_up(rows: Floats, responses: Floats, link: Family, factor: Floats, theta: Floats) -> None:
@@ -130,9 +143,6 @@ def fit(
             return len(rows) * link.terms(zero[:1], 0.0)[0].item()
         return at(zero).loss
 
-    def along(theta: Floats, step: Floats) -> Callable[[float], Point]:
-        return lambda length: at(theta + length * step)
-
     if start is None and len(rows) >= _THINNING * max(256, 20 * len(zero)):
         group = np.arange(len(rows) // _THINNING)
         thinned = group * _THINNING + group**2 // 3 % _THINNING
@@ -140,11 +150,22 @@ def fit(
     here = at(zero if start is None else start)
     if start is not None and not here.loss <= loss_at_zero():
         here = at(zero)
+    return minimise(at, here, lambda p: hessian_factor(p.hessian, rows, p.slopes, ridge), tolerance)
+
+
+def minimise(
+    at: Callable[[Floats], Point],
+    here: Point,
+    factor_of: Callable[[Point], Floats],
+    tolerance: float,
+) -> Estimate:
+    def along(theta: Floats, step: Floats) -> Callable[[float], Point]:
+        return lambda length: at(theta + length * step)
 
     last_log_det = last_decrement = last_loss = math.inf
     iterations = 0
     while True:
-        factor = hessian_factor(here.hessian, rows, here.slopes, ridge)
+        factor = factor_of(here)
         half = factor @ here.gradient
         step, decrement, new_log_det = -half @ factor, float(half @ half), log_det(factor)
         settled = abs(new_log_det - last_log_det) < 0.1

@@ -10,6 +10,7 @@ from ..._model.ledger import Table
 from ..._model.prior import Hyperprior, Prior, Units
 from ..._model.problem import Problem
 from ..._model.rules import Bound
+from ..._model.summary import Past
 from ..._support.types import Booleans, Floats, Integers
 from .arrowhead import Expansion, NewtonStep, Parameters, Penalty
 from .factor import force_factor
@@ -31,8 +32,9 @@ def learn_prior(
     start: Prior | None,
     seasons: Integers,
     bound: Bound,
+    past: Past | None,
 ) -> Prior:
-    return _Fitter(problem, table, units, hyperprior, seasons, None).run(start, bound)
+    return _Fitter(problem, table, units, hyperprior, seasons, None, past).run(start, bound)
 
 
 def fit_under_prior(
@@ -43,9 +45,11 @@ def fit_under_prior(
     prior: Prior,
     wanted: Booleans,
     bound: Bound,
+    past: Past | None,
 ) -> None:
     if wanted.any():
-        _Fitter(problem, table, units, hyperprior, np.zeros(0, np.int64), wanted).run(prior, bound)
+        no_seasons = np.zeros(0, np.int64)
+        _Fitter(problem, table, units, hyperprior, no_seasons, wanted, past).run(prior, bound)
 
 
 class _Overall(NamedTuple):
@@ -64,11 +68,15 @@ def _inverse_mean(link: Family, mean: float) -> float:
     return (low + high) / 2
 
 
-def _summarise(y: Floats, link: Family, has_intercept: bool) -> _Overall:
-    n, total = len(y), float(y.sum())
-    mean = total / max(n, 1)
+def _summarise(
+    y: Floats, weights: Floats, past: Past | None, link: Family, has_intercept: bool
+) -> _Overall:
+    if past:
+        y, weights = np.r_[y, past.mean], np.r_[weights, past.weight]
+    n, total = float(weights.sum()), float(weights @ y)
+    mean = total / n if n else 0.0
     size = abs(mean) if abs(mean) > 1e-30 else 1.0
-    spread = float(((y - mean) ** 2).sum()) / max(n - 1, 1)
+    spread = (float(weights @ (y - mean) ** 2) + (past.squares if past else 0.0)) / max(n - 1, 1)
     spread = spread if spread > 1e-24 * size**2 else size**2
     if isinstance(link, Identity):
         return _Overall(mean, spread if has_intercept else spread + mean**2, spread)
@@ -88,6 +96,7 @@ class _Fitter:
         hyperprior: Hyperprior,
         seasons: Integers,
         wanted: Booleans | None,
+        past: Past | None,
     ) -> None:
         link, self._hyperprior, self._seasons = problem.link, hyperprior, len(seasons)
         self._link, self._standard = link, Standard(units, bool(problem.n_arms))
@@ -95,9 +104,10 @@ class _Fitter:
         self._pooled = self._learning and bool(problem.n_arms)
         self._estimates_dispersion = self._learning and link.dispersed
         self._wanted = np.ones(problem.blocks, bool) if wanted is None else wanted
-        self._data = self._standard.blocks(table, self._wanted, seasons)
+        self._data = self._standard.blocks(table, self._wanted, seasons, past)
         self._rewards = np.concatenate([rows.rewards for rows in self._data])
-        overall = _summarise(self._rewards, link, self._standard.has_intercept)
+        self._weights, self._past = np.concatenate([rows.weights for rows in self._data]), past
+        overall = _summarise(self._rewards, self._weights, past, link, self._standard.has_intercept)
         self._base, self._span = overall.base * self._standard.has_intercept, overall.span
         self._dispersion = overall.dispersion if link.dispersed else link.noise**2
         self._fitted = 1.0
@@ -148,7 +158,9 @@ class _Fitter:
             warm = self._expand(
                 Parameters(blocks, blocks.mean(axis=0) if self._pooled else mean, shifts)
             )
-            flat = self._link.terms(np.full_like(self._rewards, self._base), self._rewards)[0].sum()
+            losses = self._link.terms(np.full_like(self._rewards, self._base), self._rewards)[0]
+            misses = np.concatenate([r.folded[:, 0] * self._base - r.targets for r in self._data])
+            flat = self._weights @ losses + 0.5 * misses @ misses
             if warm.loss <= flat + self._prior.dispersion * blocks.size:
                 return warm
         return self._expand(Parameters(np.tile(mean, (len(self._data), 1)), mean, shifts))
@@ -183,8 +195,10 @@ class _Fitter:
         return None if found is None else found[1]
 
     def _update_dispersion(self, here: Expansion) -> None:
-        n = len(self._rewards)
-        seen = n * here.squares / here.slopes if here.slopes > 0 else 0.0
+        n, squares, slopes = float(self._weights.sum()), here.squares, here.slopes
+        if past := self._past:
+            n, squares, slopes = n + past.weight, squares + past.residuals, slopes + past.slopes
+        seen = n * squares / slopes if slopes > 0 else 0.0
         rows = max(n - self._fitted, 0.0) + _DISPERSION_ROWS
         dispersion = (seen + _DISPERSION_ROWS * self._dispersion) / rows
         self._prior = self._prior._replace(dispersion=dispersion)

@@ -15,8 +15,8 @@ from .distributional import power_softmax
 from .factor import is_plain, variances
 from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
 
-_TIE_TOLERANCE = 1e-11
-_LARGEST_EXPONENT = 40.0
+TIE_TOLERANCE = 1e-11
+LARGEST_EXPONENT = 40.0
 
 
 class Chooser:
@@ -29,6 +29,21 @@ class Chooser:
         if type(id) is not int or not 0 <= id < 2**63 or not self.accepts(arms, available):
             return None
         return Decision(id, *self.draw(arms, available, id)[:2], version)
+
+    def choose_top(
+        self, arms: Any, available: Any, k: Any, id: int
+    ) -> tuple[Integers, Floats] | None:
+        if type(k) is not int or not self.accepts(arms, available):
+            return None
+        x, left = self._rule.seen(arms), self._offered(arms, available)
+        if not 1 <= k <= len(left):
+            return None
+        chosen, chances = np.empty(k, np.int64), np.empty(k)
+        once = _Remembering(self._problem, self._rule)
+        for i in range(k):
+            chosen[i], chances[i], _ = once._draw(x, left, id + i)
+            left = left[left != chosen[i]]
+        return chosen, chances
 
     def choose_many(
         self, features: Floats, offsets: Integers, available: Booleans | None, ids: Integers
@@ -43,7 +58,7 @@ class Chooser:
     ) -> Floats:
         result = np.zeros(offsets[-1])
         for i, x, mask in self.sets(features, offsets, available):
-            arms, chances, _ = self._decide(x, mask)
+            arms, chances, _ = self._decide(self._rule.seen(x), self._offered(x, mask))
             result[offsets[i] + arms] = chances
         return result
 
@@ -87,7 +102,10 @@ class Chooser:
 
     def draw(self, x: Floats, available: Booleans | None, id: int) -> tuple[int, float, bool]:
         """The arm, its chance, and whether Criterion I chose it."""
-        arms, chances, probed = self._decide(x, available)
+        return self._draw(self._rule.seen(x), self._offered(x, available), id)
+
+    def _draw(self, x: Floats, offered: Integers, id: int) -> tuple[int, float, bool]:
+        arms, chances, probed = self._decide(x, offered)
         position = 0
         if len(arms) > 1:
             arms, chances = arms[chances > 0], chances[chances > 0]
@@ -99,9 +117,8 @@ class Chooser:
             return np.arange(self._problem.n_arms or len(x))
         return np.flatnonzero(available)
 
-    def _decide(self, x: Floats, available: Booleans | None) -> tuple[Integers, Floats, bool]:
+    def _decide(self, x: Floats, offered: Integers) -> tuple[Integers, Floats, bool]:
         rule, floor = self._rule, self._problem.floor
-        x, offered = rule.seen(x), self._offered(x, available)
         probed = False
         if rule.probe is not None:
             radii = self._measure(rule.probe, x, offered)[1]
@@ -131,9 +148,10 @@ class Chooser:
 
     def _measure(self, bound: Bound, x: Floats, arms: Integers) -> tuple[Floats, Floats]:
         norms = np.sqrt(self._variances(bound.factor, x, arms))
-        if self._problem.n_arms:
-            return (bound.theta @ x)[arms], bound.width[arms] * norms
-        return (x @ bound.theta[0])[arms], bound.width[0] * norms
+        return self._means(bound, x)[arms], bound.width[arms if self._problem.n_arms else 0] * norms
+
+    def _means(self, bound: Bound, x: Floats) -> Floats:
+        return bound.theta @ x if self._problem.n_arms else x @ bound.theta[0]
 
     def _eliminate(self, x: Floats, arms: Integers) -> Integers:
         for bound in self._rule.filters:
@@ -150,14 +168,14 @@ class Chooser:
 
     def _by_gap(self, bound: Bound, x: Floats, arms: Integers) -> Floats:
         if self._problem.n_arms:
-            means, spreads = (bound.theta @ x)[arms], self._variances(bound.factor, x, arms)
+            means, spreads = self._means(bound, x)[arms], self._variances(bound.factor, x, arms)
             gaps, spreads = means - means.max(), spreads + spreads[means.argmax()]
         else:
-            differences = x[arms] - x[arms[(x[arms] @ bound.theta[0]).argmax()]]
+            differences = x[arms] - x[arms[self._means(bound, x)[arms].argmax()]]
             gaps, spreads = differences @ bound.theta[0], variances(bound.factor[0], differences)
         with np.errstate(over="ignore"):
             exponents = gaps**2 / np.maximum(2 * bound.width[0] ** 2 * spreads, 1e-300)
-        weights = np.where(exponents <= _LARGEST_EXPONENT, np.exp(-exponents), 0.0)
+        weights = np.where(exponents <= LARGEST_EXPONENT, np.exp(-exponents), 0.0)
         return weights / weights.sum() if weights.any() else np.full(len(arms), 1 / len(arms))
 
     def _design(self, x: Floats, arms: Integers) -> Floats:
@@ -176,7 +194,25 @@ class Chooser:
         return 0.5 * (chances + mixture.weights @ stages)
 
 
+class _Remembering(Chooser):
+    """For deciding one arm set several times. It scores all arms once against each bound."""
+
+    def __init__(self, problem: Problem, rule: Rule) -> None:
+        super().__init__(problem, rule)
+        self._known: dict[int, tuple[object, Floats]] = {}
+
+    def _variances(self, factor: Floats, x: Floats, arms: Integers) -> Floats:
+        if id(factor) not in self._known:
+            self._known[id(factor)] = factor, super()._variances(factor, x, self._offered(x, None))
+        return self._known[id(factor)][1][arms]
+
+    def _means(self, bound: Bound, x: Floats) -> Floats:
+        if id(bound) not in self._known:
+            self._known[id(bound)] = bound, super()._means(bound, x)
+        return self._known[id(bound)][1]
+
+
 def _best(arms: Integers, scores: Floats) -> tuple[Integers, Floats]:
     best = scores.max()
-    tied = arms[scores >= best - _TIE_TOLERANCE * abs(best)]
+    tied = arms[scores >= best - TIE_TOLERANCE * abs(best)]
     return tied, np.full(len(tied), 1 / len(tied))

@@ -22,21 +22,28 @@ class Runner:
         self._chooser = Chooser(problem, stint.rule)
 
     def due(self) -> bool:
-        progress, limits = self._stint.progress, self._stint.limits
-        passed = progress.gained_more_than(limits) or progress.probes > limits.probes
-        return passed or self._ledger.rounds >= self._stint.deadline
+        return self._stint.is_over(self._ledger.rounds) or self._ledger.is_overfull
 
     def select(self, arms: Any, available: Any) -> Decision | None:
         if self._ready() and self._chooser.accepts(arms, available):
-            return self._decide(arms, available)
+            return self._decide(arms, *self._chooser.draw(arms, available, self._ledger.rounds))
         return None
+
+    def select_top(self, arms: Any, available: Any, k: Any) -> tuple[Integers, Floats] | None:
+        if type(k) is not int or k > self._ledger.free or self.due():
+            return None
+        chosen = self._chooser.choose_top(arms, available, k, self._ledger.rounds)
+        for arm, probability in zip(*chosen or (), strict=True):
+            self._decide(arms, arm, probability, False)
+        return chosen
 
     def update(self, id: Any, reward: Any) -> int:
         ledger, (low, high) = self._ledger, self._problem.link.accepted
-        pending = type(id) is int and 0 <= id < ledger.rounds and math.isnan(ledger.rewards[id])
+        row = self._row_of(id) if type(id) is int and 0 <= id < ledger.rounds else -1
+        pending = row >= 0 and math.isnan(ledger.rewards[row])
         if not (pending and isinstance(reward, float | int) and low <= reward <= high):
             return DECLINED
-        self._record(id, reward)
+        self._record(row, reward)
         return SWITCH_DUE if not ledger.pending and self.due() else RECORDED
 
     def set_open(self, open: bool) -> None:
@@ -49,8 +56,8 @@ class Runner:
         return DECLINED
 
     def update_many(self, ids: Integers, rewards: Floats) -> None:
-        for id, reward in zip(ids.tolist(), rewards.tolist(), strict=True):
-            self._record(id, reward)
+        for row, reward in zip(self._ledger.rows_of(ids).tolist(), rewards.tolist(), strict=True):
+            self._record(row, reward)
 
     def play(
         self,
@@ -68,9 +75,10 @@ class Runner:
         for i, x, mask in self._chooser.sets(features, offsets, available, start):
             if not self._ready():
                 return i
-            id, arms[i], probabilities[i], versions[i] = self._decide(x, mask)
+            drawn = self._chooser.draw(x, mask, self._ledger.rounds)
+            _, arms[i], probabilities[i], versions[i] = self._decide(x, *drawn)
             if rewards is not None:
-                self._record(id, rewards[offsets[i] + arms[i]])
+                self._record(self._ledger.used - 1, rewards[offsets[i] + arms[i]])
         return len(arms)
 
     def learn_logged(self, start: int) -> None:
@@ -86,9 +94,11 @@ class Runner:
     def _ready(self) -> bool:
         return self._ledger.free > 0 and not self.due()
 
-    def _decide(self, arms: Floats, available: Booleans | None) -> Decision:
-        ledger, stint, id = self._ledger, self._stint, self._ledger.rounds
-        arm, probability, probed = self._chooser.draw(arms, available, id)
+    def _row_of(self, id: int) -> int:
+        return int(self._ledger.rows_of(id)) if self._ledger.archive.gone else id
+
+    def _decide(self, arms: Floats, arm: int, probability: float, probed: bool) -> Decision:
+        ledger, stint, row = self._ledger, self._stint, self._ledger.used
         block, x = (arm, arms) if self._problem.n_arms else (0, arms[arm])
         gain = 0.0
         if probed:
@@ -100,22 +110,22 @@ class Runner:
         else:
             gain = stint.plain_gain
         stint.progress.selected += gain
-        ledger.features[id], ledger.rewards[id], ledger.gains[id] = x, math.nan, gain
-        ledger.blocks[id], ledger.probed[id] = block, probed
+        ledger.features[row], ledger.rewards[row], ledger.gains[row] = x, math.nan, gain
+        ledger.blocks[row], ledger.probed[row] = block, probed
         ledger.counts.rounds += 1
         ledger.counts.pending += 1
-        return Decision(id, arm, probability, ledger.version)
+        return Decision(ledger.rounds - 1, arm, probability, ledger.version)
 
-    def _record(self, id: int, reward: float) -> None:
+    def _record(self, row: int, reward: float) -> None:
         ledger, progress = self._ledger, self._stint.progress
-        ledger.rewards[id] = reward
+        ledger.rewards[row] = reward
         if self._stint.online is not None:
             try:
-                self._learn(ledger.n_logged + id)
+                self._learn(ledger.n_logged + row)
             except BaseException:
-                ledger.rewards[id] = math.nan
+                ledger.rewards[row] = math.nan
                 raise
             ledger.counts.version += 1
         ledger.counts.pending -= 1
-        progress.arrived += ledger.gains.item(id)
-        progress.probes += ledger.probed.item(id)
+        progress.arrived += ledger.gains.item(row)
+        progress.probes += ledger.probed.item(row)

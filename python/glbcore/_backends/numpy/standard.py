@@ -7,6 +7,7 @@ import numpy as np
 from ..._model.ledger import Table
 from ..._model.prior import Units
 from ..._model.rules import Strays
+from ..._model.summary import Past
 from ..._support.limits import LEAST_FEATURE
 from ..._support.types import Booleans, Floats, Integers
 
@@ -19,11 +20,17 @@ class BlockRows(NamedTuple):
     features: Floats
     rewards: Floats
     seasons: Integers
+    weights: Floats
+    #: The folded rows, whose loss is ½‖folded·θ − targets‖², and what `seen` is for them.
+    folded: Floats
+    targets: Floats
+    folded_seen: Floats
 
     def seen(self) -> Floats:
         """The number of rows, and then for each feature about how many differ from the rest."""
-        count, slopes = len(self.features), self.features[:, 1:]
-        return np.r_[count, ((slopes - slopes.sum(axis=0) / max(count, 1)) ** 2).sum(axis=0) / 4]
+        count, slopes = self.weights.sum(), self.features[:, 1:]
+        squares = self.weights @ (slopes - self.weights @ slopes / max(count, 1e-100)) ** 2
+        return np.r_[count, squares / 4] + self.folded_seen
 
 
 class Standard:
@@ -36,23 +43,42 @@ class Standard:
         guess = np.where(size > LEAST_FEATURE, size, units.scale[varied].min(initial=1.0))
         self._scale = np.where(varied, units.scale, guess * (1 if per_arm else _UNSEEN_SCALE))
 
-    def blocks(self, table: Table, wanted: Booleans, seasons: Integers) -> list[BlockRows]:
+    def blocks(
+        self, table: Table, wanted: Booleans, seasons: Integers, past: Past | None
+    ) -> list[BlockRows]:
         units, x, used = self._units, table.features, table.rewarded & wanted[table.blocks]
         if self._per_arm:
             x = Strays(units.typical, units.reach).replaced(x)
         else:
-            strays = used & (np.abs(x - units.typical) > units.reach).any(axis=1)
+            strays = used & Strays(units.typical, units.reach).are_in(x)
             if int(strays.sum()) ** 2 < len(x):
                 used &= ~strays
         result = []
         for block, rows in table.by_block(len(wanted), used):
             rows = np.arange(len(x)) if rows is None else rows
             if wanted[block]:
-                one = (x[rows] @ units.intercept)[:, None]
-                features = np.hstack([one, (x[rows] - self._center * one) / self._scale])
                 season = seasons.searchsorted(rows, "right") - 1
-                result.append(BlockRows(features, table.rewards[rows], season))
+                weights = past.weights[rows] if past else np.ones(len(rows))
+                result.append(
+                    BlockRows(
+                        self._of(x[rows]),
+                        table.rewards[rows],
+                        season,
+                        weights,
+                        *self._folded(past, block),
+                    )
+                )
         return result
+
+    def _of(self, x: Floats) -> Floats:
+        one = (x @ self._units.intercept)[:, None]
+        return np.hstack([one, (x - self._center * one) / self._scale])
+
+    def _folded(self, past: Past | None, block: int) -> tuple[Floats, Floats, Floats]:
+        if past is None:
+            return np.zeros((0, self.dim)), np.zeros(0), np.zeros(self.dim)
+        system, seen = past.system[block], past.seen[block] / np.r_[1, 4 * self._scale**2]
+        return self._of(system[:, :-1]), system[:, -1], seen
 
     def from_theta(self, theta: Floats) -> Floats:
         return np.column_stack([theta @ self._center, theta * self._units.scale])

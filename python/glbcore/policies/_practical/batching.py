@@ -14,7 +14,8 @@ from ..._model.seasons import Seasons
 from ..._model.stint import Stint
 from .._batching import Batching, Constants
 from . import tuning
-from .estimator import Estimator, estimator_of
+from .estimator import Estimator
+from .learnt_prior import estimator_of
 
 
 class PracticalBatching(Batching):

@@ -8,31 +8,26 @@ from ..._model.ledger import Ledger
 from ..._model.rules import Rule
 from ..._model.seasons import Seasons
 from ..._model.stint import Progress, Stint
-from .._learner import Learner
-from .._settings import Settings
 from . import tuning
-from .estimator import LearntPrior
+from .lasting import Lasting
 
 
-class Cohorts(Learner):
+class Cohorts(Lasting):
     """A stint's progress counts the rewards that have come since its fit."""
-
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self._estimator = LearntPrior(settings)
 
     def first_stint(self) -> Stint:
         return self._stint_of(Rule(), Seasons(), rewards=0)
 
     def next_stint(self, old: Stint, ledger: Ledger) -> Stint:
         assert old.seasons is not None
-        fitted, seasons = self._estimator.refit(old, ledger), old.seasons.with_next(ledger)
-        opening = old.opening or ledger.n_rewards
-        length = max(ledger.n_rewards, self.settings.horizon or 0) / opening
+        fitted, seasons = self.estimator.refit(old, ledger), old.seasons.with_next(ledger)
+        opening, rewards = old.opening or ledger.n_rewards, ledger.weight_of_rewards()
+        ahead = min(self.settings.horizon or 0, ledger.memory.span)
+        length = max(rewards, ahead, 1) / max(opening, 1)
         rivals = self.problem.n_arms or self.problem.dim
         width = self.settings.exploration * tuning.gap_width(rivals, length)
         rule = Rule(strays=fitted.strays, gap=fitted.bound.widened(width))
-        stint = self._stint_of(rule, seasons, ledger.n_rewards)
+        stint = self._stint_of(rule, seasons, rewards)
         return replace(stint, learnt=fitted.learnt, opening=opening)
 
     def after_observing(self, old: Stint, ledger: Ledger, n_new: int) -> Stint:
@@ -40,6 +35,12 @@ class Cohorts(Learner):
         if progress.gained_more_than(old.limits):
             return self.next_stint(old, ledger)
         return replace(old, progress=progress)
+
+    def with_arm(self, old: Stint, ledger: Ledger) -> Stint:
+        """The first rule splits evenly among any number of arms."""
+        if old.rule.gap is None:
+            return old
+        return self.next_stint(self.estimator.with_arm(old, ledger), ledger)
 
     def has_news(self, stint: Stint) -> bool:
         return stint.progress.arrived > 0
@@ -52,7 +53,7 @@ class Cohorts(Learner):
             raise ValueError("its state is not that of CohortBandit")
         return replace(stint, plain_gain=1.0)
 
-    def _stint_of(self, rule: Rule, seasons: Seasons, rewards: int) -> Stint:
+    def _stint_of(self, rule: Rule, seasons: Seasons, rewards: float) -> Stint:
         wait = max(tuning.COHORT_GROWTH * rewards, tuning.FIRST_REWARDS)
         limits = Progress(selected=math.inf, arrived=wait)
         return Stint(rule, limits=limits, plain_gain=1.0, seasons=seasons)

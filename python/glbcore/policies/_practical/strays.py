@@ -14,8 +14,9 @@ from . import tuning
 _NO_FENCE = Fence(distance=1e40, codes=0)
 
 
-def units_of_contexts(backend: Backend, table: Table) -> Units:
-    units, known = backend.learn_units(table.features, tuning.FENCE), table.rewarded
+def units_of_contexts(backend: Backend, rows: Floats, table: Table) -> Units:
+    """The units of `rows`, as far as the table's rewards do not overrule their fence."""
+    units, known = backend.learn_units(rows, tuning.FENCE), table.rewarded
     gaps = table.features - units.typical
     strays = (np.abs(gaps, out=gaps) > units.reach)[known]
     arms, rewards = table.blocks[known].astype(np.int64), table.rewards[known]
@@ -27,7 +28,7 @@ def units_of_contexts(backend: Backend, table: Table) -> Units:
         if gain > tuning.STRAY_EVIDENCE:
             real.append(j)
     if real:
-        whole = backend.learn_units(table.features, _NO_FENCE)
+        whole = backend.learn_units(rows, _NO_FENCE)
         for name in "typical", "reach", "scale":
             getattr(units, name)[real] = getattr(whole, name)[real]
     return units

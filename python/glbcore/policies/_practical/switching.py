@@ -1,6 +1,5 @@
 """The `practical` RS-GLinUCB: Criterion II alone, on a fit to all the data."""
 
-import functools
 import math
 from dataclasses import replace
 
@@ -9,33 +8,32 @@ import numpy as np
 from ..._model.ledger import Ledger
 from ..._model.rules import Bound, Rule
 from ..._model.stint import Progress, Stint, Tracker
-from ..._support.types import Floats
+from ..._support.types import Floats, Integers
 from .._switching import Constants, Switching
 from . import tuning
-from .estimator import EVENTS_PER_ROW, Estimator, Fitted, count_events, estimator_of
+from .estimator import EVENTS_PER_ROW, Fitted, count_events
+from .lasting import Lasting
 
 # A shared model is refitted only when its data have changed.
 _THE_ONE_BLOCK = np.ones(1, bool)
+# Added to a block's events at the last fit, this makes them differ from any count.
+_STALE = 0.5
 
 
-class PracticalSwitching(Switching):
+class PracticalSwitching(Switching, Lasting):
     """A stint's `fitted` is each block's events at the last fit."""
 
-    @functools.cached_property
-    def _estimator(self) -> Estimator:
-        return estimator_of(self.settings)
-
     def preset_constants(self) -> Constants:
-        ridge = self._estimator.ridge
+        ridge = self.estimator.ridge
         return Constants(
             ridge=ridge,
-            bonus=tuning.BONUS * self._estimator.noise if ridge else tuning.LEARNT_BONUS,
+            bonus=tuning.BONUS * self.estimator.noise if ridge else tuning.LEARNT_BONUS,
             det_factor=tuning.det_factor(self.problem.total_dim),
             slope_scale=1.0,
         )
 
     def first_stint(self) -> Stint:
-        fitted = Fitted(self._estimator.first())
+        fitted = Fitted(self.estimator.first())
         return self._stint_of(fitted, np.zeros(self.problem.blocks), rounds=0, version=0)
 
     def next_stint(self, old: Stint, ledger: Ledger) -> Stint:
@@ -49,18 +47,35 @@ class PracticalSwitching(Switching):
     def learn_logged(self, old: Stint, ledger: Ledger) -> Stint:
         """After the first update, only once the rows have grown by a stint's share."""
         assert old.fitted is not None
-        rows, head_start = ledger.n_logged + ledger.rounds, self.budget.head_start
+        rows, head_start = ledger.n_rewards + ledger.pending, self.budget.head_start
         fitted_rows = min(int(old.fitted.sum()) // EVENTS_PER_ROW, rows)
         growth = math.log((rows + head_start) / (fitted_rows + head_start))
         if ledger.version and growth < self.budget.share(fitted_rows, ledger.version):
             return old
         return self._refit(old, ledger)
 
+    def with_arm(self, old: Stint, ledger: Ledger) -> Stint:
+        assert old.fitted is not None
+        if self.budget.spent(ledger.version):
+            raise ValueError("max_updates is used up, and adding an arm would be one more update")
+        if not (ledger.n_rewards or ledger.pending):
+            return self.first_stint()
+        start = replace(self.estimator.with_arm(old, ledger), fitted=np.append(old.fitted, _STALE))
+        return self._refit(start, ledger)
+
+    def after_discarding(self, stint: Stint, blocks: Integers) -> Stint:
+        """The widths have counted those decisions, so the next fit must not skip their blocks."""
+        assert stint.fitted is not None
+        fitted = stint.fitted.copy()
+        fitted[blocks] = np.floor(fitted[blocks]) + _STALE
+        return replace(stint, fitted=fitted)
+
     def _refit(self, old: Stint, ledger: Ledger) -> Stint:
         events, version = count_events(ledger, self.problem.blocks), ledger.version + 1
         changed = events != old.fitted if self.problem.n_arms else _THE_ONE_BLOCK
-        fitted = self._estimator.refit(old, ledger, changed, count_pending=True)
+        fitted = self.estimator.refit(old, ledger, changed, count_pending=True)
         stint = self._stint_of(fitted, events, ledger.rounds, version)
+        stint.centres = old.centres
         if self.budget.max_updates is None or not self._should_sample(ledger, version):
             return stint
         width = self.settings.exploration * self.constants.bonus * tuning.SAMPLING_SHARE
@@ -74,7 +89,7 @@ class PracticalSwitching(Switching):
             Rule(strays=fitted.strays, index=index.widened(width)),
             Tracker(index.factor.copy(), index.theta, c.slope_scale / fitted.dispersion),
             Progress(selected=gain, arrived=gain),
-            tuning.refit_deadline(rounds),
+            tuning.refit_deadline(rounds, self.settings.memory.half_life),
             fitted=events,
             learnt=fitted.learnt,
         )
@@ -83,10 +98,10 @@ class PracticalSwitching(Switching):
     def _boldness(self, index: Bound, rounds: int, version: int) -> float:
         """The factor on the bonus."""
         problem, budget = self.problem, self.budget.max_updates
-        age = math.log1p(rounds / problem.total_dim)
+        age = math.log1p(min(rounds, self.settings.memory.span) / problem.total_dim)
         largest = max(math.hypot(*theta) for theta in index.theta.tolist())
         surprise = (
-            largest * math.sqrt((self._estimator.ridge or 0) / problem.dim) / problem.link.noise
+            largest * math.sqrt((self.estimator.ridge or 0) / problem.dim) / problem.link.noise
         )
         boldness = max(
             min(1.0, tuning.EARLY_SHARE + tuning.EARLY_GROWTH * age),
@@ -105,5 +120,5 @@ class PracticalSwitching(Switching):
         """
         if not ledger.rounds or self.budget.share(ledger.rounds, version) <= tuning.TIGHT_SHARE:
             return False
-        recent = ledger.features[: ledger.rounds][-tuning.RECENT_ROUNDS :]
+        recent = ledger.features[: ledger.used][-tuning.RECENT_ROUNDS :]
         return 2 * len(np.unique(recent, axis=0)) <= len(recent)

@@ -37,9 +37,11 @@ def det_factor(d: int) -> float:
     return 2.0 ** max(1.0, math.sqrt(d / 20))
 
 
-def refit_deadline(rounds: int) -> int:
+def refit_deadline(rounds: int, half_life: float | None) -> int:
     """An overconfident estimate has tiny slopes, so H stops growing just when it needs a refit."""
-    return 2 * rounds + 8
+    if half_life is None:
+        return 2 * rounds + 8
+    return rounds + min(rounds + 8, math.ceil(half_life / SWITCHES_PER_HALF_LIFE))
 
 
 # B-GLinCB
@@ -76,6 +78,18 @@ def gap_width(rivals: int, length: float) -> float:
     return math.sqrt(0.03 + 0.0045 * min(rivals, 16) + 0.05 * max(0.0, math.log(length / 10)))
 
 
+# Forgetting and folding
+
+#: With a half-life the fit goes stale even if nothing else changes, so RS-GLinUCB switches at least
+#: this often in each.
+SWITCHES_PER_HALF_LIFE = 16
+#: Without `max_rows`, rows are folded once this many half-lives of them are kept, or this many
+#: rows. Those that go have under a sixteenth of their weight left.
+KEPT_HALF_LIVES, KEPT_AT_LEAST = 8, 1000
+#: Folding keeps this share of `max_rows`, so that its cost per round is constant.
+KEPT_SHARE = 0.5
+
+
 # The learnt prior
 
 #: Surveys have up to four codes for "missing". The rewards can overrule this fence.
@@ -87,6 +101,8 @@ SHARED_FENCE = Fence(distance=100.0, codes=1)
 STRAY_EVIDENCE = 4.0
 #: Between two such growths of the rewards, RS-GLinUCB refits its blocks and keeps the prior.
 RELEARNING_GROWTH = 1.5
+#: With a half-life, it also learns the prior again after this share of one.
+RELEARNING_AGE = 0.5
 #: After this much growth, the last variances are no guide: few rewards may even mistake the units.
 WARM_GROWTH = 3
 
@@ -108,7 +124,7 @@ _PER_ARM = Hyperprior(
 _SHARED = _PER_ARM._replace(shared=4.0, caution=3.0)
 
 
-def hyperprior(per_arm: bool, rewards: int) -> Hyperprior:
+def hyperprior(per_arm: bool, rewards: float) -> Hyperprior:
     """With few rewards only large differences between arms can be found, so those are expected."""
     if not per_arm:
         return _SHARED

@@ -1,0 +1,49 @@
+#include "algebra/screening.hpp"
+#include "glbcore/scoring.hpp"
+#include "playing/evaluation.hpp"
+
+namespace glbcore {
+
+void Evaluation::screen(const Bound& bound, Index places) {
+  const Index dim = rule_->dim, size = set_.size;
+  double* majorant = differences_.reserve(2 * dim);
+  majorise(bound.factor, dim, majorant);
+  const Rows rows{set_.features, size, dim, nullptr, set_.singles};
+  screen_rows(bound.theta, majorant, rows, means_, radii_);
+  // A low ceiling proves that a row's features are in range.
+  const double safe = set_.limit * set_.limit * VectorView(majorant, dim).minCoeff();
+  if (set_.limit > 0.0 && !all_within(radii_, size, 0.0, safe)) {
+    const Index values = size * dim;
+    if (set_.singles ? !all_within(set_.singles, values, -set_.limit, set_.limit)
+                     : !all_within(set_.features, values, -set_.limit, set_.limit))
+      throw OutOfRange{};
+  }
+  constexpr double nothing = -std::numeric_limits<double>::infinity();
+  for (Index i = 0; set_.available && i < size; ++i)
+    means_[i] = set_.available[i] ? means_[i] : nothing;
+  // Whichever arms take the earlier places, one of these is left, as a rival to all others.
+  double top = 0.0, ceiling = 0.0;
+  if (places == 1) {
+    top = VectorView(means_, size).maxCoeff();
+    ceiling = radii_[std::min(std::find(means_, means_ + size, top) - means_, size - 1)];
+  } else {
+    top = least_of_best(means_, size, places, chances_);
+    for (Index i = 0; i < size; ++i)
+      ceiling = means_[i] >= top ? std::max(ceiling, radii_[i]) : ceiling;
+  }
+  const Contention contention(*rule_, bound.width[0]);
+  count_ = 0;
+  for (Index first = 0; first < size; first += lanes) {
+    const Pack holds = contention.holds(load(means_ + first), load(radii_ + first), top, ceiling);
+    if (largest(holds) == 0.0) continue;
+    double marks[lanes];
+    store(marks, holds);
+    for (Index i = first; i < std::min(first + lanes, size); ++i) {
+      if (marks[i - first] > 0.0 && (!set_.available || set_.available[i])) arms_[count_++] = i;
+    }
+  }
+  // Only numbers that are not finite leave too few.
+  if (count_ < places) offer_all();
+}
+
+}  // namespace glbcore

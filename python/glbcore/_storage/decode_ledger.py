@@ -1,0 +1,99 @@
+"""The reverse of `Encoder.ledger`, with everything checked."""
+
+from typing import Any
+
+import numpy as np
+
+from .._model.ledger import Archive, Counts, Ledger, Memory, Table
+from .._model.problem import Problem
+from .._model.stint import NEVER
+from .._model.summary import SAMPLE_ROWS, Spread, Summary, Witnesses
+from .._support import checks
+from .._support.limits import MAX_FEATURE
+from .arrays import Arrays
+
+# Of rows, so that sums of such counts fit 64 bits.
+_MOST = 2**56
+# Of a summary's entries, which are squared and multiplied by θ.
+_LARGEST = 1e60
+
+
+def ledger_of(problem: Problem, memory: Memory, fields: dict[str, Any], arrays: Arrays) -> Ledger:
+    features = _features(problem, arrays, "ledger.features")
+    rows = (len(features),)
+    logged = checks.integer("logged", fields["logged"], 0, len(features))
+    rewards = arrays.typed("ledger.rewards", rows, "f8")
+    pending = np.isnan(rewards)
+    problem.link.check_rewards("ledger.rewards", rewards[~pending], ("n",))
+    if pending[:logged].any():
+        raise ValueError("a logged row has no reward")
+    table = Table(
+        features,
+        rewards,
+        arrays.within("ledger.gains", rows, 0, 1e3),
+        arrays.within("ledger.blocks", rows, 0, problem.blocks - 1, "u2"),
+        arrays.within("ledger.probed", rows, 0, 1, "u1").view(bool),
+    )
+    archive = Archive()
+    if memory.max_rows or "archive" in fields:
+        archive = _archive(problem, fields["archive"], arrays)
+    version = checks.integer("version", fields["version"], 0, NEVER)
+    counts = Counts(len(features) - logged + archive.gone, int(pending.sum()), version)
+    ledger = Ledger(table, logged, counts, memory, archive)
+    _check_archive(ledger)
+    return ledger
+
+
+def _archive(problem: Problem, fields: dict[str, Any], arrays: Arrays) -> Archive:
+    archive = Archive(
+        held=arrays.within("archive.held", ("n",), 0, _MOST, "i8"),
+        gone=checks.integer("gone", fields["gone"], 0, _MOST),
+        logged_gone=checks.integer("logged_gone", fields["logged_gone"], 0, _MOST),
+        times=arrays.within("archive.times", ("n",), 0, NEVER, "i8"),
+    )
+    if (sums := fields["summary"]) is None:
+        return archive
+    blocks, dim = problem.blocks, problem.dim
+    summary = Summary(
+        arrays.within("summary.system", (blocks, dim, dim + 1), -_LARGEST, _LARGEST),
+        Spread(
+            arrays.within("summary.weight", (blocks,), 0, _MOST),
+            arrays.within("summary.mean", (blocks, dim + 1), -2 * MAX_FEATURE, 2 * MAX_FEATURE),
+            arrays.within("summary.squares", (blocks, dim + 1), 0, _LARGEST),
+        ),
+        checks.real("residuals", sums["residuals"], 0, 1e80),
+        checks.real("slopes", sums["slopes"], 0, _LARGEST),
+        arrays.within("summary.counts", (blocks,), 0, _MOST),
+    )
+    # With room for the rounding of a mean.
+    (low, high), means = problem.link.accepted, summary.spread.mean[summary.spread.weight > 0, -1]
+    slack = 1e-9 * (high - low + abs(high))
+    if ((means < low - slack) | (means > high + slack)).any():
+        raise ValueError("summary.mean holds an impossible reward")
+    sample = _features(problem, arrays, "witnesses.sample")
+    checks.integer("the number of witnesses", len(sample), 1, SAMPLE_ROWS)
+    witnesses = Witnesses(
+        sample,
+        arrays.within("witnesses.keys", (len(sample),), 0, 1),
+        _features(problem, arrays, "witnesses.extremes", 2 * dim),
+    )
+    time = checks.integer("the summary's time", sums["time"], 0, NEVER)
+    return archive._replace(summary=summary, summary_time=time, witnesses=witnesses)
+
+
+def _features(problem: Problem, arrays: Arrays, name: str, rows: int | str = "n") -> Any:
+    return arrays.within(name, (rows, problem.dim), -MAX_FEATURE, MAX_FEATURE)
+
+
+def _check_archive(ledger: Ledger) -> None:
+    archive, held = ledger.archive, ledger.archive.held
+    if len(held) > ledger.used or (np.diff(held, append=archive.gone + len(held)) <= 0).any():
+        raise ValueError("the decisions' ids do not rise")
+    if not ledger.memory.max_rows:
+        if archive.summary or archive.logged_gone or len(archive.times):
+            raise ValueError("it has folded rows, but no max_rows")
+        return
+    if not ledger.n_logged <= len(archive.times) <= ledger.n_logged + ledger.used:
+        raise ValueError("archive.times has the wrong length")
+    if max(archive.times.max(initial=-1) + 1, archive.summary_time) > ledger.clock:
+        raise ValueError("a row's time lies in the future")

@@ -1,0 +1,104 @@
+"""`fit_glm` for rows that are never all in memory: Newton's method on their summed moments."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from .. import _backends
+from .._backends.interface import Estimate, Loss
+from .._backends.numpy.factor import force_factor
+from .._backends.numpy.newton import Point, minimise
+from .._model.families import Family
+from .._support import checks, parts
+from .._support.limits import MAX_REWARD
+from .._support.types import ArrayLike, Floats
+from .._support.warnings import silenced
+
+_MAX_WEIGHT = 1e15
+_TOLERANCE = 1e-17
+
+
+def check_outcomes(
+    family: Family, count: int, y: ArrayLike, weights: ArrayLike, offset: ArrayLike, first: int = 0
+) -> tuple[Floats, Floats | None, Floats | None]:
+    def checked(name: str, value: ArrayLike, low: float, high: float, remedy: str) -> Floats | None:
+        name = parts.named(name, first)
+        return (
+            value
+            if value is None
+            else checks.within(name, checks.floats(name, value, (count,)), low, high, remedy)
+        )
+
+    return (
+        family.check_rewards(parts.named("y", first), y, (count,)),
+        checked("weights", weights, 0, _MAX_WEIGHT, "give weights in that range"),
+        checked("offset", offset, -MAX_REWARD, family.largest_z, "give it on the scale of x·θ"),
+    )
+
+
+def fit_in_parts(
+    X: Any,
+    y: ArrayLike,
+    weights: ArrayLike | None,
+    offset: ArrayLike | None,
+    family: Family,
+    ridge: float,
+    start: Floats | None,
+    backend: str,
+) -> Estimate:
+    (count, dim), optional = X.shape, {"weights": weights, "offset": offset}
+    rows = parts.Parts(
+        X,
+        parts.column("y", y, (count,)),
+        *(v if v is None else parts.column(name, v, (count,)) for name, v in optional.items()),
+    )
+    _backends.resolve(backend, family)  # Its errors and warnings belong here, not on a worker.
+
+    def at(theta: Floats) -> Point:
+        total = rows.reduce(functools.partial(_loss_of, backend, family, theta), _added)
+        penalty = 0.5 * ridge * float(theta @ theta)
+        gradient, hessian = total.gradient + ridge * theta, total.hessian + ridge * np.eye(dim)
+        return Point(
+            total.value + penalty, total.magnitude + penalty, gradient, hessian, theta, np.empty(0)
+        )
+
+    here = at(np.zeros(dim))
+    if start is not None and (warm := at(start)).loss <= here.loss:
+        here = warm
+    return minimise(at, here, lambda point: force_factor(point.hessian), _TOLERANCE)
+
+
+def _loss_of(
+    backend: str,
+    family: Family,
+    theta: Floats,
+    first: int,
+    X: Any,
+    y: Any,
+    weights: Any,
+    offset: Any,
+) -> Loss:
+    theta = theta.copy()  # What a worker receives may not be aligned.
+    X = checks.features(parts.named("X", first), X, ("n", len(theta)), singles=True)
+    y, weights, offset = check_outcomes(family, len(X), y, weights, offset, first)
+    if weights is not None and not weights.all():
+        used = weights > 0
+        X, y, weights, offset = (
+            X[used],
+            y[used],
+            weights[used],
+            offset if offset is None else offset[used],
+        )
+    with silenced():
+        return _backends.resolve(backend, family).loss_around(X, y, family, theta, weights, offset)
+
+
+def _added(a: Loss, b: Loss) -> Loss:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return Loss(
+            a.value + b.value,
+            a.magnitude + b.magnitude,
+            a.gradient + b.gradient,
+            a.hessian + b.hessian,
+        )

@@ -1,0 +1,1 @@
+"""Frozen rules as ONNX models."""

@@ -1,0 +1,98 @@
+"""Turning rows into a `Summary`, around a given θ. Dask's workers run this."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._model.ledger import Table
+from ..._model.problem import Problem
+from ..._model.rules import Strays
+from ..._model.summary import Spread, Summary, triangle
+from ..._support.parts import Parts
+from ..._support.types import Floats, Integers
+
+# A row's residual over its slope is capped at this, since QR's rounding grows with it.
+_LONGEST_STEP = 1e8
+
+
+class Rows(NamedTuple):
+    table: Table
+    times: Integers
+    weights: Floats
+    #: Added to x·θ.
+    offsets: Floats | float = 0.0
+
+
+class Source(NamedTuple):
+    parts: Parts
+    #: Checks a chunk of the parts.
+    read: Callable[..., Rows]
+
+
+class Condensed(NamedTuple):
+    """A summary whose system has one more parameter, before t: a shift of every row's x·θ."""
+
+    summary: Summary
+    #: The rows that a shared model left out.
+    strays: int
+
+    def merged(self, other: "Condensed") -> "Condensed":
+        return Condensed(self.summary.merged(other.summary), self.strays + other.strays)
+
+    def at(self, shift: float) -> Summary:
+        whole, kept = self.summary, self.summary.system[:, :-1]
+        system = np.concatenate([kept[..., :-2], kept[..., -1:] - shift * kept[..., -2:-1]], axis=2)
+        return Summary(system, whole.spread, whole.residuals, whole.slopes, whole.counts)
+
+
+def condense(
+    problem: Problem, source: Source, theta: Floats, shift: float, strays: Strays | None
+) -> Condensed:
+    """As in a fit, a shared model leaves out its strays only while they are few."""
+    read = source.read
+
+    def job(*chunk: Any) -> Condensed:
+        return _condense(problem, read(*chunk), theta, shift, strays)
+
+    result = source.parts.reduce(job, Condensed.merged)
+    if result.strays and result.strays**2 >= len(source.parts):
+        return condense(problem, source, theta, shift, None)
+    return result
+
+
+def _condense(
+    problem: Problem, rows: Rows, theta: Floats, shift: float, strays: Strays | None
+) -> Condensed:
+    table, dim, x = rows.table, problem.dim, rows.table.features
+    used = np.ones(len(x), bool)
+    if strays and problem.n_arms:
+        x = strays.replaced(x)
+    elif strays:
+        used = ~strays.are_in(x)
+    system = np.zeros((problem.blocks, dim + 1, dim + 2))
+    squares = slopes = 0.0
+    spread = Spread(np.zeros(problem.blocks), *np.zeros((2, problem.blocks, dim + 1)))
+    offsets = np.broadcast_to(rows.offsets, len(x))
+    for block, own in table.by_block(problem.blocks, used):
+        picks = slice(None) if own is None else own
+        weights, y = rows.weights[picks], table.rewards[picks]
+        if not len(y):
+            continue
+        z = x[picks] @ theta[block] + shift
+        residual, slope = (
+            problem.link.mean(z + offsets[picks]) - y,
+            problem.link.slope(z + offsets[picks]),
+        )
+        curvature = np.maximum(slope, np.abs(residual) / _LONGEST_STEP + 1e-100)
+        working = np.column_stack([x[picks], np.ones(len(y)), z - residual / curvature])
+        working *= np.sqrt(weights * curvature)[:, None]
+        system[block] = triangle(working)
+
+        values = np.column_stack([x[picks], y])
+        spread.weight[block] = weights.sum()
+        spread.mean[block] = weights @ values / weights.sum()
+        spread.squares[block] = weights @ (values - spread.mean[block]) ** 2
+        squares, slopes = squares + float(weights @ residual**2), slopes + float(weights @ slope)
+    counts = np.bincount(table.blocks, minlength=problem.blocks).astype(float)
+    return Condensed(Summary(system, spread, squares, slopes, counts), int((~used).sum()))

@@ -1,0 +1,132 @@
+"""The practical estimate under a prior that the user has set."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._backends.interface import REFIT_TOLERANCE
+from ..._model.ledger import Ledger, Table
+from ..._model.rules import Bound
+from ..._model.stint import Stint
+from ..._model.summary import Past, Summary, triangle, with_zeros
+from ..._support.types import Booleans, Floats, Integers
+from .._settings import Settings
+from .estimator import EVENTS_PER_ROW, Estimator, Fitted
+
+
+class FixedPrior(Estimator):
+    """A Gaussian prior with the given ridge, or else one under which ‖θ‖ is about S."""
+
+    ridge: float
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.noise, norm = settings.link.noise, settings.param_norm
+        self.ridge = settings.ridge_or(self.noise**2 / ((norm or 1.0) ** 2 / settings.total_dim))
+
+    def with_arm(self, old: Stint, ledger: Ledger) -> Stint:
+        """The arms are independent, so the new one's prior is centred on the others' mean."""
+        stint = super().with_arm(old, ledger)
+        assert stint.rule.index is not None
+        theta = stint.rule.index.theta
+        centres = np.zeros_like(theta) if old.centres is None else with_zeros(old.centres)
+        centres[-1] = theta[-1]
+        return replace(stint, centres=centres)
+
+    def _fit(
+        self,
+        bound: Bound,
+        old: Stint,
+        ledger: Ledger,
+        past: Past | None,
+        changed: Booleans | None,
+        count_pending: bool,
+    ) -> Fitted:
+        problem, table, link, ridge = self._problem, ledger.filled(), self._problem.link, self.ridge
+        # Amounts come in any unit, so even a fixed prior cannot take their noise as known.
+        rescaled = link.name == "amount" and not link.is_custom
+        if past is None and old.centres is not None:
+            past = Past.of(ledger.weights(), Summary.empty(problem.blocks, problem.dim))
+        if not (past or rescaled or ledger.pending or problem.n_arms):
+            self._catch_up(bound.theta[0], old, table)
+        for block, rows in table.by_block(problem.blocks):
+            if not (rescaled or changed is None or changed[block]):
+                continue
+            if past:
+                every = np.arange(len(table.rewards)) if rows is None else rows
+                centre = np.zeros(problem.dim) if old.centres is None else old.centres[block]
+                self._fit_with_past(bound, block, table, every, past, centre, count_pending)
+                continue
+            known = rows
+            if ledger.pending:
+                arrived = ~np.isnan(table.rewards if rows is None else table.rewards[rows])
+                known = np.flatnonzero(arrived) if rows is None else rows[arrived]
+            fit = self._backend.fit(
+                table.features,
+                table.rewards,
+                known,
+                link,
+                ridge,
+                bound.theta[block],
+                REFIT_TOLERANCE,
+            )
+            bound.theta[block], bound.factor[block] = fit.theta, fit.factor
+            if count_pending and not arrived.all():
+                bound.factor[block] = self._backend.curvature_factor(
+                    table.features, rows, fit.theta, link, ridge
+                )
+        if not rescaled:
+            return Fitted(bound)
+        dispersion = self._dispersion(table, bound.theta, past)
+        bound.factor *= math.sqrt(dispersion)
+        return Fitted(bound, dispersion)
+
+    def _catch_up(self, theta: Floats, old: Stint, table: Table) -> None:
+        """The tracker holds the Hessian at the old θ, so the first step needs only the new rows."""
+        if old.tracker and old.fitted is not None and old.progress.arrived:
+            new = slice(int(old.fitted.item()) // EVENTS_PER_ROW, None)
+            link, factor = self._problem.link, old.tracker.factor[0]
+            self._backend.catch_up(table.features[new], table.rewards[new], link, factor, theta)
+
+    def _fit_with_past(
+        self,
+        bound: Bound,
+        block: int,
+        table: Table,
+        rows: Integers,
+        past: Past,
+        centre: Floats,
+        count_pending: bool,
+    ) -> None:
+        """The prior and the summary are one Gaussian. In its own coordinates it is a ridge of 1."""
+        link, prior = self._problem.link, np.column_stack([np.eye(len(centre)), centre])
+        system = triangle(np.vstack([past.system[block], math.sqrt(self.ridge) * prior]))
+        system *= np.copysign(1, system.diagonal())[:, None]
+        root = system[:, :-1]
+        inverse = np.linalg.inv(root)
+        mean, arrived = inverse @ system[:, -1], ~np.isnan(table.rewards[rows])
+        known, pending = rows[arrived], rows[~arrived]
+        x, start = table.features.take(known, axis=0), root @ (bound.theta[block] - mean)
+        given = x @ inverse, table.rewards[known], None, link, 1.0, start, REFIT_TOLERANCE
+        fit = self._backend.fit(*given, past.weights[known], x @ mean)
+        bound.theta[block], bound.factor[block] = mean + inverse @ fit.theta, fit.factor @ inverse.T
+        if count_pending:
+            self._backend.grow_factor(
+                bound.factor[block],
+                table.features[pending],
+                bound.theta[block],
+                link,
+                past.weights[pending],
+            )
+
+    def _dispersion(self, table: Table, theta: Floats, past: Past | None) -> float:
+        """The squared residuals over the means, with one more row that has a dispersion of 1."""
+        known = table.rewarded
+        z = np.einsum("ij,ij->i", table.features[known], theta[table.blocks[known]])
+        means = self._problem.link.mean(z)
+        squares = (table.rewards[known] - means) ** 2
+        if past is None:
+            return float((squares.sum() + 1) / (means.sum() + 1))
+        weights = past.weights[known]
+        return float((weights @ squares + past.residuals + 1) / (weights @ means + past.slopes + 1))

@@ -1,0 +1,45 @@
+"""What the learners share that can run for years: CohortBandit's and the practical RS-GLinUCB's."""
+
+import functools
+import math
+from abc import abstractmethod
+
+from ..._model.ledger import Ledger, Memory
+from ..._model.stint import Stint
+from ..._support import checks
+from ..._support.limits import MAX_HORIZON, MIN_ROWS
+from ..._support.types import Integers
+from .._learner import Learner
+from . import tuning
+from .estimator import Estimator
+from .folding import Folding
+from .learnt_prior import estimator_of
+
+
+def memory_of(half_life: float | None, max_rows: int | None) -> Memory:
+    half_life = checks.optional(checks.real, "half_life", half_life, 1, MAX_HORIZON)
+    max_rows = checks.optional(checks.integer, "max_rows", max_rows, MIN_ROWS, MAX_HORIZON)
+    if half_life and not max_rows:
+        # Switches no longer get rarer, so the cost of each must not grow.
+        rows = max(math.ceil(tuning.KEPT_HALF_LIVES * half_life), tuning.KEPT_AT_LEAST)
+        max_rows = min(rows, MAX_HORIZON)
+    return Memory(half_life, max_rows)
+
+
+class Lasting(Learner):
+    """Each rule comes from one fit, and not from a plan. So rows may go, and arms may come."""
+
+    @functools.cached_property
+    def estimator(self) -> Estimator:
+        return estimator_of(self.settings)
+
+    @functools.cached_property
+    def folding(self) -> Folding:
+        return Folding(self.problem, self.estimator)
+
+    @abstractmethod
+    def with_arm(self, old: Stint, ledger: Ledger) -> Stint:
+        """The stint that follows one of a learner that had one arm fewer."""
+
+    def after_discarding(self, stint: Stint, blocks: Integers) -> Stint:
+        return stint
