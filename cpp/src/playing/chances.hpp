@@ -29,6 +29,8 @@ GLBCORE_INLINE double largest_of(Index count, PackAt pack_at) {
 inline double least_of_best(const double* values, Index count, Index places, double* heap) {
   std::fill_n(heap, places, -std::numeric_limits<double>::infinity());
   for (Index i = 0; i < count; ++i) {
+    while (i % lanes == 0 && i + lanes < count && lanes_at_most(heap[0], load(values + i)) == 0)
+      i += lanes;
     if (!(values[i] > heap[0])) continue;
     std::pop_heap(heap, heap + places, std::greater<>());
     heap[places - 1] = values[i];

@@ -43,7 +43,6 @@ class Evaluation {
       if (rule_->optimism) {
         pick_optimist(*rule_->optimism);
       } else if (rule_->gap) {
-        measure_gaps(*rule_->gap);
         weigh_by_gap(*rule_->gap);
       } else {
         sample_design(rule_->design);
@@ -196,32 +195,22 @@ class Evaluation {
     keep_best(means_);
   }
 
-  /// Turns independent arms' means and variances into those of their gaps to the best.
-  void subtract_leader() {
-    const Index best = find_leader();
-    const double mean = means_[best], variance = radii_[best];
-    for (Index i = 0; i < count_; ++i) {
-      means_[i] -= mean;
-      radii_[i] += variance;
-    }
-  }
-
-  Index find_leader() {
-    const Index place = std::max_element(means_, means_ + count_) - means_;
-    leader_ = arms_[place];
-    return place;
-  }
-
   /// Fills `means_` with each arm's gap to the best, and `radii_` with that gap's variance.
   void measure_gaps(const Bound& bound) {
     const Index dim = rule_->dim;
     if (rule_->n_arms > 0) {
       score_arms(bound.theta, bound.factor);
-      return subtract_leader();
+      const Index best = std::max_element(means_, means_ + count_) - means_;
+      const double mean = means_[best], variance = radii_[best];
+      for (Index i = 0; i < count_; ++i) {
+        means_[i] -= mean;
+        radii_[i] += variance;
+      }
+      return;
     }
     const auto arm = [&](Index i) { return VectorView(set_.features + arms_[i] * dim, dim); };
     for (Index i = 0; i < count_; ++i) means_[i] = arm(i).dot(VectorView(bound.theta, dim));
-    const VectorView best = arm(find_leader());
+    const VectorView best = arm(std::max_element(means_, means_ + count_) - means_);
     constexpr Index chunk = 24 * lanes;
     double* differences = differences_.reserve(chunk * dim);
     for (Index first = 0; first < count_; first += chunk) {
@@ -234,6 +223,7 @@ class Evaluation {
   }
 
   void weigh_by_gap(const Bound& bound) {
+    measure_gaps(bound);
     for (Index i = 0; i < count_; i += lanes)
       store(chances_ + i, gap_weight(load(means_ + i), load(radii_ + i), bound.width[0]));
     double total = std::accumulate(chances_, chances_ + count_, 0.0);
@@ -265,7 +255,6 @@ class Evaluation {
   ArmSet set_{};
   std::vector<Index> arms_;
   Index count_ = 0, measured_count_ = 0;
-  Index leader_ = 0;  // The arm that gaps were last measured from.
   Bound measured_{};
   double* norms_ = nullptr;
   double *means_ = nullptr, *radii_ = nullptr, *scales_ = nullptr, *chances_ = nullptr;

@@ -28,8 +28,8 @@ void Evaluation::screen(const Bound& bound, Index places) {
     ceiling = radii_[std::min(std::find(means_, means_ + size, top) - means_, size - 1)];
   } else {
     top = least_of_best(means_, size, places, chances_);
-    for (Index i = 0; i < size; ++i)
-      ceiling = means_[i] >= top ? std::max(ceiling, radii_[i]) : ceiling;
+    ceiling = largest_of(
+        size, [&](Index i) { return if_at_most(top, load(means_ + i), load(radii_ + i), 0.0); });
   }
   const Contention contention(*rule_, bound.width[0]);
   count_ = 0;
