@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import onnxruntime
 import pytest
 from causaldata import thornton_hiv
 
@@ -28,3 +29,12 @@ def test_the_hiv_example_recovers_the_experiments_group_means():
     values = [float(v) for v in re.findall(r"snips +([\d.]+)", _run("hiv_incentives.py"))]
     assert values[::2] == pytest.approx(people.groupby("any").got.mean().tolist(), abs=1e-4)
     assert values == sorted(values)
+
+
+def test_the_recommender_takes_up_a_new_item_and_drops_a_stale_one(tmp_path):
+    output = _run("recommender.py", tmp_path)
+    shown = re.findall(r"saw (\[.*?\]) and phones (\[.*?\])", output)
+    assert shown[1::2] == [("[0, 1]", "[2, 3]"), ("[0, 5]", "[2, 3]"), ("[0, 5]", "[3, 4]")]
+    assert max(map(int, re.findall(r"(\d+) kB", output))) < 500
+    session = onnxruntime.InferenceSession(tmp_path / "rule.onnx")
+    assert session.run(["probabilities"], {"features": [[1.0, 0.0]]})[0].argmax() == 5

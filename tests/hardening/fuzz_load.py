@@ -92,13 +92,17 @@ def check(seed):
         loaded.update_many(loaded.pending_ids, np.ones(loaded.n_pending))
         made = loaded.run(arm_sets, np.ones((12, len(chances))))
         assert (made.probabilities > 0).all()
+        if loaded._ledger.memory.max_rows:
+            rows = rng.uniform(-0.3, 0.3, (120, problem.dim))
+            loaded.observe(rows, np.arange(120) % 2, np.zeros(120) if problem.n_arms else None)
+            assert (loaded.select_top(arm_sets[0], min(2, len(chances))).probabilities > 0).all()
     return "loaded"
 
 
 def fuzz(cases, first=0):
     outcomes = collections.Counter()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "batch . has ended")
+        warnings.filterwarnings("ignore", "batch . has ended|the fit to these rows had not settled")
         for seed in range(first, first + cases):
             try:
                 outcomes[check(seed)] += 1

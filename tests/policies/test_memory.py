@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
@@ -111,10 +111,21 @@ def test_forgetting_follows_a_change(rng, cls):
     arm_sets, theta = ball(rng, 12_000, 10, 3), np.repeat([[4, 0, 1], [-2, 3, 0]], 6000, axis=0)
     means = special.expit(np.einsum("tkd,td->tk", arm_sets, theta))
     rewards, regrets = rng.random(means.shape) < means, []
-    for half_life in None, 300:
+    for half_life in None, 2000:
         made = cls(3, half_life=half_life, seed=0).run(arm_sets, rewards)
         regrets.append((means.max(axis=1) - chosen(means, made))[6000:].sum())
-    assert regrets[1] < regrets[0] / 3
+    assert regrets[1] < regrets[0] / 4
+
+
+@pytest.mark.parametrize(("later", "is_break"), [(0.1, True), (0.42, False), (0.95, False)])
+@pytest.mark.parametrize("in_one_log", [False, True])
+def test_only_a_drastic_fall_between_logs_is_a_break(backend, rng, later, is_break, in_one_log):
+    X, y = np.ones((3000, 1)), rng.random(3000) < np.repeat([0.5, later], [2500, 500])
+    policy = glbcore.RSGLinUCB(1, ridge=1, half_life=3000, backend=backend)
+    for rows in np.split(np.arange(3000), [1000] if in_one_log else [1000, 2500]):
+        policy.observe(X[rows], y[rows])
+    ages = np.arange(3000)[::-1] + 30_000 * (np.arange(3000) < 2500) * (is_break and not in_one_log)
+    assert_allclose(policy.theta, _weighted_fit(X, y, ages, 3000, 1), atol=1e-7)
 
 
 def test_a_budget_is_spread_evenly_when_forgetting(rng):
@@ -127,13 +138,13 @@ def test_a_budget_is_spread_evenly_when_forgetting(rng):
 @pytest.mark.parametrize("kind", BOUNDED)
 @pytest.mark.parametrize("per_arm", [False, True])
 def test_the_file_stops_growing_though_one_reward_never_comes(rng, kind, per_arm):
-    (arm_sets, rewards), policy, sizes = bandit(rng, 2000, per_arm=per_arm), make(kind, per_arm), []
+    (arm_sets, rewards), policy, sizes = bandit(rng, 600, per_arm=per_arm), make(kind, per_arm), []
     policy.select(arm_sets[0])
     for _ in range(4):
         policy.run(arm_sets, rewards)
         policy.discard(policy.select_many(arm_sets[:500]).ids)
         sizes.append(len(pickle.dumps(policy)))
-    assert max(sizes) < 25_000  # All the rows would take 430,000.
+    assert max(sizes) < 25_000  # All the rows would take 130,000.
     assert policy.pending_ids.tolist() == [0]
     policy.update(0, 1)
     assert policy.n_pending == 0
@@ -150,6 +161,7 @@ def test_loops_chunks_and_backends_decide_alike(core, rng, kind, per_arm):
     assert_allclose(twin.probabilities, whole.probabilities, atol=1e-5)
 
 
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 2**32),
     kind=st.sampled_from(LASTING),

@@ -13,13 +13,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 import glbcore
 from glbcore._storage.container import VERSION
 
-pytestmark = pytest.mark.parametrize(
-    "folder",
-    [Path(__file__).with_name(f"v{n}") for n in range(1, VERSION + 1)],
-    ids=lambda p: p.name,
-)
+
+def since(version):
+    folders = [Path(__file__).with_name(f"v{n}") for n in range(version, VERSION + 1)]
+    return pytest.mark.parametrize("folder", folders, ids=lambda p: p.name)
 
 
+@since(1)
 def test_policies_go_on_as_they_did(backend, folder):
     for kind, expected in json.loads((folder / "expected.json").read_text()).items():
         policy = glbcore.load(folder / f"{kind}.glb", backend=backend)
@@ -30,6 +30,7 @@ def test_policies_go_on_as_they_did(backend, folder):
         assert policy.run(0.99 * np.array(arm_sets), rewards).arms.tolist() == expected["arms"]
 
 
+@since(1)
 def test_rules_and_pickles(folder):
     policy, rule, design, mixture, link = pickle.loads((folder / "objects.pickle").read_bytes())
     arms = [[0.5, 0, 0], [0, 0.1, 0.2], [0.3, 0.3, 0], [0, 0, -0.4]]
@@ -40,6 +41,7 @@ def test_rules_and_pickles(folder):
     assert link.reward_range == (0, 3)
 
 
+@since(1)
 def test_a_study(folder, tmp_path):
     study = glbcore.Study(shutil.copy(folder / "study.db", tmp_path))
     study.export(tmp_path / "log.csv")
@@ -47,3 +49,15 @@ def test_a_study(folder, tmp_path):
     study.record(pl.DataFrame({"id": ["02"], "reward": [1]}))
     study.assign(pl.DataFrame({"id": ["05"], "age": [33], "sex": ["f"]}))
     assert (study.status().assigned, study.status().pending) == (5, 2)
+
+
+@since(2)
+def test_long_lived_policies_go_on_as_they_did(backend, folder):
+    for kind, expected in json.loads((folder / "long-lived.json").read_text()).items():
+        policy = glbcore.load(folder / f"{kind}.glb", backend=backend)
+        assert_array_equal(policy.theta, expected["theta"])
+        assert policy.pending_ids.tolist() == [0, 2]
+        policy.observe(
+            np.full((60, 3), 0.3), np.ones(60), np.zeros(60) if policy.theta.ndim > 1 else None
+        )
+        assert policy.select_many(expected["arm_sets"]).arms.tolist() == expected["arms"]

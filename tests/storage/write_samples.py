@@ -14,7 +14,27 @@ import polars as pl
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import glbcore
-from helpers import POLICIES, bandit, make
+from helpers import BOUNDED, POLICIES, ball, bandit, make
+
+
+def write_long_lived(folder):
+    """Policies with names, a new arm, folded rows and gaps in their ids."""
+    rng, expected = np.random.default_rng(1), {}
+    for kind in BOUNDED:
+        per_arm = kind in ("rs-drift", "cohort-bounded")
+        policy, (arm_sets, rewards) = make(kind, per_arm), bandit(rng, 140, per_arm=per_arm)
+        logged = pl.DataFrame(ball(rng, 120, 3), ["a", "b", "c"], orient="row")
+        policy.observe(logged, rewards[:120, 0], np.arange(120) % 6 if per_arm else None)
+        policy.discard(policy.select_top(arm_sets[0], 3).ids[1])
+        policy.run(arm_sets[:60], rewards[:60])
+        if per_arm:
+            policy.add_arm()
+        policy.save(folder / f"{kind}.glb")
+        theta, later = policy.theta.tolist(), arm_sets[60:66].round(3)
+        policy.observe(np.full((60, 3), 0.3), np.ones(60), np.zeros(60) if per_arm else None)
+        arms = policy.select_many(later).arms.tolist()
+        expected[kind] = {"theta": theta, "arm_sets": later.tolist(), "arms": arms}
+    (folder / "long-lived.json").write_text(json.dumps(expected))
 
 
 def main(folder):
@@ -39,6 +59,8 @@ def main(folder):
         arms = policy.run(0.99 * data[0], data[1]).arms.tolist()
         expected[kind] = {"theta": theta, "data": [part.tolist() for part in data], "arms": arms}
     (folder / "expected.json").write_text(json.dumps(expected))
+
+    write_long_lived(folder)
 
     study = glbcore.Study.create(folder / "study.db", ["a", "b"], seed=1, min_probability=0.1)
     people = {"id": ["01", "02", "03", "04"], "age": [20, 30, 40, 50], "sex": list("fmmf")}

@@ -35,11 +35,9 @@ void Evaluation::screen(const Bound& bound, Index places) {
   count_ = 0;
   for (Index first = 0; first < size; first += lanes) {
     const Pack holds = contention.holds(load(means_ + first), load(radii_ + first), top, ceiling);
-    if (largest(holds) == 0.0) continue;
-    double marks[lanes];
-    store(marks, holds);
-    for (Index i = first; i < std::min(first + lanes, size); ++i) {
-      if (marks[i - first] > 0.0 && (!set_.available || set_.available[i])) arms_[count_++] = i;
+    for (auto marks = lanes_at_most(1.0, holds); marks != 0; marks &= marks - 1) {
+      const Index i = first + lowest_bit(marks);
+      if (i < size && (!set_.available || set_.available[i])) arms_[count_++] = i;
     }
   }
   // Only numbers that are not finite leave too few.

@@ -6,15 +6,15 @@
 
 #include "algebra/dense.hpp"
 #include "glbcore/rule.hpp"
+#include "machine/simd.hpp"
 
 namespace glbcore {
 
 class Rivals {
  public:
-  /// With a shared model, `means` and `variances` are those of the gaps to the first leader. With
-  /// a model per arm they are the arms' own. `set` must have doubles, and outlive this.
-  void start(const Rule& rule, const ArmSet& set, const Index* arms, Index count, Index places,
-             const double* means, const double* variances);
+  /// Scores these arms of a set of doubles, which must outlive this.
+  void start(const Rule& rule, const ArmSet& set, const Index* arms, Index count);
+  void finish() { tiles_.trim(); }
 
   /// Weighs the arms left if the leader has gone, and returns the sum of their weights.
   double total();
@@ -25,15 +25,22 @@ class Rivals {
   void remove(Index arm);
 
  private:
+  void score_shared();
+  Index best() const;
   void weigh();
-  void add_covariances(Index leader);
+  void add_covariances();
+  double* tile(Index first) { return differences_ + first * round_up(rule_->dim); }
 
   const Rule* rule_ = nullptr;
   const double* features_ = nullptr;
   std::vector<Index> arms_;
+  Index count_ = 0;
   Index first_leader_ = 0, leader_ = 0;  // Places in `arms_`. The latter is -1 once it has gone.
-  Values means_, variances_, weights_;   // In whole packs. An arm that has gone has no mean.
-  Values differences_;                   // From the first leader, as [pack][feature][lane].
+  // In whole tiles. With a shared model, the first two are those of the gaps to the first leader.
+  // An arm that has gone has no mean.
+  Values means_, variances_, weights_;
+  double* differences_ = nullptr;  // From the first leader, in tiles (see score_tiles.hpp).
+  Buffer tiles_;
 };
 
 }  // namespace glbcore

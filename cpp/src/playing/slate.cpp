@@ -11,12 +11,13 @@ class Slate {
  public:
   void start(const Rule& rule, const ArmSet& given, Index places) {
     rule_ = &rule;
-    bound_ = sole_bound(rule);
+    bound_ = rule.n_arms == 0 || rule.per_arm ? sole_bound(rule) : nullptr;
     available_.assign(static_cast<std::size_t>(given.size), 1);
     if (given.available) std::copy_n(given.available, given.size, available_.data());
     now_.start(rule, given, places);
     now_.set_.available = available_.data();
-    if (bound_) rule.optimism ? score_index(places) : score_gaps(places);
+    if (bound_ && rule.optimism) score_index(places);
+    if (bound_ && !rule.optimism) rivals_.start(rule, now_.set_, now_.arms_.data(), now_.count_);
   }
 
   Choice next(double uniform) {
@@ -29,7 +30,10 @@ class Slate {
     return choice;
   }
 
-  void finish() { now_.finish(); }
+  void finish() {
+    now_.finish();
+    rivals_.finish();
+  }
 
  private:
   Choice decide_anew(double uniform) {
@@ -66,12 +70,6 @@ class Slate {
     now_.keep_best(now_.means_);
     if (rule_->floor > 0.0) now_.raise_to_floor();
     return now_.draw(uniform, false);
-  }
-
-  void score_gaps(Index places) {
-    rule_->n_arms > 0 ? now_.score_arms(bound_->theta, bound_->factor) : now_.measure_gaps(*bound_);
-    rivals_.start(*rule_, now_.set_, now_.arms_.data(), now_.count_, places, now_.means_,
-                  now_.radii_);
   }
 
   Choice by_gap(double uniform) {

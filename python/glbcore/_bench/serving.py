@@ -93,7 +93,7 @@ def catalogue(k: int, dim: int, dtype: Any, target: float = 1, rows: int = 20_00
     return Contest(name, sides, count, target, same_decisions, lambda: load)
 
 
-def slate(cls: Any, dim: int, rows: int) -> Contest:
+def slate(cls: Any, dim: int, rows: int, target: float = 0.5) -> Contest:
     def sides() -> Sides:
         frozen = _trained(cls, None, dim, rows)[0]
         arms, ids = _people(np.random.default_rng(1), 10_000, dim), range(0, 200, 10)
@@ -107,7 +107,7 @@ def slate(cls: Any, dim: int, rows: int) -> Contest:
         name,
         sides,
         20,
-        0.5,
+        target,
         same_decisions,
         lambda: Load(4e4 * 20 * dim, 8e4 * 20 * dim, 8e4 * dim),
     )
@@ -120,6 +120,8 @@ def targets() -> list[Contest]:
     ]
     slates = (5, 100), (20, 1000), (64, 20_000)
     contests += [slate(cls, *shape) for cls in (RSGLinUCB, CohortBandit) for shape in slates]
+    # The worst case found: many more arms are in contention for ten places than for one.
+    contests.append(slate(CohortBandit, 64, 3000, target=0))
     return contests + [catalogue(100_000, 64, dtype, 4) for dtype in PRECISIONS]
 
 

@@ -107,12 +107,14 @@ class Archive(NamedTuple):
     #: The decisions and the logged rows that were folded or discarded. Old logged rows go first.
     gone: int = 0
     logged_gone: int = 0
-    #: With `max_rows`, when each row came, up to the last one that came before a logged row.
+    #: With `max_rows`, when each of the first rows came. A later one's follows from its id.
     times: Integers = np.zeros(0, np.int64)
     #: Of the folded rows, with the weights that they had at `summary_time`.
     summary: Summary | None = None
     summary_time: int = 0
     witnesses: Witnesses | None = None
+    #: With `half_life`, some recent times at which the rule changed or a log began.
+    marks: Integers = np.zeros(0, np.int64)
 
 
 _NO_LIMIT, _NO_ARCHIVE = Memory(), Archive()
@@ -230,17 +232,23 @@ class Ledger:
             return None
         return Past.of(self.weights(), self.summary(blocks))
 
-    def with_summary(self, summary: Summary, witnesses: Witnesses | None) -> "Ledger":
-        """On the same rows. The summary has the weights of now."""
-        archive = self.archive._replace(
-            summary=summary, summary_time=self.clock, witnesses=witnesses
-        )
+    def with_archive(self, **changes: Any) -> "Ledger":
+        """On the same rows."""
+        archive = self.archive._replace(**changes)
         return Ledger(self.table, self.n_logged, self.counts.copy(), self.memory, archive)
 
+    def with_summary(self, summary: Summary, witnesses: Witnesses | None) -> "Ledger":
+        """The summary has the weights of now."""
+        return self.with_archive(summary=summary, summary_time=self.clock, witnesses=witnesses)
+
     def with_block(self) -> "Ledger":
-        summary = self.archive.summary
-        archive = self.archive._replace(summary=summary and summary.with_block())
-        return Ledger(self.table, self.n_logged, self.counts.copy(), self.memory, archive)
+        return self.with_archive(summary=self.archive.summary and self.archive.summary.with_block())
+
+    def aged(self, before: int, half_lives: int) -> "Ledger":
+        """With the summary, and the rows that came before that time, older by so much."""
+        times, summary = self.times(), self.archive.summary
+        times[times < before] -= math.ceil(half_lives * (self.memory.half_life or 0))
+        return self.with_archive(times=times, summary=summary and summary.weighted(0.5**half_lives))
 
     def with_room(self, rows: int) -> "Ledger":
         """A copy with `rows` free rows, or half of its length if that is more."""

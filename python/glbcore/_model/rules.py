@@ -76,6 +76,11 @@ class Rule:
     #: Takes half of the probability from the G-optimal design.
     mixture: Mixture | None = None
 
+    @property
+    def main_bound(self) -> Bound | None:
+        """The one that a practical learner has fitted."""
+        return self.index or self.gap or self.scaling
+
     def seen(self, features: Floats) -> Floats:
         """The features that the other parts go by."""
         return features if self.strays is None else self.strays.replaced(features)

@@ -49,7 +49,8 @@ def _archive(problem: Problem, fields: dict[str, Any], arrays: Arrays) -> Archiv
         held=arrays.within("archive.held", ("n",), 0, _MOST, "i8"),
         gone=checks.integer("gone", fields["gone"], 0, _MOST),
         logged_gone=checks.integer("logged_gone", fields["logged_gone"], 0, _MOST),
-        times=arrays.within("archive.times", ("n",), 0, NEVER, "i8"),
+        times=arrays.within("archive.times", ("n",), -NEVER, NEVER, "i8"),
+        marks=arrays.within("archive.marks", ("n",), 0, NEVER, "i8"),
     )
     if (sums := fields["summary"]) is None:
         return archive
@@ -89,6 +90,8 @@ def _check_archive(ledger: Ledger) -> None:
     archive, held = ledger.archive, ledger.archive.held
     if len(held) > ledger.used or (np.diff(held, append=archive.gone + len(held)) <= 0).any():
         raise ValueError("the decisions' ids do not rise")
+    if (np.diff(archive.marks) < 0).any():
+        raise ValueError("archive.marks do not rise")
     if not ledger.memory.max_rows:
         if archive.summary or archive.logged_gone or len(archive.times):
             raise ValueError("it has folded rows, but no max_rows")

@@ -84,7 +84,7 @@ class Encoder:
 
     def _archive(self, archive: Archive) -> dict[str, Any]:
         summary = archive.summary
-        self._add("archive", archive, "held", "times")
+        self._add("archive", archive, "held", "times", "marks")
         self._add("summary", summary, "system", "counts")
         self._add("summary", summary and summary.spread, *Spread._fields)
         self._add("witnesses", archive.witnesses, *Witnesses._fields)

@@ -109,6 +109,7 @@ class Policy(Driver):
             else:
                 ledger = ledger.with_logged(_feedback.logged_rows(self._problem, *log.whole()))
                 ledger = self._folded(ledger) if ledger.is_overfull else ledger
+            ledger = self._learner.reviewed(self._stint, ledger)
             self._advance(self._learner.after_observing(self._stint, ledger, len(log)), ledger)
         self._names = names
 

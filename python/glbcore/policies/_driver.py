@@ -127,7 +127,7 @@ class Driver(Savable):
                 self._switch()
 
     def _switch(self) -> None:
-        ledger = self._ledger.without_discarded()
+        ledger = self._learner.reviewed(self._stint, self._ledger.without_discarded())
         self._advance(self._learner.next_stint(self._stint, ledger), ledger)
 
     def _folded(self, ledger: Ledger) -> Ledger:

@@ -39,6 +39,10 @@ class Learner(ABC):
     def resume(self, stint: Stint, ledger: Ledger) -> Stint:
         """Complete a loaded stint, and raise ValueError if this learner cannot have made it."""
 
+    def reviewed(self, stint: Stint, ledger: Ledger) -> Ledger:
+        """The ledger that the next stint is to be made from."""
+        return ledger
+
     def has_news(self, stint: Stint) -> bool:
         """Whether `refresh` should switch even though no switch is due."""
         return False

@@ -54,8 +54,7 @@ class Estimator(ABC):
             changed: The blocks with new events, if the others may stay as they are.
             count_pending: Narrow the widths by the pending decisions too.
         """
-        rule = old.rule
-        start = rule.index or rule.gap or rule.scaling or self.first()
+        start = old.rule.main_bound or self.first()
         bound = Bound(start.theta.copy(), start.factor.copy(), start.width)
         if changed is not None and ledger.memory.half_life:
             changed = np.ones_like(changed)  # Time alone changes every block.
@@ -64,7 +63,7 @@ class Estimator(ABC):
 
     def with_arm(self, old: Stint, ledger: Ledger) -> Stint:
         """What `refit` can start from, given a stint from before the last arm was added."""
-        start, first = old.rule.index or old.rule.gap or old.rule.scaling, self.first()
+        start, first = old.rule.main_bound, self.first()
         if start is not None:
             tried = count_events(ledger, self._problem.blocks)[:-1] > 0
             first.theta[:-1], first.factor[:-1] = start.theta, start.factor

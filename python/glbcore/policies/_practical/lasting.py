@@ -10,7 +10,7 @@ from ..._support import checks
 from ..._support.limits import MAX_HORIZON, MIN_ROWS
 from ..._support.types import Integers
 from .._learner import Learner
-from . import tuning
+from . import breaks, tuning
 from .estimator import Estimator
 from .folding import Folding
 from .learnt_prior import estimator_of
@@ -36,6 +36,9 @@ class Lasting(Learner):
     @functools.cached_property
     def folding(self) -> Folding:
         return Folding(self.problem, self.estimator)
+
+    def reviewed(self, stint: Stint, ledger: Ledger) -> Ledger:
+        return breaks.reviewed(self.estimator, self.problem.link, stint, ledger)
 
     @abstractmethod
     def with_arm(self, old: Stint, ledger: Ledger) -> Stint:
