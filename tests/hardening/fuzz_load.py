@@ -102,7 +102,9 @@ def check(seed):
 def fuzz(cases, first=0):
     outcomes = collections.Counter()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "batch . has ended|the fit to these rows had not settled")
+        warnings.filterwarnings(
+            "ignore", "batch . has ended|.* had not settled|max_updates is used"
+        )
         for seed in range(first, first + cases):
             try:
                 outcomes[check(seed)] += 1
