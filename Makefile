@@ -32,8 +32,8 @@ campaigns: $(VENV)/with-peers
 	$(BIN)/python benchmarks/campaigns.py $(OPTIONS)
 
 # The figures of docs/benchmarks.md that are not ratios.
-figures: $(VENV)/with-all
-	for name in regret intervals growth cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
+figures: $(VENV)/with-peers
+	for name in regret drift intervals growth bounded cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # A portable Linux wheel in dist/, tried in a new environment that has only the oldest NumPy.
 wheel: $(VENV)/installed

@@ -22,7 +22,8 @@ struct Ledger {
   Counts* counts;
   const Index* held;
   Index n_held, gone;
-  /// The learner must fold the ledger once more of its decisions than this have their rewards.
+  /// The learner must fold the ledger once more of its decisions than this have their rewards,
+  /// plus a quarter of those that are pending.
   Index full;
   Index capacity;
   double* features;

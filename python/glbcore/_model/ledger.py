@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Booleans, Floats, Integers
+from .memory import Archive, Memory
 from .summary import Past, Summary, Witnesses
 
 #: The reward of a decision that was given up, until its row is dropped.
 DISCARDED = math.inf
-# Weights stop shrinking here, since subnormal numbers are slow.
-_MOST_HALVINGS = 200
 
 
 class Table(NamedTuple):
@@ -84,39 +83,6 @@ class Counts(ctypes.Structure):
         return Counts.from_buffer_copy(self)
 
 
-class Memory(NamedTuple):
-    """How much a ledger remembers. With a `half_life` there is always a `max_rows`."""
-
-    half_life: float | None = None
-    max_rows: int | None = None
-
-    @property
-    def span(self) -> float:
-        """The summed weight of an endless past."""
-        return (self.half_life or math.inf) / math.log(2)
-
-    def weights(self, ages: Any) -> Any:
-        return np.exp2(-np.minimum(ages / (self.half_life or math.inf), _MOST_HALVINGS))
-
-
-class Archive(NamedTuple):
-    """What a ledger knows besides its rows. Time counts decisions and logged rows alike."""
-
-    #: The ids of the first decisions' rows. Any other's id is its number plus `gone`.
-    held: Integers = np.zeros(0, np.int64)
-    #: The decisions and the logged rows that were folded or discarded. Old logged rows go first.
-    gone: int = 0
-    logged_gone: int = 0
-    #: With `max_rows`, when each of the first rows came. A later one's follows from its id.
-    times: Integers = np.zeros(0, np.int64)
-    #: Of the folded rows, with the weights that they had at `summary_time`.
-    summary: Summary | None = None
-    summary_time: int = 0
-    witnesses: Witnesses | None = None
-    #: With `half_life`, some recent times at which the rule changed or a log began.
-    marks: Integers = np.zeros(0, np.int64)
-
-
 _NO_LIMIT, _NO_ARCHIVE = Memory(), Archive()
 
 
@@ -140,7 +106,7 @@ class Ledger:
         self.features, self.rewards, self.gains, self.blocks, self.probed = table.between(
             n_logged, None
         )
-        #: The most decisions with rewards that it may hold.
+        #: The most decisions with rewards that it may hold while none is pending.
         self.full = (memory.max_rows or 2**62) - n_logged
 
     @staticmethod
@@ -170,7 +136,9 @@ class Ledger:
 
     @property
     def is_overfull(self) -> bool:
-        return self.used - self.counts.pending - self.counts.discarded > self.full
+        """Folding copies the pending rows too, so many of those must make it rarer."""
+        pending = self.counts.pending
+        return self.used - pending - self.counts.discarded > self.full + pending // 4
 
     @property
     def all_logged(self) -> int:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._model.ledger import Archive, Counts, Ledger, Memory, Table
+from .._model.ledger import Counts, Ledger, Table
+from .._model.memory import Archive, Memory
 from .._model.problem import Problem
 from .._model.stint import NEVER
 from .._model.summary import SAMPLE_ROWS, Spread, Summary, Witnesses

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._model.batches import Batch
 from .._model.families import Family
-from .._model.ledger import Archive, Ledger
+from .._model.ledger import Ledger
+from .._model.memory import Archive
 from .._model.prior import Learnt
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule

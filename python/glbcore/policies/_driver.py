@@ -167,22 +167,21 @@ class Driver(Savable):
         arm_sets, names = columns.matched("arm_sets", arm_sets, self._names)
         with self._all_or_nothing():
             if parts.comes_in_parts(arm_sets):
-                rewards = given[0] if given else None
-                whole = batches.in_parts(
-                    self._problem, arm_sets, available=available, rewards=rewards
-                )
-                made = joined(
-                    [
-                        self._play_chunk(first, sets, mask, (some,) if given else (), None)
-                        for first, sets, mask, some in whole.chunks()
-                    ]
-                )
+                made = joined(list(self._play_parts(arm_sets, available, given)))
             else:
                 made = self._play_chunk(0, arm_sets, available, given, after_stint)
             if len(made) and not self._ledger.pending:
                 self._switch_if_due()
         self._names = names
         return made
+
+    def _play_parts(
+        self, arm_sets: ArrayLike, available: ArrayLike | None, given: tuple[ArrayLike, ...]
+    ) -> Iterator[Decisions]:
+        rewards = given[0] if given else None
+        whole = batches.in_parts(self._problem, arm_sets, available=available, rewards=rewards)
+        for first, sets, mask, some in whole.chunks():
+            yield self._play_chunk(first, sets, mask, (some,) if given else (), None)
 
     def _play_chunk(
         self,

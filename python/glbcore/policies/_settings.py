@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from .. import _backends
-from .._model.ledger import Memory
 from .._model.links import Link, family_of
+from .._model.memory import Memory
 from .._model.problem import Problem
 from .._support import checks, randomness
 from .._support.limits import MAX_DIM, MAX_ENTRIES, MAX_HORIZON, MAX_MODELS, MAX_RIDGE, MIN_RIDGE

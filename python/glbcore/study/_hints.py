@@ -22,7 +22,7 @@ _POSTCODE = re.compile(r"\b(zip|plz)|post(al)? ?code")
 _MOMENT = re.compile(r"time|date|epoch|\b(ts|at)\b")
 _LEAST_OUTCOMES = 20
 #: Standard errors that chance alone seldom passes.
-_BEYOND_CHANCE = 4
+BEYOND_CHANCE = 4
 
 
 def warn_of_features(table: Table, plan: Plan, encoding: Encoding, values: list[pl.Series]) -> None:
@@ -63,7 +63,7 @@ def selection(plan: Plan, tallies: pl.DataFrame) -> str:
     error = (pooled * (1 - pooled) * (1 / known + 1 / max(others, 1))) ** 0.5
     if (
         others >= _LEAST_OUTCOMES
-        and abs(rate - usual) > _BEYOND_CHANCE * error
+        and abs(rate - usual) > BEYOND_CHANCE * error
         and not 1 / 1.5 < (rate + 1e-9) / (usual + 1e-9) < 1.5
     ):
         return (
@@ -81,7 +81,7 @@ def selection(plan: Plan, tallies: pl.DataFrame) -> str:
     expected = (pl.col("assigned") * share).alias("expected")
     arms = partial.select("arm", "outcomes", expected, variance=expected * (1 - share))
     for arm, count, mean, variance in arms.group_by("arm").sum().sort("outcomes", "arm").rows():
-        if abs(count - mean) > _BEYOND_CHANCE * (variance + 1) ** 0.5:
+        if abs(count - mean) > BEYOND_CHANCE * (variance + 1) ** 0.5:
             return f"{arm!r} has {count:,} outcomes in unfinished cohorts, not about {mean:,.0f}"
     return ""
 

@@ -26,7 +26,6 @@ from ._status import describe_arms
 _MOST_ROWS = 24
 #: A trait describes a group if it lies this many standard deviations from everyone's mean.
 _TELLING = 0.25
-_BEYOND_CHANCE = 4
 
 
 def write(study: Snapshot, path: Path, out: FilePath) -> None:
@@ -166,7 +165,7 @@ def _checks(study: Snapshot) -> Iterator[tuple[bool, str]]:
         gaps = np.bincount(study.arms[recorded], minlength=len(names)) - chances.sum(axis=0)
         scores = np.abs(gaps) / np.sqrt((chances * (1 - chances)).sum(axis=0) + 1)
         worst = names[scores.argmax()]
-        fair = scores.max() < _BEYOND_CHANCE
+        fair = scores.max() < _hints.BEYOND_CHANCE
         yield (
             fair,
             "Each arm was given about as often as its chances say."

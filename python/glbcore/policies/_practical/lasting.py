@@ -4,7 +4,8 @@ import functools
 import math
 from abc import abstractmethod
 
-from ..._model.ledger import Ledger, Memory
+from ..._model.ledger import Ledger
+from ..._model.memory import Memory
 from ..._model.stint import Stint
 from ..._support import checks
 from ..._support.limits import MAX_HORIZON, MIN_ROWS
