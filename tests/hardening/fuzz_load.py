@@ -102,9 +102,7 @@ def check(seed):
 def fuzz(cases, first=0):
     outcomes = collections.Counter()
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "batch . has ended|.* had not settled|max_updates is used"
-        )
+        warnings.filterwarnings("ignore", "batch . has ended|max_updates is used")
         for seed in range(first, first + cases):
             try:
                 outcomes[check(seed)] += 1

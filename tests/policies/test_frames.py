@@ -43,6 +43,8 @@ def test_every_call_on_contexts(rng, frame, kind):
     )
     assert list(rule.select_top(row, 3, id=0)) == list(expected.select_top(X[0], 3, id=0))
     assert rule.select(row, id=0) == expected.select(X[0], id=0)
+    records = list(pd.DataFrame(X, columns=NAMES)[SWAPPED].itertuples(index=False))
+    assert_array_equal(rule.probabilities_many(records), expected.probabilities_many(X))
 
 
 @FRAMES
@@ -62,8 +64,10 @@ def test_other_names_give_a_warning(rng, frame):
         policy.run(_framed(frame, X, "abc"), rewards + 5)
     policy.run(_framed(frame, X), rewards)
     rule = policy.freeze()
-    with pytest.warns(RuntimeWarning, match="lacks the column 'age'.*read by position"):
-        renamed = rule.probabilities_many(_framed(frame, X, ["years", "spend", "visits"]))
+    with pytest.warns(RuntimeWarning, match="lacks the column 'age', so .* column 'years' instead"):
+        renamed = rule.probabilities_many(_framed(frame, X[:, ::-1], ["visits", "spend", "years"]))
+    with pytest.raises(ValueError, match="lacks the column 'visits'"):
+        rule.probabilities_many(_framed(frame, X)[NAMES[:2]])
     with pytest.warns(RuntimeWarning, match="also has the column 'id'"):
         wider = rule.probabilities_many(_framed(frame, X[:, [0, 2, 1, 0]], ["id", *NAMES[::-1]]))
     for chances in renamed, wider, rule.probabilities_many(pd.DataFrame(X)):

@@ -90,6 +90,16 @@ def test_a_sorted_log_in_awkward_units_is_summed_whole(rng, cls):
     assert np.abs((X * policy.theta[arms]).sum(axis=1) - z)[sound].max() < 0.3
 
 
+@pytest.mark.parametrize("share", [0.005, 0.02, 0.1])
+def test_a_long_log_with_a_code_for_missing(rng, share):
+    X, y = regression(rng, "logistic", 15_000, 4)
+    X[rng.random(15_000) < share, 3] = -999
+    whole, bounded = glbcore.CohortBandit(4), glbcore.CohortBandit(4, max_rows=1000)
+    for policy in whole, bounded:
+        policy.observe(X, y)
+    assert_allclose(bounded.theta, whole.theta, atol=0.05)
+
+
 @pytest.mark.parametrize("cohort", [300, 3000])
 @pytest.mark.parametrize("logged", [False, True])
 def test_a_moving_base_rate_does_not_pass_for_a_difference(rng, cohort, logged):

@@ -42,6 +42,7 @@ def test_it_takes_over_only_if_it_is_better(rng, kind, rate, low, high):
 
 
 @pytest.mark.parametrize("kind", LASTING)
+@pytest.mark.filterwarnings("ignore:max_updates is nearly")
 @pytest.mark.parametrize("rounds", [0, 2, 150])
 def test_pending_decisions_and_copies_carry_on(backend, rng, kind, rounds):
     X, rewards = bandit(rng, 250, k=8, per_arm=True)
@@ -53,6 +54,13 @@ def test_pending_decisions_and_copies_carry_on(backend, rng, kind, rounds):
     for each in policy, twin:
         each.update_many(early.ids, chosen(rewards, early))
     assert_array_equal(*(each.run(X[150:], rewards[150:]).arms for each in (policy, twin)))
+
+
+def test_a_budget_that_is_nearly_spent_gives_a_warning(rng):
+    policy = make("rs", True, max_updates=2)
+    policy.observe(_people(rng, 6), np.ones(6), np.arange(6))
+    with pytest.warns(RuntimeWarning, match="may hardly be tried"):
+        policy.add_arm()
 
 
 def test_refusals_change_nothing(rng):

@@ -23,7 +23,7 @@ struct Ledger {
   const Index* held;
   Index n_held, gone;
   /// The learner must fold the ledger once more of its decisions than this have their rewards,
-  /// plus a quarter of those that are pending.
+  /// plus four for each that is pending (`ROWS_PER_PENDING` on the Python side).
   Index full;
   Index capacity;
   double* features;

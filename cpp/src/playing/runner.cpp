@@ -56,7 +56,8 @@ bool Runner::due() const {
   const Ledger::Counts& counts = *ledger.counts;
   return now.selected > limit.selected || now.arrived > limit.arrived ||
          now.probes > limit.probes || counts.rounds >= schedule.deadline ||
-         ledger.next_row() - counts.pending - counts.discarded > ledger.full + counts.pending / 4;
+         ledger.next_row() - counts.pending - counts.discarded >
+             ledger.full + 4 * std::clamp<Index>(counts.pending, 0, ledger.capacity);
 }
 
 bool Runner::ready() const {

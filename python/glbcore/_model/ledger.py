@@ -13,6 +13,9 @@ from .summary import Past, Summary, Witnesses
 
 #: The reward of a decision that was given up, until its row is dropped.
 DISCARDED = math.inf
+#: Each pending decision lets a ledger hold this many more rows with rewards, as in the core. Those
+#: beside it may have to wait for it, and each folding copies it.
+ROWS_PER_PENDING = 4
 
 
 class Table(NamedTuple):
@@ -136,9 +139,8 @@ class Ledger:
 
     @property
     def is_overfull(self) -> bool:
-        """Folding copies the pending rows too, so many of those must make it rarer."""
         pending = self.counts.pending
-        return self.used - pending - self.counts.discarded > self.full + pending // 4
+        return self.used - pending - self.counts.discarded > self.full + ROWS_PER_PENDING * pending
 
     @property
     def all_logged(self) -> int:
@@ -211,6 +213,13 @@ class Ledger:
 
     def with_block(self) -> "Ledger":
         return self.with_archive(summary=self.archive.summary and self.archive.summary.with_block())
+
+    def as_if_pending(self, rows: Booleans) -> "Ledger":
+        """For fitting without those of the filled rows, which must be decisions with rewards."""
+        table, counts = self.filled(), self.counts.copy()
+        counts.pending += int(rows.sum())
+        table = table._replace(rewards=np.where(rows, np.nan, table.rewards))
+        return Ledger(table, self.n_logged, counts, self.memory, self.archive)
 
     def aged(self, before: int, half_lives: int) -> "Ledger":
         """With the summary, and the rows that came before that time, older by so much."""

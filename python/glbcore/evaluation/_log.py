@@ -92,8 +92,7 @@ def in_order_of(log: Log, names: columns.Names | None) -> Log:
     given = log._names
     if given is None or names is None or given == names:
         return log
-    if (places := columns.positions("contexts", given, names)) is None:
-        return log
+    places = columns.positions("contexts", given, names)
     return Log(log.contexts[:, places], log.arms, log.rewards, log.probabilities, log.arm_names)
 
 

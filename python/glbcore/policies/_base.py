@@ -74,7 +74,7 @@ class Policy(Driver):
         If any id is wrong, none is discarded. If silence means "no", give a reward of 0 instead.
         """
         learner, ledger = self._lasting("discard"), self._ledger
-        ids = _feedback.pending_ids(ledger, "ids", ids, () if np.isscalar(ids) else ("n",))
+        ids = _feedback.pending_ids(ledger, "ids", ids, () if np.ndim(ids) == 0 else ("n",))
         rows = ledger.rows_of(ids.reshape(-1))
         with self._all_or_nothing(rows):
             ledger.rewards[rows] = DISCARDED
@@ -117,7 +117,8 @@ class Policy(Driver):
     def add_arm(self) -> int:
         """With `n_arms`, add one more arm, and give its index. This counts as an update.
 
-        The arm starts from what the others share, with wide bounds, so it is soon tried.
+        The arm starts from what the others share, with wide bounds, so it is soon tried, unless
+        `max_updates` is nearly used up.
         """
         old, problem = self._lasting("add_arm"), self._problem
         if not problem.n_arms:

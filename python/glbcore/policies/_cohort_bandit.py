@@ -23,7 +23,7 @@ class CohortBandit(Policy):
         exploration: Multiplies the standard errors. With 0 it plays the best-looking arm.
         min_probability: The least chance of any available arm.
         half_life: A reward's weight halves each time this many decisions or logged rows follow
-            its decision.
+            its decision. After a drastic fall in the rewards, it forgets faster.
         max_rows: The most rows with rewards that are kept. Older ones are folded into a summary
             of fixed size. With `half_life`, it is eight half-lives by default.
         seed: A whole number; by default, a random one.

@@ -42,7 +42,7 @@ class RSGLinUCB(Policy):
         constants: Replaces single constants of the preset: "bonus", "det_factor", "slope_scale",
             and where there is a Criterion I, "probe_threshold" and "gamma".
         half_life: For "practical": a reward's weight halves each time this many decisions or
-            logged rows follow its decision.
+            logged rows follow its decision. After a drastic fall in the rewards, it forgets faster.
         max_rows: For "practical": the most rows with rewards that are kept. Older ones are folded
             into a summary of fixed size. With `half_life`, the default is eight half-lives.
         seed: A whole number; by default, a random one.

@@ -40,13 +40,16 @@ def _find(link: Family, ledger: Ledger, theta: Floats, strays: Strays | None) ->
     marks = ledger.archive.marks[ledger.archive.marks > times[known].min(initial=ledger.clock)]
     if not len(marks):
         return None
-    rows = np.flatnonzero(known & (times >= marks[0]))
-    x = table.features.take(rows, axis=0)
-    z = np.einsum(
-        "ij,ij->i", strays.replaced(x) if strays else x, theta.take(table.blocks[rows], axis=0)
-    )
-    residuals, slopes = table.rewards[rows] - link.mean(z), link.slope(z)
-    stretches = marks.searchsorted(times[rows], "right") - 1
+    rows = np.flatnonzero(times >= marks[0])
+    stretches, arrived = marks.searchsorted(times[rows], "right") - 1, known[rows]
+    # Bad news may come before good. So a stretch must be nearly complete, and the rewards that it
+    # still lacks count as the best that were ever seen.
+    lacking = np.bincount(stretches, ~arrived - tuning.BREAK_PENDING, len(marks)) > 0
+    rows, stretches = rows[~lacking[stretches]], stretches[~lacking[stretches]]
+    x, theta = table.features.take(rows, axis=0), theta.take(table.blocks[rows], axis=0)
+    z = np.einsum("ij,ij->i", strays.replaced(x) if strays else x, theta)
+    rewards = np.where(known[rows], table.rewards[rows], table.rewards[known].max())
+    residuals, slopes = rewards - link.mean(z), link.slope(z)
     count, total, squares, expected = (
         np.bincount(stretches, values, len(marks))[::-1].cumsum()[::-1]
         for values in (None, residuals, residuals**2, slopes)

@@ -36,9 +36,12 @@ class Condensed(NamedTuple):
     summary: Summary
     #: The rows that a shared model left out.
     strays: int
+    #: At the θ that it was made around.
+    loss: float
 
     def merged(self, other: "Condensed") -> "Condensed":
-        return Condensed(self.summary.merged(other.summary), self.strays + other.strays)
+        summary = self.summary.merged(other.summary)
+        return Condensed(summary, self.strays + other.strays, self.loss + other.loss)
 
     def at(self, shift: float) -> Summary:
         whole, kept = self.summary, self.summary.system[:, :-1]
@@ -71,7 +74,7 @@ def _condense(
     elif strays:
         used = ~strays.are_in(x)
     system = np.zeros((problem.blocks, dim + 1, dim + 2))
-    squares = slopes = 0.0
+    squares = slopes = loss = 0.0
     spread = Spread(np.zeros(problem.blocks), *np.zeros((2, problem.blocks, dim + 1)))
     offsets = np.broadcast_to(rows.offsets, len(x))
     for block, own in table.by_block(problem.blocks, used):
@@ -80,10 +83,10 @@ def _condense(
         if not len(y):
             continue
         z = x[picks] @ theta[block] + shift
-        residual, slope = (
-            problem.link.mean(z + offsets[picks]) - y,
-            problem.link.slope(z + offsets[picks]),
-        )
+        at = z + offsets[picks]
+        residual, slope = problem.link.mean(at) - y, problem.link.slope(at)
+        with np.errstate(over="ignore", invalid="ignore"):
+            loss += float(weights @ problem.link.terms(at, y)[0])
         curvature = np.maximum(slope, np.abs(residual) / _LONGEST_STEP + 1e-100)
         working = np.column_stack([x[picks], np.ones(len(y)), z - residual / curvature])
         working *= np.sqrt(weights * curvature)[:, None]
@@ -95,4 +98,4 @@ def _condense(
         spread.squares[block] = weights @ (values - spread.mean[block]) ** 2
         squares, slopes = squares + float(weights @ residual**2), slopes + float(weights @ slope)
     counts = np.bincount(table.blocks, minlength=problem.blocks).astype(float)
-    return Condensed(Summary(system, spread, squares, slopes, counts), int((~used).sum()))
+    return Condensed(Summary(system, spread, squares, slopes, counts), int((~used).sum()), loss)

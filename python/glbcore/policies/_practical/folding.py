@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._model.families import Identity
-from ..._model.ledger import Ledger
+from ..._model.ledger import ROWS_PER_PENDING, Ledger
 from ..._model.problem import Problem
 from ..._model.rules import Rule, Strays
 from ..._model.stint import Stint
-from ..._model.summary import Witnesses
+from ..._model.summary import Summary, Witnesses
 from ..._support.parts import Parts
-from ..._support.types import Floats, Integers
-from ..._support.warnings import warn
+from ..._support.types import Booleans, Floats, Integers
 from .._feedback import logged_rows
 from . import tuning
 from .condensing import Condensed, Rows, Source, condense
@@ -24,7 +23,7 @@ _MAX_PASSES = 50
 #: A long log's summary is final once the fit moves its rows by less than this many squared standard
 #: errors for each parameter. What is left is of second order in that.
 _SETTLED = 0.01
-_SHIFT_STEPS = 8
+_SHIFT_STEPS = 12
 
 
 class Folding:
@@ -32,17 +31,17 @@ class Folding:
         self._problem, self._estimator = problem, estimator
 
     def folded(self, stint: Stint, ledger: Ledger, keep: int | None = None) -> Ledger:
-        """With only the newest `keep` rewards left as rows. Pending decisions always stay."""
-        table, times = ledger.filled(), ledger.times()
-        known = np.flatnonzero(table.rewarded)
-        count = len(known) - (_kept(ledger) if keep is None else keep)
-        if count <= 0:
+        """With only the newest `keep` rewards left as rows, and any that must wait."""
+        table, times, waiting = ledger.filled(), ledger.times(), _waiting(ledger)
+        known = np.flatnonzero(table.rewarded & ~waiting)
+        keep = max(0, (_kept(ledger) if keep is None else keep) - int(waiting.sum()))
+        if len(known) <= keep:
             return ledger
-        old = np.sort(known[times[known].argsort(kind="stable")[:count]])
-        # The rule's own θ may be stale, or may never have been fitted.
-        fitted = self._estimator.refit(stint, ledger)
-        weights = ledger.weights()
-        shifts = self._season_shifts(stint, ledger, fitted, weights)
+        old = np.sort(known[times[known].argsort(kind="stable")[: len(known) - keep]])
+        # The rule's own θ may be stale, may never have been fitted, or may rest on waiting rows.
+        complete = ledger.as_if_pending(waiting)
+        fitted, weights = self._estimator.refit(stint, complete), ledger.weights()
+        shifts = self._season_shifts(stint, complete, fitted, weights)
 
         def read(_: int, rows: Integers) -> Rows:
             return Rows(table.take(rows), times[rows], weights[rows], shifts[rows])
@@ -81,33 +80,44 @@ class Folding:
         problem, earlier = self._problem, ledger.summary(self._problem.blocks)
         has_season = stint.seasons is not None and stint.seasons.are_several(ledger)
         fitted = self._estimator.refit(stint, ledger)
-        theta, shift, strays = fitted.bound.theta, 0.0, _strays(fitted)
-        if strays:
+        shift, strays = 0.0, _strays(fitted)
+        # A fit to the kept rows alone may leave some of the others in a flat tail.
+        starts = fitted.bound.theta, np.zeros_like(fitted.bound.theta)
+        tried = [(condense(problem, bulk, start, shift, strays), start) for start in starts]
+        part, theta = min(tried, key=lambda pair: np.nan_to_num(pair[0].loss, nan=np.inf))
+        if strays and (problem.n_arms or part.strays):
             witnesses = strays.replaced(witnesses)
+
+        def with_bulk(summary: Summary) -> Ledger:
+            return ledger.with_summary(earlier.merged(summary), ledger.archive.witnesses)
+
         for _ in range(_MAX_PASSES):
-            part = condense(problem, bulk, theta, shift, strays)
-            result = ledger.with_summary(earlier.merged(part.at(shift)), ledger.archive.witnesses)
             stint = replace(stint, rule=Rule(index=fitted.bound), learnt=fitted.learnt)
-            fitted = self._estimator.refit(stint, result)
-            best, moved = (
-                _best_shift(part, fitted, shift) if has_season else (fitted.bound.theta, 0.0)
-            )
+            fitted = self._estimator.refit(stint, with_bulk(part.at(shift)))
+            best, moved = fitted.bound.theta, 0.0
+            if has_season:
+                best, moved = _best_shift(part, fitted, shift)
             step = np.column_stack([best - theta, np.full(len(theta), moved)])
             change = np.einsum("kij,kj->ki", part.summary.system[..., :-1], step)
             if (change**2).sum() <= _SETTLED * problem.total_dim * fitted.dispersion:
-                summary = earlier.merged(part.at(shift + moved))
-                return ledger.with_summary(summary, ledger.archive.witnesses)
-            # A step that moves no x·θ by more than ln(1 + m) in place of m always lowers the loss
-            # (Sun and Tran-Dinh, "Generalized self-concordant functions", 2019).
-            longest = np.abs(witnesses @ step[:, :-1].T + moved).max(axis=0) + 1e-300
-            step *= (
-                1.0
-                if isinstance(problem.link, Identity)
-                else (np.log1p(longest) / longest)[:, None]
-            )
+                return with_bulk(part.at(shift + moved))
+            longest = np.abs(witnesses @ step[:, :-1].T + moved).max(axis=0)
+            step *= self._safe_share(longest)[:, None]
             theta, shift = theta + step[:, :-1], shift + step[:, -1].mean()
-        warn(f"the fit to these rows had not settled after {_MAX_PASSES} passes; raise max_rows")
-        return result
+            part = condense(problem, bulk, theta, shift, strays)
+        raise ValueError(
+            f"the fit to these rows has not settled after {_MAX_PASSES} passes, so none was "
+            "learnt; look for features or rewards that are far out, or raise max_rows"
+        )
+
+    def _safe_share(self, longest: Floats) -> Floats:
+        """The share of Newton's step that surely lowers the loss, if it moves no x·θ further.
+
+        See Sun and Tran-Dinh, "Generalized self-concordant functions", 2019.
+        """
+        if isinstance(self._problem.link, Identity):
+            return np.ones_like(longest)
+        return np.log1p(longest + 1e-300) / (longest + 1e-300)
 
     def _season_shifts(
         self, stint: Stint, ledger: Ledger, fitted: Fitted, weights: Floats
@@ -122,17 +132,13 @@ class Folding:
         x = strays.replaced(table.features[used])
         z = np.einsum("ij,ij->i", x, fitted.bound.theta[table.blocks[used]])
         y, weights, each = table.rewards[used], weights[used], seasons[used]
-        shifts, ridge = (
-            np.zeros(len(starts)),
-            fitted.dispersion / fitted.learnt.prior.season_variance,
-        )
+        ridge = fitted.dispersion / fitted.learnt.prior.season_variance
+        shifts = np.zeros(len(starts))
         for _ in range(_SHIFT_STEPS):
             at = z + shifts[each]
-            gradient = (
-                np.bincount(each, weights * (link.mean(at) - y), len(starts)) + ridge * shifts
-            )
-            step = gradient / (np.bincount(each, weights * link.slope(at), len(starts)) + ridge)
-            shifts -= step if isinstance(link, Identity) else np.sign(step) * np.log1p(np.abs(step))
+            pull = np.bincount(each, weights * (y - link.mean(at)), len(starts)) - ridge * shifts
+            step = pull / (np.bincount(each, weights * link.slope(at), len(starts)) + ridge)
+            shifts += self._safe_share(np.abs(step)) * step
         return shifts[seasons]
 
 
@@ -147,6 +153,19 @@ def _best_shift(part: Condensed, fitted: Fitted, shift: float) -> tuple[Floats, 
     curvature = max((ones**2).sum() - (ties**2).sum(), 0.0) + precision
     moved = -float((ones * misses).sum() + precision * shift) / curvature
     return bound.theta - moved * np.einsum("kij,ki->kj", bound.factor, ties), moved
+
+
+def _waiting(ledger: Ledger) -> Booleans:
+    """The decisions with rewards that stand among many pending ones.
+
+    Clicks come at once and their absence later, so these are no fair sample yet. A summary that was
+    made around a fit to them could never be put right.
+    """
+    pending = np.isnan(ledger.rewards[: ledger.used])
+    later_pending, later_known = pending[::-1].cumsum()[::-1], (~pending)[::-1].cumsum()[::-1]
+    affordable = later_known <= _kept(ledger) + (ROWS_PER_PENDING - 1) * later_pending
+    waiting = np.logical_or.accumulate(pending & affordable) & ~pending
+    return np.concatenate([np.zeros(ledger.n_logged, bool), waiting])
 
 
 def _kept(ledger: Ledger) -> int:

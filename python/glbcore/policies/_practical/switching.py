@@ -9,6 +9,7 @@ from ..._model.ledger import Ledger
 from ..._model.rules import Bound, Rule
 from ..._model.stint import Progress, Stint, Tracker
 from ..._support.types import Floats, Integers
+from ..._support.warnings import warn
 from .._switching import Constants, Switching
 from . import tuning
 from .estimator import EVENTS_PER_ROW, Fitted, count_events
@@ -60,6 +61,8 @@ class PracticalSwitching(Switching, Lasting):
             raise ValueError("max_updates is used up, and adding an arm would be one more update")
         if not (ledger.n_rewards or ledger.pending):
             return self.first_stint()
+        if self._fading(ledger.version + 1) < 1:
+            warn("max_updates is nearly used up, so the new arm may hardly be tried")
         start = replace(self.estimator.with_arm(old, ledger), fitted=np.append(old.fitted, _STALE))
         return self._refit(start, ledger)
 
@@ -97,7 +100,7 @@ class PracticalSwitching(Switching, Lasting):
 
     def _boldness(self, index: Bound, rounds: int, version: int) -> float:
         """The factor on the bonus."""
-        problem, budget = self.problem, self.budget.max_updates
+        problem = self.problem
         age = math.log1p(min(rounds, self.settings.memory.span) / problem.total_dim)
         largest = max(math.hypot(*theta) for theta in index.theta.tolist())
         surprise = (
@@ -108,10 +111,14 @@ class PracticalSwitching(Switching, Lasting):
             math.sqrt(age) / tuning.LATE_DIVISOR,
             min(surprise / tuning.SURPRISE_DIVISOR, tuning.SURPRISE_CAP),
         )
-        if not budget:
-            return boldness
-        fading = min(tuning.FADING_UPDATES, budget / tuning.FADING_PARTS)
-        return boldness * min(1.0, (budget - version) / fading)
+        return boldness * self._fading(version)
+
+    def _fading(self, version: int) -> float:
+        if not (budget := self.budget.max_updates):
+            return 1.0
+        return min(
+            1.0, (budget - version) / min(tuning.FADING_UPDATES, budget / tuning.FADING_PARTS)
+        )
 
     def _should_sample(self, ledger: Ledger, version: int) -> bool:
         """Whether a tight budget meets arm sets that repeat.

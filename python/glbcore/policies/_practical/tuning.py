@@ -86,6 +86,8 @@ SWITCHES_PER_HALF_LIFE = 16
 #: A break needs this much evidence, in nats, beyond this much for each row. The latter is about a
 #: fall from 50% to 34%, or from 10% to 2%, so that an ordinary dip in the base rate is no break.
 BREAK_EVIDENCE, BREAK_SIZE = 12.0, 0.05
+#: It is not sought among rows of which more than this share are pending.
+BREAK_PENDING = 0.25
 #: The rows before it age by this many half-lives. It is sought at this many recent times.
 BREAK_HALF_LIVES, BREAK_MARKS = 10, 64
 #: Without `max_rows`, rows are folded once this many half-lives of them are kept, or this many
