@@ -1,3 +1,5 @@
+import pickle
+
 import coba
 import numpy as np
 import pytest
@@ -60,3 +62,13 @@ def test_off_policy_learning_changes_the_rule_rarely(rng, scoring, options):
     assert np.mean([row["reward"] for row in results[-300:]]) > 0.75
     assert learner._policy.n_updates < 60
     assert learner._policy.n_pending == 0
+
+
+def test_a_learner_that_was_pickled_before_it_grouped_rows():
+    learner = CobaLearner(seed=0)
+    learner.score(None, ["a", "b"], "a")
+    kept = "_make", "_options", "_policy", "_actions"
+    learner.__dict__ = {name: getattr(learner, name) for name in kept}
+    learner = pickle.loads(pickle.dumps(learner))
+    learner.learn(None, "b", 1, 0.5)
+    assert learner.predict(None, ["a", "b"])[2] == {"decision": 0}

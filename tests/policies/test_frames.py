@@ -1,6 +1,7 @@
 """Data frames are matched to the features by name."""
 
 import copy
+from collections import namedtuple
 
 import numpy as np
 import pandas as pd
@@ -84,3 +85,9 @@ def test_logs_are_matched_too(rng):
     log = evaluation.Log(frame[["spend", "age"]], arms, rewards, 0.5)[1000:]
     assert evaluation.snips(log, policy).value > 0.95
     assert evaluation.replay(log[:300], policy).value > 0.95
+
+
+def test_a_named_tuple_of_arms_names_no_features():
+    policy = make("rs")
+    policy.select(namedtuple("Arms", "red blue")([1, 0, 0], [0, 1, 0]))
+    assert copy.deepcopy(policy).select(pd.DataFrame(np.eye(3), columns=NAMES)).id == 1

@@ -165,7 +165,7 @@ def mask(name: str, value: ArrayLike, shape: Shape) -> Booleans:
 
 def is_sparse(value: Any) -> bool:
     """Whether it is one of SciPy's sparse matrices or arrays."""
-    return hasattr(type(value), "tocsr")
+    return type(value).__module__.startswith("scipy.sparse")
 
 
 def require_shape(name: str, given: Any, array: Any, shape: Shape) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from . import parts
 from .types import ArrayLike
 from .warnings import warn
 
@@ -14,7 +15,7 @@ _UNNAMED = np.ndarray, float, int, list, tuple
 def names_of(value: Any) -> Names | None:
     """A frame's column names, or a row's labels, if they are all text."""
     if isinstance(value, tuple):
-        return getattr(value, "_fields", None)
+        return getattr(value, "_fields", None) if value and np.isscalar(value[-1]) else None
     if isinstance(value, _UNNAMED) or not hasattr(type(value), "shape"):
         return None
     # Arrow's tables, frames, and pandas' rows.
@@ -22,7 +23,7 @@ def names_of(value: Any) -> Names | None:
         getattr(value, n) for n in ("column_names", "columns", "index") if hasattr(type(value), n)
     )
     labels = next(found, None)
-    if callable(labels) or not np.iterable(labels) or hasattr(labels, "__dask_graph__"):
+    if labels is None or callable(labels) or parts.is_lazy(labels):
         return None
     labels = tuple(labels)
     return labels if labels and all(isinstance(label, str) for label in labels) else None

@@ -21,7 +21,8 @@ _FAN_IN = 8
 
 
 def is_lazy(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__")
+    """Whether it is Dask's own array or frame. Wrappers, such as xarray's, are read whole."""
+    return type(value).__module__.startswith("dask") and hasattr(type(value), "shape")
 
 
 def comes_in_parts(value: Any) -> bool:

@@ -39,6 +39,10 @@ class CobaLearner:
         self._rule: FrozenRule | None = None
         self._predictions = 0
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Released pickles lack some of the fields."""
+        vars(self).update(vars(CobaLearner()) | state)
+
     @property
     def params(self) -> dict[str, Any]:
         options = {k: v if isinstance(v, int | float) else str(v) for k, v in self._options.items()}
