@@ -48,13 +48,14 @@ wheel: $(VENV)/installed
 # The tests that use the extras, on the oldest declared version of every dependency.
 OLDEST_TESTS := tests/study/test_tables.py tests/study/test_formats.py tests/study/test_events.py \
 	tests/study/test_durability.py::test_a_full_disk_loses_nothing tests/evaluation/test_command.py \
-	tests/experiments/test_simulate.py tests/test_cli.py
+	tests/experiments/test_simulate.py tests/test_cli.py tests/test_parts.py::test_fit_glm \
+	tests/storage/test_onnx.py::test_designs_under_each_link
 oldest: $(VENV)/installed
 	$(PYTHON) -m venv build/oldest
 	sed -n '/^dependencies/,/^all = /p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | \
 		sed 's/"//g; s/\[.*\]//; s/>=/==/' | sort -u > build/oldest/versions.txt
 	build/oldest/bin/python $(PIP_INSTALL) --no-compile -c build/oldest/versions.txt \
-		"$(WHEEL)[all]" hypothesis openpyxl pytest pytest-xdist
+		"$(WHEEL)[all]" hypothesis onnxruntime openpyxl pytest pytest-xdist
 	build/oldest/bin/python -m pytest $(OLDEST_TESTS) -k "not demo" -W ignore::DeprecationWarning $(OPTIONS)
 
 # CPython frees little at exit, so leak reports would drown real ones. libstdc++ is loaded early so

@@ -42,6 +42,12 @@ def backend(request, monkeypatch):
     return "native"
 
 
+@pytest.fixture(params=["numpy", "native"])
+def either(request):
+    """A value for `backend=`, for tests of what does not depend on the instruction set."""
+    return request.param
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(2024)

@@ -102,7 +102,9 @@ def test_the_fit_is_the_dense_posterior_at_a_fixed_point_of_the_evidence(case):
 def test_a_block_is_refitted_under_the_prior_and_the_others_stay(case):
     name, core, problem, table, _, units, hyperprior, prior, bound = case
     before = bound.theta.copy()
-    core.fit_under_prior(problem, table, units, hyperprior, prior, np.arange(ARMS) == 1, bound)
+    core.fit_under_prior(
+        problem, table, units, hyperprior, prior, np.arange(ARMS) == 1, bound, None
+    )
     assert_allclose(np.delete(bound.theta, 1, 0), np.delete(before, 1, 0), rtol=0)
     rows, theta = table.blocks == 1, bound.theta[1]
     X, varying = table.features[rows], [0, 2]

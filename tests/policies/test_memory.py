@@ -46,9 +46,9 @@ def test_a_late_reward_has_its_decisions_age_and_the_prior_does_not_decay(backen
     assert_allclose(policy.theta, expected, atol=1e-7)
 
 
-def test_folded_rows_go_on_ageing(backend, rng):
+def test_folded_rows_go_on_ageing(either, rng):
     X, y = regression(rng, "logistic", 6000, 3)
-    policy = glbcore.RSGLinUCB(3, ridge=2, half_life=2000, max_rows=400, backend=backend)
+    policy = glbcore.RSGLinUCB(3, ridge=2, half_life=2000, max_rows=400, backend=either)
     for rows in np.split(np.arange(6000), [3000, 3300, 3600, 3700]):
         policy.observe(X[rows], y[rows])
     assert_allclose(policy.theta, _weighted_fit(X, y, np.arange(6000)[::-1], 2000, 2), atol=0.005)
@@ -57,14 +57,14 @@ def test_folded_rows_go_on_ageing(backend, rng):
 @pytest.mark.parametrize("name", LINKS)
 @pytest.mark.parametrize("options", [{}, {"ridge": 1.0}], ids=["learnt", "fixed"])
 @pytest.mark.parametrize("steps", [1, 20])
-def test_a_summary_gives_the_fit_and_the_widths_of_its_rows(backend, rng, name, options, steps):
+def test_a_summary_gives_the_fit_and_the_widths_of_its_rows(either, rng, name, options, steps):
     X = np.column_stack([np.ones(8000), ball(rng, 8000, 2)])
     arms = rng.choice(3, 8000, p=[0.8, 0.15, 0.05])
     y = draw_rewards(rng, name, (X * ball(rng, 3, 3)[arms]).sum(axis=1))
     rules = []
     for max_rows in None, 500:
         policy = glbcore.RSGLinUCB(
-            3, n_arms=3, link=LINKS[name][0], max_rows=max_rows, backend=backend, **options
+            3, n_arms=3, link=LINKS[name][0], max_rows=max_rows, backend=either, **options
         )
         for rows in np.split(np.arange(8000), steps):
             policy.observe(X[rows], y[rows], arms[rows])
@@ -129,9 +129,9 @@ def test_forgetting_follows_a_change(rng, cls):
 
 @pytest.mark.parametrize(("later", "is_break"), [(0.1, True), (0.42, False), (0.95, False)])
 @pytest.mark.parametrize("in_one_log", [False, True])
-def test_only_a_drastic_fall_between_logs_is_a_break(backend, rng, later, is_break, in_one_log):
+def test_only_a_drastic_fall_between_logs_is_a_break(either, rng, later, is_break, in_one_log):
     X, y = np.ones((3000, 1)), rng.random(3000) < np.repeat([0.5, later], [2500, 500])
-    policy = glbcore.RSGLinUCB(1, ridge=1, half_life=3000, backend=backend)
+    policy = glbcore.RSGLinUCB(1, ridge=1, half_life=3000, backend=either)
     for rows in np.split(np.arange(3000), [1000] if in_one_log else [1000, 2500]):
         policy.observe(X[rows], y[rows])
     ages = np.arange(3000)[::-1] + 30_000 * (np.arange(3000) < 2500) * (is_break and not in_one_log)
@@ -204,9 +204,9 @@ def test_any_history_keeps_its_ids_and_survives_saving(seed, kind, name):
         assert_array_equal(twin.theta, policy.theta)
 
 
-def test_discarded_decisions_teach_nothing_and_narrow_nothing(backend, rng):
+def test_discarded_decisions_teach_nothing_and_narrow_nothing(either, rng):
     X, y = ball(rng, 200, 3), rng.random(200) < 0.3
-    policy, fresh = (make("rs-fixed", True, backend=backend) for _ in range(2))
+    policy, fresh = (make("rs-fixed", True, backend=either) for _ in range(2))
     lost = policy.select_many(X)
     with pytest.raises(ValueError, match=r"ids\[1\] is 200, which is unknown"):
         policy.discard([0, 200])

@@ -13,9 +13,9 @@ def _people(rng, count):
 
 
 @pytest.mark.parametrize("kind", LASTING)
-def test_a_new_arm_starts_from_what_the_arms_share(backend, rng, kind):
+def test_a_new_arm_starts_from_what_the_arms_share(either, rng, kind):
     X, theta = _people(rng, 6000), np.array([-1.0, 1.5, 0.0])
-    policy = make(kind, True, backend=backend, **({"half_life": 1e4} if "drift" in kind else {}))
+    policy = make(kind, True, backend=either, **({"half_life": 1e4} if "drift" in kind else {}))
     policy.observe(X, rng.logistic(size=6000) < X @ theta, rng.integers(0, 6, 6000))
     old, updates = policy.freeze(), policy.n_updates
     assert (policy.add_arm(), policy.n_updates) == (6, updates + 1)
@@ -44,9 +44,9 @@ def test_it_takes_over_only_if_it_is_better(rng, kind, rate, low, high):
 @pytest.mark.parametrize("kind", LASTING)
 @pytest.mark.filterwarnings("ignore:max_updates is nearly")
 @pytest.mark.parametrize("rounds", [0, 2, 150])
-def test_pending_decisions_and_copies_carry_on(backend, rng, kind, rounds):
+def test_pending_decisions_and_copies_carry_on(either, rng, kind, rounds):
     X, rewards = bandit(rng, 250, k=8, per_arm=True)
-    policy = make(kind, True, backend=backend)
+    policy = make(kind, True, backend=either)
     policy.run(X[:rounds], rewards[:rounds, :6])
     early = policy.select_many(X[: min(rounds, 5)])
     assert [policy.add_arm(), policy.add_arm()] == [6, 7]

@@ -79,9 +79,9 @@ def test_slates_come_as_often_as_their_probabilities_say(rng, per_arm):
 
 @pytest.mark.parametrize("kind", LASTING)
 @pytest.mark.parametrize("per_arm", [False, True])
-def test_a_policy_records_and_learns_from_each_place(backend, rng, kind, per_arm):
+def test_a_policy_records_and_learns_from_each_place(either, rng, kind, per_arm):
     arm_sets, rewards = bandit(rng, 70, per_arm=per_arm)
-    policy = make(kind, per_arm, backend=backend)
+    policy = make(kind, per_arm, backend=either)
     for arms, outcomes in zip(arm_sets, rewards, strict=True):
         expected = policy.freeze().select_top(arms, 3, id=policy.n_decisions)
         slate = policy.select_top(arms.tolist(), 3)
@@ -92,9 +92,9 @@ def test_a_policy_records_and_learns_from_each_place(backend, rng, kind, per_arm
     assert 3 < policy.n_updates <= 70
 
 
-def test_the_recorded_rows_are_the_chosen_arms(backend, rng):
+def test_the_recorded_rows_are_the_chosen_arms(either, rng):
     arms, rewards = rng.normal(size=(9, 3)), rng.random(4)
-    served, logged = make("cohort", backend=backend), make("cohort", backend=backend)
+    served, logged = make("cohort", backend=either), make("cohort", backend=either)
     slate = served.select_top(arms, 4)
     served.update_many(slate.ids, rewards)
     logged.observe(arms[slate.arms], rewards)
@@ -102,8 +102,8 @@ def test_the_recorded_rows_are_the_chosen_arms(backend, rng):
     assert_allclose(served.theta, logged.theta)
 
 
-def test_bad_slates_are_refused_and_change_nothing(backend):
-    policy = make("rs", backend=backend)
+def test_bad_slates_are_refused_and_change_nothing(either):
+    policy = make("rs", backend=either)
     twin = copy.deepcopy(policy)
     for chooser in policy, policy.freeze():
         for k in 0, -1, 1.5, True, "2", None:
