@@ -44,6 +44,7 @@ struct FitInputs {
             0,
             field(family, "dispersed").cast<bool>() ? 0.0 : noise * noise,
             {}};
+    require(data.per_arm || blocks == 1, "blocks");
     if (!past.is_none()) bind_past(past);
     units = {values_of(given, "typical", dim), values_of(given, "reach", dim),
              values_of(given, "scale", dim), values_of(given, "intercept", dim)};

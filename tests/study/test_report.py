@@ -80,6 +80,7 @@ def test_the_page_in_a_browser(finished, tmp_path):
             capture_output=True,
             text=True,
             timeout=120,
+            env=os.environ | {"LD_PRELOAD": ""},  # The browser hangs under `make sanitize`'s.
         ).stdout
         seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", page, re.DOTALL)[1]))
         assert (seen["overflow"], seen["foreign"], len(seen["bars"])) == (0, 0, 2)
