@@ -28,12 +28,9 @@ def pending_ids(ledger: Ledger, name: str, value: ArrayLike, shape: checks.Shape
         f"which is unknown; give the id of one of this policy's {ledger.rounds} decisions",
     )
     rows = ledger.rows_of(ids)
-    settled = "which has its reward already" + ", or was discarded" * bool(
-        ledger.archive.gone or ledger.counts.discarded
-    )
-    refuse(
-        (rows < 0) | ~np.isnan(ledger.rewards[rows.clip(min=0)]), f"{settled}; give each just once"
-    )
+    settled = (rows < 0) | ~np.isnan(ledger.rewards[rows.clip(min=0)])
+    otherwise = ", or was discarded" if ledger.archive.gone or ledger.counts.discarded else ""
+    refuse(settled, f"which has its reward already{otherwise}; give each just once")
     if ids.size > 1 and not (ids[1:] > ids[:-1]).all():
         repeated = np.ones(len(ids), bool)
         repeated[np.unique(ids, return_index=True)[1]] = False

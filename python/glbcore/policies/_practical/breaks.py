@@ -55,11 +55,9 @@ def _find(link: Family, ledger: Ledger, theta: Floats, strays: Strays | None) ->
         for values in (None, residuals, residuals**2, slopes)
     )
     dispersion = squares[0] / max(expected[0], 1e-300) if link.dispersed else link.noise**2
-    # With this mixture of the seen and the expected variance, the sum has a normal tail bound
-    # however skewed the rewards are (Delyon, "Exponential inequalities for sums of weakly
-    # dependent variables", 2009).
+    # The seen variance alone would take a run of zeros for proof where rewards are rare, and the
+    # expected one alone would trust a single outlier.
     variance = (squares + 2 * dispersion * expected) / 3
-    evidence = (
-        np.minimum(total, 0) ** 2 / np.maximum(2 * variance, 1e-300) - tuning.BREAK_SIZE * count
-    )
+    evidence = np.minimum(total, 0) ** 2 / np.maximum(2 * variance, 1e-300)
+    evidence -= tuning.BREAK_SIZE * count
     return int(marks[evidence.argmax()]) if evidence.max() > tuning.BREAK_EVIDENCE else None
