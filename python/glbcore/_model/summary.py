@@ -23,6 +23,10 @@ class Spread(NamedTuple):
     mean: Floats  # (groups, columns)
     squares: Floats  # (groups, columns)
 
+    @staticmethod
+    def empty(groups: int, columns: int) -> "Spread":
+        return Spread(np.zeros(groups), *np.zeros((2, groups, columns)))
+
     def merged(self, other: "Spread") -> "Spread":
         """By the formula of Chan, Golub and LeVeque (1979), in which nothing cancels."""
         weight, gap = self.weight + other.weight, other.mean - self.mean
@@ -78,7 +82,7 @@ class Summary:
 
     @staticmethod
     def empty(blocks: int, dim: int) -> "Summary":
-        spread = Spread(np.zeros(blocks), *np.zeros((2, blocks, dim + 1)))
+        spread = Spread.empty(blocks, dim + 1)
         return Summary(np.zeros((blocks, dim, dim + 1)), spread, 0.0, 0.0, np.zeros(blocks))
 
     def merged(self, other: "Summary") -> "Summary":

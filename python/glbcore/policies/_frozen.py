@@ -80,7 +80,7 @@ class FrozenRule(Savable):
     ) -> Decisions:
         """Sparse arm sets are decided a chunk at a time, and Dask's on its workers."""
         arm_sets = columns.matched("arm_sets", arm_sets, self._names)[0]
-        fresh = randomness.fresh_id()
+        fresh = randomness.fresh_id() if ids is None else 0
         if not parts.comes_in_parts(arm_sets):
             return self._choose_chunk(fresh, 0, arm_sets, available, ids)
         whole = batches.in_parts(self._problem, arm_sets, available=available)

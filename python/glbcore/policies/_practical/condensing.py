@@ -75,7 +75,7 @@ def _condense(
         used = ~strays.are_in(x)
     system = np.zeros((problem.blocks, dim + 1, dim + 2))
     squares = slopes = loss = 0.0
-    spread = Spread(np.zeros(problem.blocks), *np.zeros((2, problem.blocks, dim + 1)))
+    spread = Spread.empty(problem.blocks, dim + 1)
     offsets = np.broadcast_to(rows.offsets, len(x))
     for block, own in table.by_block(problem.blocks, used):
         picks = slice(None) if own is None else own
