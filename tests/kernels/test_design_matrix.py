@@ -29,6 +29,17 @@ def test_matches_a_dense_recomputation(backend, dim, n, k, bulk):
     assert_allclose(design.norms(arms) ** 2, np.einsum("ki,ij,kj->k", arms, inverse, arms))
 
 
+@pytest.mark.parametrize("dim", [1, 7, 8, 9, 16, 65, 319, 320, 321])
+def test_a_fresh_factor_at_the_edges_of_its_strips(core, rng, dim):
+    scales = 10 ** rng.uniform(-3, 3, dim)
+    X, arms = rng.normal(size=(2 * dim + 5, dim)), rng.normal(size=(30, dim))
+    design = DesignMatrix(dim, 1e-6)
+    design.add_many(X * scales)
+    matrix = X.T @ X + np.diag(1e-6 / scales**2)
+    expected = np.einsum("ki,ik->k", arms, np.linalg.solve(matrix, arms.T))
+    assert_allclose(design.norms(arms * scales) ** 2, expected, rtol=1e-10)
+
+
 def _drift(backend, dim, updates):
     """The error of the inverse, relative in every direction, when A's condition is 1e12."""
     rng = np.random.default_rng(dim)

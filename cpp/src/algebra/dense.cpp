@@ -1,53 +1,11 @@
 #include "algebra/dense.hpp"
 
-#include <Eigen/Cholesky>
 #include <cmath>
-#include <stdexcept>
 
 #include "glbcore/runtime.hpp"
-#include "machine/lease.hpp"
 #include "machine/simd.hpp"
 
 namespace glbcore {
-namespace {
-
-/// out[0, count) = the sum over k < count of x[k] times row k of a lower triangular matrix.
-/// Packs that start inside the triangle may run past it, into zeros.
-void combine_rows(const double* lower, Index dim, Index count, const double* x, double* out) {
-  for (Index column = 0; column < count; column += lanes) {
-    const Index width = std::min(lanes, dim - column);
-    Pack sums[4] = {0.0, 0.0, 0.0, 0.0};
-    Index k = column;
-    for (; k + 4 <= count; k += 4) {
-      GLBCORE_UNROLL
-      for (Index i = 0; i < 4; ++i) {
-        sums[i] = madd(x[k + i], load_first(lower + (k + i) * dim + column, width), sums[i]);
-      }
-    }
-    for (; k < count; ++k)
-      sums[0] = madd(x[k], load_first(lower + k * dim + column, width), sums[0]);
-    store(out + column, (sums[0] + sums[1]) + (sums[2] + sums[3]));
-  }
-}
-
-/// Beyond this size the rows no longer stay in cache, and a triangle is inverted in panels.
-constexpr Index largest_by_rows = 320, panel_columns = 128;
-
-void invert_in_panels(const Eigen::Ref<Eigen::MatrixXd>& lower, Matrix& inverse) {
-  for (Index first = 0, dim = lower.rows(); first < dim; first += panel_columns) {
-    const Index height = dim - first, width = std::min(panel_columns, height);
-    Eigen::MatrixXd panel = Eigen::MatrixXd::Identity(height, width);
-    lower.bottomRightCorner(height, height).triangularView<Eigen::Lower>().solveInPlace(panel);
-    inverse.block(first, first, height, width).triangularView<Eigen::Lower>() = panel;
-    checkpoint(static_cast<double>(height * height * width));
-  }
-}
-
-struct CholeskyWorkspace {
-  Buffer matrix, row;
-};
-
-}  // namespace
 
 void apply(const double* factor, Index dim, const double* x, double* out) {
   for (Index first = 0; first < dim; first += lanes) {
@@ -72,43 +30,19 @@ void apply(const double* factor, Index dim, const double* x, double* out) {
 }
 
 void apply_transposed(const double* factor, Index dim, const double* x, double* out) {
-  combine_rows(factor, dim, dim, x, out);
-}
-
-bool try_factor(const Matrix& matrix, Matrix& factor, double least_pivot) {
-  const Index dim = matrix.rows();
-  Lease<CholeskyWorkspace> workspace;
-  Eigen::Map<Eigen::MatrixXd> storage(workspace->matrix.reserve(dim * dim), dim, dim);
-  storage = matrix;
-  Eigen::Ref<Eigen::MatrixXd> lower(storage);
-  if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(lower).info() != Eigen::Success) return false;
-  checkpoint(std::pow(static_cast<double>(dim), 3));
-
-  double* row = workspace->row.reserve(2 * round_up(dim));
-  double* combined = row + round_up(dim);
-  factor.setZero(dim, dim);
-  for (Index i = 0; i < dim; ++i) {
-    const double pivot = lower(i, i);
-    if (!(pivot * pivot > least_pivot * matrix(i, i))) return false;
-    if (dim > largest_by_rows) continue;
-    factor(i, i) = 1.0 / pivot;
-    for (Index k = 0; k < i; ++k) row[k] = -lower(i, k) * factor(i, i);
-    combine_rows(factor.data(), dim, i, row, combined);
-    std::copy_n(combined, i, &factor(i, 0));
-    if (i >= 64) checkpoint(static_cast<double>(i * i));
+  // Packs that start inside the triangle may run past it, into zeros.
+  for (Index column = 0; column < dim; column += lanes) {
+    const Index width = std::min(lanes, dim - column);
+    const auto row = [&](Index k) { return load_first(factor + k * dim + column, width); };
+    Pack sums[4] = {0.0, 0.0, 0.0, 0.0};
+    Index k = column;
+    for (; k + 4 <= dim; k += 4) {
+      GLBCORE_UNROLL
+      for (Index i = 0; i < 4; ++i) sums[i] = madd(x[k + i], row(k + i), sums[i]);
+    }
+    for (; k < dim; ++k) sums[0] = madd(x[k], row(k), sums[0]);
+    store(out + column, (sums[0] + sums[1]) + (sums[2] + sums[3]));
   }
-  if (dim > largest_by_rows) invert_in_panels(lower, factor);
-  return true;
-}
-
-void force_factor(const Matrix& matrix, Matrix& factor) {
-  if (try_factor(matrix, factor, 1e-14)) return;
-  Matrix inflated = matrix;
-  for (double excess = 1e-13; excess < 1e3; excess *= 100.0) {
-    inflated.diagonal() = matrix.diagonal().array().abs() * (1.0 + excess) + 1e-200;
-    if (try_factor(inflated, factor, 1e-14)) return;
-  }
-  throw std::domain_error("a curvature matrix is not finite; rescale the features");
 }
 
 double log_det(const Matrix& factor) {

@@ -26,6 +26,9 @@ bool try_factor(const Matrix& matrix, Matrix& factor, double least_pivot = 1e-10
 /// Like `try_factor`, but inflates the diagonal as far as it takes to succeed.
 void force_factor(const Matrix& matrix, Matrix& factor);
 
+/// inverse(matrix) x, as by `force_factor` and `solve`, for a caller that needs no factor.
+Vector force_solution(const Matrix& matrix, Vector x);
+
 /// The log determinant of the matrix whose factor this is.
 double log_det(const Matrix& factor);
 

@@ -2,6 +2,7 @@
 
 #include "fitting/link_terms.hpp"
 #include "glbcore/runtime.hpp"
+#include "glbcore/scoring.hpp"
 
 namespace glbcore {
 namespace {
@@ -14,6 +15,13 @@ void add_folded(const Quadratic& folded, const Vector& theta, Moments& moments) 
     moments.gradient += miss * folded.rows.row(i);
   }
   moments.hessian += folded.hessian;
+}
+
+/// Of the matrix whose factor this is.
+Vector inverse_diagonal(const Matrix& factor) {
+  Vector diagonal = Vector::Zero(factor.rows());
+  for (Index i = 0; i < factor.rows(); ++i) diagonal += factor.row(i).cwiseAbs2();
+  return diagonal;
 }
 
 }  // namespace
@@ -104,11 +112,12 @@ NewtonStep::NewtonStep(const Expansion& expansion, const Penalty& penalty, const
     const Vector own = weight * expansion.blocks[k].gradient + pull;
     hessian = weight * expansion.blocks[k].hessian;
     hessian.diagonal() += penalty.block;
-    force_factor(hessian, factor);
-    const Vector alone = solve(factor, own);
+    const bool inverted = variances || common > 0;
+    if (inverted) force_factor(hessian, factor);
+    const Vector alone = inverted ? solve(factor, own) : force_solution(hessian, own);
     step.blocks.row(k) = -alone;
     decrement += own.dot(alone);
-    if (variances) block_variance += factor.colwise().squaredNorm();
+    if (variances) block_variance += inverse_diagonal(factor);
     if (common == 0) continue;
 
     const Matrix inverse = gram({{factor.data(), dim, dim}}),
@@ -132,15 +141,18 @@ NewtonStep::NewtonStep(const Expansion& expansion, const Penalty& penalty, const
   decrement -= move.dot(gradient - eliminated);
   step.shared.head(pooled) = move.head(pooled);
   step.shifts = move.tail(seasons);
+  Vector through(dim);
   for (Index k = 0; k < blocks; ++k) {
     Matrix& response = responses[k];
     for (Index c = 0; c < common; ++c) step.blocks.row(k) -= move(c) * response.row(c);
     if (!variances) continue;
     response.diagonal().head(pooled).array() += 1.0;  // Now that of the block less theta_0.
-    block_variance += product(factor, response).colwise().squaredNorm();
+    const Matrix columns = response.transpose();
+    norms(factor.data(), {columns.data(), dim, common}, through.data());
+    block_variance += through.cwiseAbs2();
   }
   if (!variances) return;
-  const Vector spread = factor.colwise().squaredNorm();
+  const Vector spread = inverse_diagonal(factor);
   shared_variance = spread.head(pooled);
   shift_variance = spread.tail(seasons);
 }

@@ -217,7 +217,7 @@ class Fitter {
       hessian.diagonal().array() +=
           (variance + h.untried * overall_.span * lacking.square()).inverse();
       force_factor(hessian, factor);
-      standard_.to_theta(point.blocks.row(i), out.theta + blocks_[i] * (dim_ - 1));
+      standard_.to_theta(&point.blocks(i, 0), out.theta + blocks_[i] * (dim_ - 1));
       standard_.to_factor(factor, out.factor + blocks_[i] * (dim_ - 1) * (dim_ - 1));
     }
   }

@@ -98,16 +98,16 @@ Vector Standard::from_theta(const double* theta) const {
   return standard;
 }
 
-void Standard::to_theta(const Vector& standard, double* theta) const {
-  const Vector slopes = standard.tail(center_.size()).cwiseProduct(inverse_scale_);
-  Eigen::Map<Vector>(theta, center_.size()) =
-      slopes + (standard(0) - slopes.dot(center_)) * intercept_;
+void Standard::to_theta(const double* standard, double* theta) const {
+  Eigen::Map<Vector> slopes(theta, center_.size());
+  slopes = VectorView(standard + 1, center_.size()).cwiseProduct(inverse_scale_);
+  slopes += (standard[0] - slopes.dot(center_)) * intercept_;
 }
 
 void Standard::to_factor(const Matrix& standard, double* factor) const {
   const Index dim = center_.size();
   Matrix root(dim + 1, dim);
-  for (Index i = 0; i <= dim; ++i) to_theta(standard.row(i), &root(i, 0));
+  for (Index i = 0; i <= dim; ++i) to_theta(&standard(i, 0), &root(i, 0));
   rotate_to_lower(root);
   std::copy_n(&root(1, 0), dim * dim, factor);
 }

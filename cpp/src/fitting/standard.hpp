@@ -24,7 +24,7 @@ class Standard {
   double slopes() const { return slopes_; }
 
   Vector from_theta(const double* theta) const;
-  void to_theta(const Vector& standard, double* theta) const;
+  void to_theta(const double* standard, double* theta) const;
   void to_factor(const Matrix& standard, double* factor) const;
 
  private:
