@@ -154,11 +154,7 @@ inline Rows try_rows(py::handle matrix, Index count, Index dim) {
   return rows;
 }
 
-inline bool in_range(const Rows& rows) {
-  const Index count = rows.count * rows.dim;
-  return rows.singles ? all_within(rows.singles, count, -max_feature, max_feature)
-                      : all_within(rows.data, count, -max_feature, max_feature);
-}
+inline bool in_range(const Rows& rows) { return all_within(rows, max_feature); }
 
 inline Rows rows_of_either(py::handle matrix, py::handle picks) {
   Rows rows = try_rows(matrix, any, any);

@@ -8,6 +8,13 @@ namespace glbcore {
 bool all_within(const double* values, Index count, double low, double high);
 bool all_within(const float* values, Index count, double low, double high);
 
+/// Whether no entry is larger in size than `limit`, for rows of either precision without picks.
+inline bool all_within(const Rows& rows, double limit) {
+  const Index count = rows.count * rows.dim;
+  return rows.singles ? all_within(rows.singles, count, -limit, limit)
+                      : all_within(rows.data, count, -limit, limit);
+}
+
 /// Whether no row's squared length exceeds `limit`.
 bool all_short(const Rows& rows, double limit);
 

@@ -25,6 +25,12 @@ struct Rows {
 
   Index source(Index i) const { return picks != nullptr ? picks[i] : i; }
   const double* operator[](Index i) const { return data + source(i) * dim; }
+  /// The `size` rows that lie in the matrix from row i on.
+  Rows run(Index i, Index size) const {
+    const Index first = source(i) * dim;
+    return {singles ? nullptr : data + first, size, dim, nullptr,
+            singles ? singles + first : nullptr};
+  }
   /// Copies row i, from either precision.
   void read(Index i, double* out) const {
     const Index first = source(i) * dim;

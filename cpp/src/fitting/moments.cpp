@@ -24,10 +24,7 @@ struct Job {
 void check_range(const Rows& rows, Index first, Index count, double limit) {
   const Index run = rows.picks ? 1 : count;
   for (Index i = first; i < first + count; i += run) {
-    const Index start = rows.source(i) * rows.dim, values = run * rows.dim;
-    if (rows.singles ? !all_within(rows.singles + start, values, -limit, limit)
-                     : !all_within(rows.data + start, values, -limit, limit))
-      throw OutOfRange{};
+    if (!all_within(rows.run(i, run), limit)) throw OutOfRange{};
   }
 }
 

@@ -12,12 +12,8 @@ void Evaluation::screen(const Bound& bound, Index places) {
   screen_rows(bound.theta, majorant, rows, means_, radii_);
   // A low ceiling proves that a row's features are in range.
   const double safe = set_.limit * set_.limit * VectorView(majorant, dim).minCoeff();
-  if (set_.limit > 0.0 && !all_within(radii_, size, 0.0, safe)) {
-    const Index values = size * dim;
-    if (set_.singles ? !all_within(set_.singles, values, -set_.limit, set_.limit)
-                     : !all_within(set_.features, values, -set_.limit, set_.limit))
-      throw OutOfRange{};
-  }
+  if (set_.limit > 0.0 && !all_within(radii_, size, 0.0, safe) && !all_within(rows, set_.limit))
+    throw OutOfRange{};
   constexpr double nothing = -std::numeric_limits<double>::infinity();
   for (Index i = 0; set_.available && i < size; ++i)
     means_[i] = set_.available[i] ? means_[i] : nothing;

@@ -36,11 +36,9 @@ GLBCORE_INLINE void fetch_ahead(const Rule& rule, const Batch& batch, Index i, I
 
 bool in_range(const Rule& rule, const Batch& batch, Index first, Index count) {
   const ArmSet from = rule.set(batch, first), last = rule.set(batch, first + count - 1);
-  const Index rest = (rule.n_arms > 0 ? 1 : last.size) * rule.dim;
-  const double limit = batch.limit;
-  return batch.singles
-             ? all_within(from.singles, last.singles - from.singles + rest, -limit, limit)
-             : all_within(from.features, last.features - from.features + rest, -limit, limit);
+  const Index rows =
+      rule.n_arms > 0 ? count : batch.offsets[first + count - 1] + last.size - batch.offsets[first];
+  return all_within({from.features, rows, rule.dim, nullptr, from.singles}, batch.limit);
 }
 
 }  // namespace
