@@ -13,11 +13,7 @@ BoundRule::BoundRule(py::handle problem, py::handle rule, bool constant)
     : key_(field(problem, "key").cast<std::uint64_t>()),
       max_arms_(field(problem, "max_arms").cast<Index>()),
       unit_ball_(field(problem, "unit_ball").cast<bool>()),
-      decision_type_(field(problem, "decision_type")) {
-  require(
-      PyType_Check(decision_type_.ptr()) &&
-          PyType_IsSubtype(reinterpret_cast<PyTypeObject*>(decision_type_.ptr()), &PyTuple_Type),
-      "decision type");
+      decisions_(field(problem, "decision_type")) {
   rule_.dim = field(problem, "dim").cast<Index>();
   rule_.n_arms = field(problem, "n_arms").cast<Index>();
   require(rule_.dim > 0 && rule_.dim <= 65536 && rule_.n_arms >= 0 && rule_.n_arms <= 65536,
@@ -113,23 +109,6 @@ py::object BoundRule::slate(
     chances.mutable_data()[i] = choices[i].probability;
   }
   return py::make_tuple(chosen, chances);
-}
-
-py::object BoundRule::decision(Index id, const Choice& choice, Index version) const {
-  // Builds the named tuple without running its Python constructor.
-  auto* type = reinterpret_cast<PyTypeObject*>(decision_type_.ptr());
-  py::object fields[] = {py::int_(id), py::int_(choice.arm), py::float_(choice.probability),
-                         py::int_(version)};
-#if PY_VERSION_HEX < 0x030E0000  // Later tuples cache their hash, which only tuple.__new__ resets.
-  PyObject* result = type->tp_alloc(type, 4);
-  for (int i = 0; result != nullptr && i < 4; ++i)
-    PyTuple_SET_ITEM(result, i, fields[i].release().ptr());
-#else
-  const py::tuple values = py::make_tuple(fields[0], fields[1], fields[2], fields[3]);
-  PyObject* result = PyTuple_Type.tp_new(type, py::make_tuple(values).ptr(), nullptr);
-#endif
-  if (result == nullptr) throw py::error_already_set();
-  return py::reinterpret_steal<py::object>(result);
 }
 
 }  // namespace glbcore::bindings

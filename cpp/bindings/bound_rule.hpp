@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "arrays.hpp"
+#include "decisions.hpp"
 #include "glbcore/rule.hpp"
 
 namespace glbcore::bindings {
@@ -23,7 +24,9 @@ class BoundRule {
   /// Checks the arrays' sizes. `Rule::set` checks each set's offsets when it is reached, so that
   /// resuming after a switch does not cost a pass over all of them.
   Batch batch(py::handle features, py::handle offsets, py::handle available) const;
-  py::object decision(Index id, const Choice& choice, Index version) const;
+  py::object decision(Index id, const Choice& choice, Index version) const {
+    return decisions_.make(id, choice, version);
+  }
   /// The arms and chances that `choose` writes, or None if it or the arguments need Python.
   py::object slate(py::handle arms, py::handle available, py::handle count,
                    const std::function<bool(const ArmSet&, Index, Choice*)>& choose) const;
@@ -35,7 +38,7 @@ class BoundRule {
   std::uint64_t key_;
   Index max_arms_;
   bool unit_ball_;
-  py::object decision_type_;
+  mutable DecisionMaker decisions_;
   Keeper keeper_;
 };
 

@@ -78,8 +78,35 @@ def test_small_sets_with_ties_and_of_all_sizes(rng, kind):
     sizes = rng.integers(1, 20, 400)
     sets, outcomes = ([a[:n] for a, n in zip(x, sizes, strict=True)] for x in (arm_sets, rewards))
     bulk, single = make(kind), make(kind)
-    assert list(bulk.run(sets, outcomes)) == loop(single, sets, outcomes)
+    masks = [np.ones(n, bool) for n in sizes]  # A mask rules out the shortcut.
+    expected = loop(make(kind), sets, outcomes, masks)
+    assert list(bulk.run(sets, outcomes)) == loop(single, sets, outcomes) == expected
     assert_allclose(bulk.theta, single.theta, atol=1e-6)
+
+
+@CLASSES
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_decision_that_is_kept_never_changes(rng, cls, frozen):
+    arm_sets, rewards = bandit(rng, 600)
+    arm_sets[::5] = arm_sets[::5, :1]
+    dim = arm_sets.shape[-1]
+
+    def decisions():
+        policy = cls(dim, seed=0)
+        rule = policy.freeze()
+        for i, arms in enumerate(arm_sets):
+            decision = rule.select(arms, id=i) if frozen else policy.select(arms)
+            if not frozen:
+                policy.update(i, rewards[i, decision.arm])
+            yield decision
+
+    expected, kept = list(decisions()), {}
+    assert [decision.id for decision in expected] == list(range(600))
+    for i, decision in enumerate(decisions()):
+        assert (decision, hash(decision)) == (expected[i], hash(expected[i]))
+        if rng.random() < 0.2:
+            kept[i] = decision
+    assert kept == {i: expected[i] for i in kept}
 
 
 @pytest.mark.parametrize("per_arm", [False, True])

@@ -13,16 +13,12 @@ bool Outright::suits(const Rule& rule) {
   return !rule.probe || (!rule.filters.empty() && rule.probe->factor == rule.filters[0].factor);
 }
 
-void Outright::score_sets(const Rule& rule, const Batch& batch, Index first, Index count) {
-  const Index start = batch.offsets[first], arms = batch.offsets[first + count] - start;
-  const Index dim = rule.dim, room = round_up(arms) + lanes;
-  Rows rows{nullptr, arms, dim};
-  if (batch.singles) {
-    double* copies = copies_.reserve_unset(arms * dim);
-    std::copy_n(batch.singles + start * dim, arms * dim, copies);
-    rows.data = copies;
-  } else {
-    rows.data = batch.features + start * dim;
+void Outright::score_arms(const Rule& rule, Rows rows) {
+  const Index arms = rows.count, room = round_up(arms) + lanes;
+  if (rows.singles) {
+    double* copies = copies_.reserve_unset(arms * rows.dim);
+    std::copy_n(rows.singles, arms * rows.dim, copies);
+    rows = {copies, arms, rows.dim};
   }
   uppers_ = values_.reserve(3 * room);
   coarse_means_ = uppers_ + room;

@@ -11,13 +11,14 @@ class Outright {
  public:
   /// Whether the rule is one whose choices this can find.
   static bool suits(const Rule& rule);
+  static constexpr Index max_arms = 240;
   /// The most sets of this size that are worked on together.
-  static Index capacity(Index arms) { return std::clamp<Index>(240 / arms, 1, 32); }
+  static Index capacity(Index arms) { return std::clamp<Index>(max_arms / arms, 1, 32); }
 
-  /// Scores the arms of `count` sets from `first` on, whose offsets have been checked.
-  void score_sets(const Rule& rule, const Batch& batch, Index first, Index count);
+  /// Scores the arms of one set, or of several end to end, in either precision.
+  void score_arms(const Rule& rule, Rows rows);
   /// The winner among `size` arms from `start` on. It is negative after a tie, a probe or an
-  /// elimination of the best arm, which are left to the single call.
+  /// elimination of the best arm, which are left to `Evaluation`.
   Index winner(const Rule& rule, Index start, Index size) const;
 
  private:

@@ -9,6 +9,18 @@
 #include "playing/outright.hpp"
 
 namespace glbcore {
+namespace {
+
+/// The way that serves every rule and every set.
+Choice evaluate(const Rule& rule, const ArmSet& set, double uniform) {
+  Lease<Evaluation> evaluation;
+  evaluation->start(rule, set);
+  const bool probed = evaluation->decide();
+  evaluation->finish();
+  return evaluation->draw(uniform, probed);
+}
+
+}  // namespace
 
 void Rule::prepare() {
   const Bound* bound = sole_bound(*this);
@@ -40,11 +52,16 @@ ArmSet Rule::set(const Batch& batch, Index i) const {
 }
 
 Choice Rule::choose(const ArmSet& set, double uniform) const {
-  Lease<Evaluation> evaluation;
-  evaluation->start(*this, set);
-  const bool probed = evaluation->decide();
-  evaluation->finish();
-  return evaluation->draw(uniform, probed);
+  if (outright && !set.available && set.size <= Outright::max_arms) {
+    // A loop often takes its sets in turn from one array. If not, a wrong address does no harm.
+    const Index values = set.size * dim;
+    for (Index k = 0; set.features && k < std::min<Index>(values, 256); k += 8)
+      prefetch(set.features, values + k);
+    Lease<Outright> sets;
+    sets->score_arms(*this, {set.features, set.size, dim, nullptr, set.singles});
+    if (const Index arm = sets->winner(*this, 0, set.size); arm >= 0) return {arm, 1.0, false};
+  }
+  return evaluate(*this, set, uniform);
 }
 
 void Rule::probabilities(const ArmSet& set, double* out) const {
@@ -57,28 +74,31 @@ void Rule::probabilities(const ArmSet& set, double* out) const {
 
 void Rule::choose_many(const Batch& batch, Index first, Index count, const double* uniforms,
                        Choice* out) const {
+  const auto alone = [&](Index i) { return evaluate(*this, set(batch, first + i), uniforms[i]); };
   if (outright && count > 1) {
     const Index* offsets = batch.offsets + first;
     if (offsets[0] < 0 || offsets[count] > batch.offsets[batch.count] ||
         std::adjacent_find(offsets, offsets + count + 1, std::greater_equal<>()) <= offsets + count)
       throw std::invalid_argument("native core: invalid offsets");
     Lease<Outright> sets;
-    sets->score_sets(*this, batch, first, count);
+    const ArmSet from = set(batch, first);
+    sets->score_arms(*this,
+                     {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
     for (Index i = 0; i < count; ++i) {
       const Index arm = sets->winner(*this, offsets[i] - offsets[0], offsets[i + 1] - offsets[i]);
-      out[i] = arm >= 0 ? Choice{arm, 1.0, false} : choose(set(batch, first + i), uniforms[i]);
+      out[i] = arm >= 0 ? Choice{arm, 1.0, false} : alone(i);
     }
     return;
   }
   if (!per_arm || count < lanes) {
-    for (Index i = 0; i < count; ++i) out[i] = choose(set(batch, first + i), uniforms[i]);
+    for (Index i = 0; i < count; ++i) out[i] = alone(i);
     return;
   }
   Lease<Crowd> crowd;
   crowd->weigh(*this, batch, first, count);
   crowd->draw(uniforms, out);
   for (Index i = 0; i < count; ++i) {
-    if (!crowd->is_sound(i)) out[i] = choose(set(batch, first + i), uniforms[i]);
+    if (!crowd->is_sound(i)) out[i] = alone(i);
   }
 }
 

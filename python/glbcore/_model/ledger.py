@@ -16,6 +16,8 @@ DISCARDED = math.inf
 #: Each pending decision lets a ledger hold this many more rows with rewards, as in the core. Those
 #: beside it may have to wait for it, and each folding copies it.
 ROWS_PER_PENDING = 4
+# Room for this many features is a megabyte, which is not worth saving by more copies.
+_SMALL_VALUES = 2**17
 
 
 class Table(NamedTuple):
@@ -228,9 +230,10 @@ class Ledger:
         return self.with_archive(times=times, summary=summary and summary.weighted(0.5**half_lives))
 
     def with_room(self, rows: int) -> "Ledger":
-        """A copy with `rows` free rows, or half of its length if that is more."""
+        """A copy with at least `rows` free rows. It grows by half, or eightfold while small."""
         old = self.filled()
-        room = max(rows, len(old.rewards) // 2, 64)
+        length, small = len(old.rewards), _SMALL_VALUES // self.features.shape[1]
+        room = max(rows, length // 2, min(7 * length, small), 64)
         return self._joined([old], room, self.n_logged, self.archive)
 
     def with_logged(self, logged: Table, skipped: int = 0) -> "Ledger":
