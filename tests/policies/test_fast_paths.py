@@ -84,6 +84,16 @@ def test_small_sets_with_ties_and_of_all_sizes(rng, kind):
     assert_allclose(bulk.theta, single.theta, atol=1e-6)
 
 
+def test_every_call_agrees_on_what_is_barely_a_tie(rng):
+    frozen = _trained(glbcore.RSGLinUCB, rng, None, 4, 200)
+    x = rng.normal(size=(500, 1, 4))
+    sets = np.concatenate([x, x * (1 + 1e-11)], axis=1)
+    many, chances = frozen.select_many(sets, ids=range(500)), frozen.probabilities_many(sets)
+    assert set(many.probabilities) == {0.5, 1}
+    assert_array_equal(many.probabilities, np.asarray(chances)[np.arange(500), many.arms])
+    assert list(many) == [frozen.select(arms, id=i) for i, arms in enumerate(sets)]
+
+
 @CLASSES
 @pytest.mark.parametrize("frozen", [False, True])
 def test_a_decision_that_is_kept_never_changes(rng, cls, frozen):

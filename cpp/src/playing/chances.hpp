@@ -39,12 +39,16 @@ inline double least_of_best(const double* values, Index count, Index places, dou
   return heap[0];
 }
 
-GLBCORE_INLINE double least_tied_with(double best) { return best - tie_tolerance * std::abs(best); }
+GLBCORE_INLINE double least_tied_with(double best, double tolerance = tie_tolerance) {
+  return best - tolerance * std::abs(best);
+}
 
 /// The place of the best score, with no branch on where it stands; negative if there is a tie.
 /// Whole packs are read.
-GLBCORE_INLINE Index sole_best(const double* scores, Index count) {
-  const double tied = least_tied_with(largest_of(count, [=](Index i) { return load(scores + i); }));
+GLBCORE_INLINE Index sole_best(const double* scores, Index count,
+                               double tolerance = tie_tolerance) {
+  const double tied =
+      least_tied_with(largest_of(count, [=](Index i) { return load(scores + i); }), tolerance);
   Index place = -1;
   for (Index first = 0; first < count; first += 64) {
     const Index size = std::min<Index>(count - first, 64);

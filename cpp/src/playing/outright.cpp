@@ -37,7 +37,8 @@ void Outright::score_arms(const Rule& rule, Rows rows) {
 }
 
 Index Outright::winner(const Rule& rule, Index start, Index size) const {
-  const Index arm = sole_best(uppers_ + start, size);
+  // These scores may differ from `Evaluation`'s in the last bit, so it decides all that are close.
+  const Index arm = sole_best(uppers_ + start, size, 100.0 * tie_tolerance);
   if (arm < 0 || rule.filters.empty()) return arm;
   const double *means = coarse_means_ + start, *norms = coarse_norms_ + start;
   const double width = rule.filters[0].width[0], upper = means[arm] + norms[arm] * width;

@@ -16,8 +16,8 @@ DISCARDED = math.inf
 #: Each pending decision lets a ledger hold this many more rows with rewards, as in the core. Those
 #: beside it may have to wait for it, and each folding copies it.
 ROWS_PER_PENDING = 4
-# Room for this many features is a megabyte, which is not worth saving by more copies.
-_SMALL_VALUES = 2**17
+# So little spare room is not worth saving by more copies.
+_SMALL_BYTES = 2**20
 
 
 class Table(NamedTuple):
@@ -232,8 +232,9 @@ class Ledger:
     def with_room(self, rows: int) -> "Ledger":
         """A copy with at least `rows` free rows. It grows by half, or eightfold while small."""
         old = self.filled()
-        length, small = len(old.rewards), _SMALL_VALUES // self.features.shape[1]
-        room = max(rows, length // 2, min(7 * length, small), 64)
+        length, size = len(old.rewards), sum(column.nbytes for column in old)
+        small = min(7 * length, _SMALL_BYTES * length // max(size, 1), self.full + 1 - self.used)
+        room = max(rows, length // 2, small, 64)
         return self._joined([old], room, self.n_logged, self.archive)
 
     def with_logged(self, logged: Table, skipped: int = 0) -> "Ledger":
