@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
@@ -102,10 +103,10 @@ class PracticalSwitching(Switching, Lasting):
         """The factor on the bonus."""
         problem = self.problem
         age = math.log1p(min(rounds, self.settings.memory.span) / problem.total_dim)
-        largest = max(math.hypot(*theta) for theta in index.theta.tolist())
-        surprise = (
-            largest * math.sqrt((self.estimator.ridge or 0) / problem.dim) / problem.link.noise
-        )
+        surprise = 0.0
+        if ridge := self.estimator.ridge:
+            largest = max(starmap(math.hypot, index.theta.tolist()))
+            surprise = largest * math.sqrt(ridge / problem.dim) / problem.link.noise
         boldness = max(
             min(1.0, tuning.EARLY_SHARE + tuning.EARLY_GROWTH * age),
             math.sqrt(age) / tuning.LATE_DIVISOR,
