@@ -2,13 +2,12 @@
 the table and does not fail the run."""
 
 import math
-import time
 
 import pytest
 
 import peers
 from glbcore._bench import cases
-from glbcore._bench.contest import fastest
+from glbcore._bench.contest import OURS, fastest
 
 CONTESTS = [("target", c) for c in cases.targets() + peers.contests()]
 CONTESTS += [("sweep", c) for c in cases.sweep()]
@@ -19,15 +18,18 @@ CONTESTS += [("sweep", c) for c in cases.sweep()]
 )
 def test_contest(benchmark, rows, machine, group, contest):
     sides = contest.sides()
-    start = time.perf_counter()
     notes = contest.check(sides)
-    quick = time.perf_counter() - start < 5
     best = benchmark.extra_info["best_seconds"] = dict.fromkeys(sides, math.inf)
 
     def heat():
-        for name, seconds in fastest(sides, 1.0 if group == "target" else 0.3).items():
+        """After the first, the rivals that are far behind drop out, and a slow job ends."""
+        rival = min(best[name] for name in notes)
+        running = {n: side for n, side in sides.items() if n == OURS or best[n] <= 2 * rival}
+        if 5 < sum(best[name] for name in running) < math.inf:
+            return
+        for name, seconds in fastest(running, 1.0 if group == "target" else 0.3).items():
             best[name] = min(best[name], seconds)
 
     benchmark.group = group
-    benchmark.pedantic(heat, rounds=3 if quick and group == "target" else 1)
+    benchmark.pedantic(heat, rounds=3 if group == "target" else 1)
     rows.append(contest.row(best, notes, machine.peak if group == "target" else None))
