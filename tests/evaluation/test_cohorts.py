@@ -89,3 +89,10 @@ def test_rules_subsets_and_arms_that_only_some_could_have(rng):
 def test_bad_input(probabilities, options, message):
     with pytest.raises(ValueError, match=message):
         CohortLog([[1], [1]], [0, 1], [0, 1], probabilities, [1, 1], **options)
+
+
+def test_a_difference_that_is_only_rounding_is_zero(rng):
+    for _ in range(20):
+        rewards, arms = rng.random(10).repeat(2), np.tile([0, 1], 10)
+        log = CohortLog(np.ones((20, 1)), arms, rewards, np.full((20, 2), 0.5), np.zeros(20, int))
+        assert log.estimate(0, 1).value == 0

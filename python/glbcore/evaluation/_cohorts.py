@@ -32,6 +32,8 @@ from ._weights import departure, expected_square, inverse_chances, overdrawn_arm
 
 #: An arm's noise is pulled towards that of all arms by this many rows' worth of information.
 _NOISE_ROWS = 10
+#: A sum this much smaller than its terms is only their rounding.
+_ROUNDING = 1e-14
 _NO_CHANCE = (
     "some people had no chance of an arm that this needs, so the log cannot say what it would have "
     "done for them; keep min_probability above 0"
@@ -185,7 +187,10 @@ class CohortLog:
         chosen = np.einsum("ij,ij->i", contrast, log.arms[:, None] == used) / log.probabilities
         direct = np.einsum("ij,ij->i", contrast, model.means[:, used])
         scores = direct + chosen * self._errors
-        value = float(weights @ scores / weights.sum())
+        total = float(weights @ scores)
+        # Rounding must not make one of two equal arms the leader.
+        is_zero = abs(total) < _ROUNDING * (weights @ np.abs(scores))
+        value = 0.0 if is_zero else total / float(weights.sum())
 
         # The model's variance counts rare arms that did not come up, and the scores' own spread
         # counts what the model misses.
