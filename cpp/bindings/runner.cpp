@@ -90,7 +90,11 @@ class BoundRunner {
     const Runner::Output out{view<Index>(arms, {batch.count}, "arms"),
                              view<double>(probabilities, {batch.count}, "probabilities"),
                              view<Index>(versions, {batch.count}, "versions")};
-    return unlocked([&] { return core_.play(batch, start, outcomes, out); });
+    try {
+      return unlocked([&] { return core_.play(batch, start, outcomes, out); });
+    } catch (const OutOfRange&) {
+      return -1;
+    }
   }
 
   void learn_logged(Index start) {

@@ -53,7 +53,7 @@ struct Batch {
   Index count;
   const std::uint8_t* available;
   const float* singles = nullptr;  ///< In place of `features`.
-  /// If positive, a runner checks on the way that no feature is larger.
+  /// If positive, `Rule::choose_many` checks on the way that no feature is larger.
   double limit = 0.0;
 };
 

@@ -18,6 +18,8 @@ struct Ledger {
   /// Negative if the decision has no row.
   Index row_of(Index id) const;
   Index next_row() const { return counts->rounds - gone; }
+  /// The further decisions with rewards that it can hold before it must be folded.
+  Index spare() const;
 
   Counts* counts;
   const Index* held;
@@ -93,7 +95,7 @@ struct Runner {
   };
   /// Decides the sets from `start` on while `ready()`, and returns the first one left.
   /// With `rewards`, one for each arm, the chosen arm's follows each decision at once.
-  /// Returns -1 on meeting a feature beyond the batch's limit.
+  /// Throws `OutOfRange` on meeting a feature beyond the batch's limit.
   Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
 
  private:
@@ -102,8 +104,12 @@ struct Runner {
   /// Copies the chosen arm into a free row, and returns its x . theta for the tracker.
   double stage(const ArmSet& set, const Choice& choice, Index row);
   void decide(const ArmSet& set, const Choice& choice);
-  /// Makes the next staged row a decision.
-  void record(const Choice& choice, double slope);
+  /// Makes the next staged row a decision, and with it some of the `count - 1` after it, if no
+  /// switch can come between. Returns how many it made.
+  Index record(const Choice* choices, Index count, const double* slopes);
+  /// The tracker's part of that, which also writes the rows' gains.
+  Index track(const Choice* choices, Index count, const double* slopes);
+  void settle(Index id, Index row, double reward);
   void take_in_probe(Index id);
 };
 

@@ -11,4 +11,27 @@ namespace glbcore {
 void score(const double* theta, const double* factor, const Rows& rows, double* means,
            double* variances, Buffer& scratch);
 
+/// The same two for a pack of rows with a few features, one pack for each. The rows never leave the
+/// registers.
+template <Index Dim>
+GLBCORE_INLINE Pack narrow_mean(const double* theta, const Pack (&x)[Dim]) {
+  Pack mean = 0.0;
+  GLBCORE_UNROLL
+  for (Index j = 0; j < Dim; ++j) mean = madd(x[j], theta[j], mean);
+  return mean;
+}
+
+template <Index Dim>
+GLBCORE_INLINE Pack narrow_variance(const double* factor, const Pack (&x)[Dim]) {
+  Pack variance = 0.0;
+  GLBCORE_UNROLL
+  for (Index j = 0; j < Dim; ++j) {
+    Pack entry = x[0] * factor[j * Dim];
+    GLBCORE_UNROLL
+    for (Index k = 1; k <= j; ++k) entry = madd(x[k], factor[j * Dim + k], entry);
+    variance = madd(entry, entry, variance);
+  }
+  return variance;
+}
+
 }  // namespace glbcore

@@ -48,26 +48,14 @@ void score_singly(const double* theta, const double* factor, const Rows& rows, d
   }
 }
 
-/// With a few features known at compile time, a pack of arms never leaves the registers.
 template <Index Dim>
 void score_narrow(const double* theta, const double* factor, const Rows& rows, double* means,
                   double* variances, double*) {
   for (Index first = 0; first < rows.count; first += lanes) {
     Pack x[Dim];
     load_columns(rows, first, x);
-    Pack variance = 0.0, mean = 0.0;
-    GLBCORE_UNROLL
-    for (Index j = 0; j < Dim; ++j) {
-      Pack entry = x[0] * factor[j * Dim];
-      GLBCORE_UNROLL
-      for (Index k = 1; k <= j; ++k) entry = madd(x[k], factor[j * Dim + k], entry);
-      variance = madd(entry, entry, variance);
-    }
-    store(variances + first, variance);
-    if (theta == nullptr) continue;
-    GLBCORE_UNROLL
-    for (Index j = 0; j < Dim; ++j) mean = madd(x[j], theta[j], mean);
-    store(means + first, mean);
+    store(variances + first, narrow_variance(factor, x));
+    if (theta) store(means + first, narrow_mean(theta, x));
   }
 }
 

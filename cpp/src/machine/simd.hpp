@@ -198,24 +198,26 @@ GLBCORE_INLINE void transpose(Pack (&rows)[lanes]) {
 /// Loads `lanes` rows from `first` on, one pack per feature. Lanes past the last row repeat it.
 template <Index Dim>
 GLBCORE_INLINE void load_columns(const Rows& rows, Index first, Pack (&columns)[Dim]) {
-  const double* x[lanes];
-  if (rows.picks == nullptr && first + lanes <= rows.count) {
+  const auto fill = [&](auto part_of) {
     GLBCORE_UNROLL
-    for (Index i = 0; i < lanes; ++i) x[i] = rows.data + (first + i) * Dim;
+    for (Index j = 0; j < Dim; j += lanes) {
+      const Index width = std::min(lanes, Dim - j);
+      Pack block[lanes];
+      GLBCORE_UNROLL
+      for (Index i = 0; i < lanes; ++i) block[i] = part_of(i, j, width);
+      transpose(block);
+      GLBCORE_UNROLL
+      for (Index i = 0; i < width; ++i) columns[j + i] = block[i];
+    }
+  };
+  // Whole packs are cheaper to load than parts, where they only run on into the next rows.
+  if (rows.picks == nullptr && first + lanes + (round_up(Dim) - 1) / Dim <= rows.count) {
+    fill([x = rows.data + first * Dim](Index i, Index j, Index) { return load(x + i * Dim + j); });
   } else {
-    GLBCORE_UNROLL
-    for (Index i = 0; i < lanes; ++i)
-      x[i] = rows.data + rows.source(std::min(first + i, rows.count - 1)) * Dim;
-  }
-  GLBCORE_UNROLL
-  for (Index j = 0; j < Dim; j += lanes) {
-    const Index width = std::min(lanes, Dim - j);
-    Pack block[lanes];
-    GLBCORE_UNROLL
-    for (Index i = 0; i < lanes; ++i) block[i] = load_first(x[i] + j, width);
-    transpose(block);
-    GLBCORE_UNROLL
-    for (Index i = 0; i < width; ++i) columns[j + i] = block[i];
+    fill([&](Index i, Index j, Index width) {
+      return load_first(rows.data + rows.source(std::min(first + i, rows.count - 1)) * Dim + j,
+                        width);
+    });
   }
 }
 

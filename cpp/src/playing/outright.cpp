@@ -13,7 +13,32 @@ bool Outright::suits(const Rule& rule) {
   return !rule.probe || (!rule.filters.empty() && rule.probe->factor == rule.filters[0].factor);
 }
 
-void Outright::score_arms(const Rule& rule, Rows rows) {
+template <Index Dim>
+double Outright::score_narrow(const Rule& rule, const Rows& rows) {
+  const Bound index = rule.optimism->bound;
+  const Bound* coarse = rule.filters.empty() ? nullptr : rule.filters.data();
+  const Pack width = index.width[0];
+  double* uppers = uppers_;
+  Pack squares = 0.0;
+  for (Index first = 0, count = rows.count; first < count; first += lanes) {
+    Pack x[Dim];
+    load_columns({rows.data, count, Dim}, first, x);
+    GLBCORE_UNROLL
+    for (Index j = 0; j < Dim; ++j) squares = madd(x[j], x[j], squares);
+    store(uppers + first,
+          madd(sqrt(narrow_variance(index.factor, x)), width, narrow_mean(index.theta, x)));
+    if (!coarse) continue;
+    store(coarse_means_ + first, narrow_mean(coarse->theta, x));
+    store(coarse_norms_ + first, sqrt(narrow_variance(coarse->factor, x)));
+  }
+  return sum(squares);
+}
+
+double Outright::score_arms(const Rule& rule, Rows rows) {
+  static constexpr double (Outright::* narrow[])(const Rule&, const Rows&) = {
+      &Outright::score_narrow<1>, &Outright::score_narrow<2>, &Outright::score_narrow<3>,
+      &Outright::score_narrow<4>, &Outright::score_narrow<5>, &Outright::score_narrow<6>,
+      &Outright::score_narrow<7>, &Outright::score_narrow<8>};
   const Index arms = rows.count, room = round_up(arms) + lanes;
   if (rows.singles) {
     double* copies = copies_.reserve_unset(arms * rows.dim);
@@ -23,17 +48,7 @@ void Outright::score_arms(const Rule& rule, Rows rows) {
   uppers_ = values_.reserve(3 * room);
   coarse_means_ = uppers_ + room;
   coarse_norms_ = coarse_means_ + room;
-
-  const Bound& index = rule.optimism->bound;
-  double* variances = coarse_norms_;
-  score(index.theta, index.factor, rows, uppers_, variances, scratch_);
-  const Pack width = index.width[0];
-  for (Index i = 0; i < arms; i += lanes)
-    store(uppers_ + i, load(uppers_ + i) + sqrt(load(variances + i)) * width);
-  for (const Bound& coarse : rule.filters) {
-    score(coarse.theta, coarse.factor, rows, coarse_means_, variances, scratch_);
-    for (Index i = 0; i < arms; i += lanes) store(coarse_norms_ + i, sqrt(load(variances + i)));
-  }
+  return (this->*narrow[rows.dim - 1])(rule, rows);
 }
 
 Index Outright::winner(const Rule& rule, Index start, Index size) const {

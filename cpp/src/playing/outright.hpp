@@ -15,15 +15,19 @@ class Outright {
   /// The most sets of this size that are worked on together.
   static Index capacity(Index arms) { return std::clamp<Index>(max_arms / arms, 1, 32); }
 
-  /// Scores the arms of one set, or of several end to end, in either precision.
-  void score_arms(const Rule& rule, Rows rows);
+  /// Scores the arms of one set, or of several end to end, in either precision. Any numbers
+  /// are safe. Returns at least the sum of their squares, which comes almost free.
+  double score_arms(const Rule& rule, Rows rows);
   /// The winner among `size` arms from `start` on. It is negative after a tie, a probe or an
   /// elimination of the best arm, which are left to `Evaluation`.
   Index winner(const Rule& rule, Index start, Index size) const;
 
  private:
+  template <Index Dim>
+  double score_narrow(const Rule& rule, const Rows& rows);
+
   double *uppers_ = nullptr, *coarse_means_ = nullptr, *coarse_norms_ = nullptr;
-  Buffer values_, copies_, scratch_;
+  Buffer values_, copies_;
 };
 
 }  // namespace glbcore

@@ -3,10 +3,12 @@
 #include <functional>
 #include <stdexcept>
 
+#include "glbcore/scoring.hpp"
 #include "machine/lease.hpp"
 #include "playing/crowd.hpp"
 #include "playing/evaluation.hpp"
 #include "playing/outright.hpp"
+#include "playing/read_ahead.hpp"
 
 namespace glbcore {
 namespace {
@@ -18,6 +20,15 @@ Choice evaluate(const Rule& rule, const ArmSet& set, double uniform) {
   const bool probed = evaluation->decide();
   evaluation->finish();
   return evaluation->draw(uniform, probed);
+}
+
+void check_range(const Rule& rule, const Batch& batch, Index first, Index count) {
+  if (batch.limit <= 0.0) return;
+  const ArmSet from = rule.set(batch, first), last = rule.set(batch, first + count - 1);
+  const Index rows =
+      rule.n_arms > 0 ? count : batch.offsets[first + count - 1] + last.size - batch.offsets[first];
+  if (!all_within({from.features, rows, rule.dim, nullptr, from.singles}, batch.limit))
+    throw OutOfRange{};
 }
 
 }  // namespace
@@ -53,10 +64,8 @@ ArmSet Rule::set(const Batch& batch, Index i) const {
 
 Choice Rule::choose(const ArmSet& set, double uniform) const {
   if (outright && !set.available && set.size <= Outright::max_arms) {
-    // A loop often takes its sets in turn from one array. If not, a wrong address does no harm.
-    const Index values = set.size * dim;
-    for (Index k = 0; set.features && k < std::min<Index>(values, 256); k += 8)
-      prefetch(set.features, values + k);
+    // A loop often takes its sets in turn from one array.
+    ReadAhead(set, set.size * dim, 1).advance();
     Lease<Outright> sets;
     sets->score_arms(*this, {set.features, set.size, dim, nullptr, set.singles});
     if (const Index arm = sets->winner(*this, 0, set.size); arm >= 0) return {arm, 1.0, false};
@@ -82,14 +91,16 @@ void Rule::choose_many(const Batch& batch, Index first, Index count, const doubl
       throw std::invalid_argument("native core: invalid offsets");
     Lease<Outright> sets;
     const ArmSet from = set(batch, first);
-    sets->score_arms(*this,
-                     {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
+    const double squares = sets->score_arms(
+        *this, {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
+    if (!(squares < 0.5 * batch.limit * batch.limit)) check_range(*this, batch, first, count);
     for (Index i = 0; i < count; ++i) {
       const Index arm = sets->winner(*this, offsets[i] - offsets[0], offsets[i + 1] - offsets[i]);
       out[i] = arm >= 0 ? Choice{arm, 1.0, false} : alone(i);
     }
     return;
   }
+  check_range(*this, batch, first, count);
   if (!per_arm || count < lanes) {
     for (Index i = 0; i < count; ++i) out[i] = alone(i);
     return;

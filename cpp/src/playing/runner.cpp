@@ -9,39 +9,11 @@
 #include "fitting/link_terms.hpp"
 #include "glbcore/factor.hpp"
 #include "glbcore/runtime.hpp"
-#include "glbcore/scoring.hpp"
 #include "glbcore/units.hpp"
 #include "machine/simd.hpp"
+#include "playing/read_ahead.hpp"
 
 namespace glbcore {
-namespace {
-
-/// Small arm sets are decided faster than memory delivers them, unless asked for early. Each call
-/// asks for one `half` of set i, since the processor waits once about ten requests are open.
-/// Inlined, since GCC drops a call that does nothing but prefetch.
-GLBCORE_INLINE void fetch_ahead(const Rule& rule, const Batch& batch, Index i, Index half) {
-  if (i >= batch.count) return;
-  // These offsets are not checked yet, and a wrong address does no harm.
-  const auto offset = [&](Index set) {
-    return std::clamp<Index>(batch.offsets[set], 0, Index{1} << 40);
-  };
-  const Index first = offset(i), size = offset(i + 1) - first;
-  const Index start = (rule.n_arms > 0 ? i : first) * rule.dim;
-  const Index values = std::min<Index>((rule.n_arms > 0 ? 1 : size) * rule.dim, 256);
-  for (Index k = 8 * half; batch.features && k < values; k += 16)
-    prefetch(batch.features, start + k);
-  for (Index k = 16 * half; batch.singles && k < values; k += 32)
-    prefetch(batch.singles, start + k);
-}
-
-bool in_range(const Rule& rule, const Batch& batch, Index first, Index count) {
-  const ArmSet from = rule.set(batch, first), last = rule.set(batch, first + count - 1);
-  const Index rows =
-      rule.n_arms > 0 ? count : batch.offsets[first + count - 1] + last.size - batch.offsets[first];
-  return all_within({from.features, rows, rule.dim, nullptr, from.singles}, batch.limit);
-}
-
-}  // namespace
 
 Index Ledger::row_of(Index id) const {
   if (id >= gone + n_held) return id < counts->rounds && id - gone < capacity ? id - gone : -1;
@@ -49,13 +21,16 @@ Index Ledger::row_of(Index id) const {
   return place != held + n_held && *place == id ? place - held : -1;
 }
 
+Index Ledger::spare() const {
+  const Index settled = next_row() - counts->pending - counts->discarded;
+  return full + 4 * std::clamp<Index>(counts->pending, 0, capacity) - settled;
+}
+
 bool Runner::due() const {
   const Progress &now = *schedule.progress, &limit = schedule.limits;
-  const Ledger::Counts& counts = *ledger.counts;
   return now.selected > limit.selected || now.arrived > limit.arrived ||
-         now.probes > limit.probes || counts.rounds >= schedule.deadline ||
-         ledger.next_row() - counts.pending - counts.discarded >
-             ledger.full + 4 * std::clamp<Index>(counts.pending, 0, ledger.capacity);
+         now.probes > limit.probes || ledger.counts->rounds >= schedule.deadline ||
+         ledger.spare() < 0;
 }
 
 bool Runner::ready() const {
@@ -89,7 +64,7 @@ bool Runner::select_top(const ArmSet& set, Index count, Choice* out) {
 void Runner::decide(const ArmSet& set, const Choice& choice) {
   double slope[lanes] = {stage(set, choice, ledger.next_row())};
   if (tracker) to_slopes(rule.link, 1, slope);
-  record(choice, slope[0]);
+  record(&choice, 1, slope);
 }
 
 const double* Runner::seen(Index row) {
@@ -100,44 +75,62 @@ const double* Runner::seen(Index row) {
   return context;
 }
 
-double Runner::stage(const ArmSet& set, const Choice& choice, Index row) {
+GLBCORE_INLINE double Runner::stage(const ArmSet& set, const Choice& choice, Index row) {
   const Index dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0,
               from = (choice.arm - block) * dim;
+  const double* theta = tracker ? tracker->theta + block * dim : nullptr;
   double* target = ledger.features + row * dim;
+  Pack products = 0.0;
   for (Index j = 0; j < dim; j += lanes) {
     const Index width = std::min(lanes, dim - j);
     const Pack part = set.singles ? load_first(set.singles + from + j, width)
                                   : load_first(set.features + from + j, width);
     store_first(target + j, part, width);
+    if (theta) products = madd(part, load_first(theta + j, width), products);
   }
-  if (!tracker) return 0.0;
-  // A masked store is slow to read back.
-  const double* x = set.singles || rule.typical ? seen(row) : set.features + from;
-  return std::inner_product(x, x + dim, tracker->theta + block * dim, 0.0);
+  return theta && rule.typical ? std::inner_product(theta, theta + dim, seen(row), 0.0)
+                               : sum(products);
 }
 
-void Runner::record(const Choice& choice, double slope) {
-  const Index row = ledger.next_row(), dim = rule.dim, block = rule.n_arms > 0 ? choice.arm : 0;
-  double gain = 0.0;
-  if (choice.probed) {
-    schedule.progress->probes += 1.0;
-  } else if (tracker) {
-    gain = std::log1p(update_factor(tracker->factor + block * dim * dim, dim, seen(row),
-                                    tracker->scale * slope, scratch.data()));
+Index Runner::track(const Choice* choices, Index count, const double* slopes) {
+  const Index row = ledger.next_row(), dim = rule.dim, block = rule.n_arms > 0 ? choices->arm : 0;
+  const Progress &now = *schedule.progress, &limit = schedule.limits;
+  count = rule.n_arms > 0
+              ? 1
+              : std::min({count, schedule.deadline - ledger.counts->rounds, ledger.spare()});
+  Index size = 1;
+  while (size < count && !choices[size].probed) ++size;
+  // Sums in another order round differently, so the last word on a switch is left to `due`.
+  constexpr double nearly = 1.0 - 1e-12;
+  const double allowance =
+      std::min(nearly * limit.selected - now.selected, nearly * limit.arrived - now.arrived);
+  return update_factor_until(tracker->factor + block * dim * dim, {seen(row), size, dim}, slopes,
+                             tracker->scale, allowance, ledger.gains + row, scratch.data());
+}
+
+Index Runner::record(const Choice* choices, Index count, const double* slopes) {
+  const Index row = ledger.next_row();
+  if (tracker && !choices->probed) {
+    count = track(choices, count, slopes);
   } else {
-    gain = schedule.plain_gain;
+    count = 1;
+    ledger.gains[row] = choices->probed ? 0.0 : schedule.plain_gain;
+    schedule.progress->probes += choices->probed;
   }
-  schedule.progress->selected += gain;
-  ledger.rewards[row] = std::numeric_limits<double>::quiet_NaN();
-  ledger.gains[row] = gain;
-  ledger.blocks[row] = static_cast<std::uint16_t>(block);
-  ledger.probed[row] = choice.probed;
-  ++ledger.counts->rounds;
-  ++ledger.counts->pending;
+  for (Index k = 0; k < count; ++k) {
+    schedule.progress->selected += ledger.gains[row + k];
+    ledger.rewards[row + k] = std::numeric_limits<double>::quiet_NaN();
+    ledger.blocks[row + k] = static_cast<std::uint16_t>(rule.n_arms > 0 ? choices[k].arm : 0);
+    ledger.probed[row + k] = choices[k].probed;
+  }
+  ledger.counts->rounds += count;
+  ledger.counts->pending += count;
+  return count;
 }
 
-void Runner::update(Index id, double reward) {
-  const Index row = ledger.row_of(id);
+void Runner::update(Index id, double reward) { settle(id, ledger.row_of(id), reward); }
+
+GLBCORE_INLINE void Runner::settle(Index id, Index row, double reward) {
   ledger.rewards[row] = reward;
   if (step) {
     try {
@@ -163,38 +156,38 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
     const Index first = i, id = ledger.counts->rounds, row = ledger.next_row(),
                 count =
                     std::min({bulk, 1 + (i - changed) / 2, batch.count - i, ledger.capacity - row});
-    // Outright scoring is safe on any numbers, and the check is cheaper once they are in cache.
-    const auto refused = [&] { return batch.limit > 0.0 && !in_range(rule, batch, first, count); };
-    if (!rule.outright && refused()) return -1;
     for (Index k = 0; k < count; ++k) uniforms[k] = uniform(key, id + k);
     rule.choose_many(batch, first, count, uniforms, choices);
     for (Index k = 0; rewards && k < count; ++k)
       prefetch(rewards, batch.offsets[first + k] + choices[k].arm);
-    if (rule.outright && refused()) return -1;
     // A signal handler that ran during the choice may have taken this id.
     if (ledger.counts->rounds != id) break;
     if (prober && prober->is_stale() && !choices[0].probed) {
       prober->settle(id);
       continue;
     }
-    for (Index k = 0; k < count; ++k)
+    const Index n_arms = batch.offsets[first + count] - batch.offsets[first];
+    ReadAhead ahead(rule.set(batch, first), (rule.n_arms > 0 ? count : n_arms) * rule.dim,
+                    2 * count);
+    for (Index k = 0; k < count; ++k) {
+      ahead.advance();
       slopes[k] = stage(rule.set(batch, first + k), choices[k], row + k);
-    if (tracker) to_slopes(rule.link, count, slopes);
-    for (Index k = 0; k < count && changed <= first && ready(); ++k, ++i) {
-      const Choice& choice = choices[k];
-      fetch_ahead(rule, batch, i + count, 0);
-      record(choice, slopes[k]);
-      fetch_ahead(rule, batch, i + count, 1);
-      out.arms[i] = choice.arm;
-      out.probabilities[i] = choice.probability;
-      out.versions[i] = ledger.counts->version;
-      if (rewards) update(id + k, rewards[batch.offsets[i] + choice.arm]);
-      if (choice.probed) {
-        take_in_probe(id + k);
-        changed = i + 1;
-      }
-      arms += batch.offsets[i + 1] - batch.offsets[i];
     }
+    if (tracker) to_slopes(rule.link, count, slopes);
+    for (Index k = 0; k < count && changed <= first && ready();) {
+      for (const Index end = k + record(choices + k, count - k, slopes + k); k < end; ++k, ++i) {
+        ahead.advance();
+        out.arms[i] = choices[k].arm;
+        out.probabilities[i] = choices[k].probability;
+        out.versions[i] = ledger.counts->version;
+        if (rewards) settle(id + k, row + k, rewards[batch.offsets[i] + choices[k].arm]);
+      }
+      if (choices[k - 1].probed) {
+        take_in_probe(id + k - 1);
+        changed = i;
+      }
+    }
+    arms += n_arms;
     if (arms >= 256 || step) checkpoint(rule.flops(std::exchange(arms, 0)));
   }
   if (prober && prober->is_stale()) prober->settle(ledger.counts->rounds);
