@@ -99,13 +99,17 @@ Matrix thinned_hessian(const Sample& sample, Index count, const Link& link, doub
 /// The loss and gradient at theta, with the diagonal that the Hessian has where every z is zero.
 Moments first_pass(const Sample& sample, const Link& link, double ridge, const Vector& theta) {
   const double slope = link.slope(0.0), penalty = 0.5 * ridge * theta.squaredNorm();
-  Moments moments = accumulate(
-      sample, theta.data(), nullptr,
-      [&](const Tile& tile) {
-        loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
-        std::fill_n(tile.weight, tile.count, slope);
-      },
-      Curvature::diagonal);
+  const auto terms = [&](const Tile& tile) {
+    loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
+    std::fill_n(tile.weight, tile.count, slope);
+  };
+  // Without weights, that diagonal nearly always proves that the features are in range.
+  Sample trusted = sample;
+  if (!sample.weights) trusted.limit = 0.0;
+  Moments moments = accumulate(trusted, theta.data(), nullptr, terms, Curvature::diagonal);
+  if (trusted.limit < sample.limit &&
+      !(moments.diagonal.sum() < 0.5 * slope * sample.limit * sample.limit))
+    accumulate(sample, theta.data(), nullptr, terms, Curvature::none);
   moments.loss += penalty;
   moments.magnitude += penalty;
   moments.gradient += ridge * theta;
