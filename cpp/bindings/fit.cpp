@@ -45,14 +45,20 @@ py::object loss_of_rows(py::handle matrix, py::handle responses, py::handle link
                           to_array(loss.hessian, {rows.dim, rows.dim}));
 }
 
-void catch_up_with(py::handle matrix, py::handle responses, py::handle link, py::handle factor,
-                   py::handle theta) {
+void refit_rows(py::handle matrix, py::handle responses, Index old, py::handle link, double ridge,
+                py::handle tracked, py::handle theta, py::handle factor, double tolerance) {
   const Rows rows = rows_of(matrix);
-  const Sample fresh{rows, view(responses, {rows.count}, "responses")};
-  const double* whole = view(factor, {rows.dim, rows.dim}, "factor");
-  double* point = view<double>(theta, {rows.dim}, "theta");
+  const Index dim = rows.dim;
+  require(old >= 0 && old <= rows.count, "old");
+  const Sample sample{rows, view(responses, {rows.count}, "responses")};
+  const double* whole = view(tracked, {1, dim, dim}, "tracked");
+  double* point = view<double>(theta, {1, dim}, "theta");
+  double* result = view<double>(factor, {1, dim, dim}, "factor");
   const Link native = link_of(link);
-  unlocked([&] { catch_up(fresh, native, whole, point); });
+  const Estimate estimate =
+      unlocked([&] { return refit(sample, old, native, ridge, whole, point, tolerance); });
+  std::copy_n(estimate.theta.data(), dim, point);
+  std::copy_n(estimate.factor.data(), dim * dim, result);
 }
 
 py::object project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
@@ -75,7 +81,7 @@ void bind_fit(py::module_& module) {
              py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
              py::arg("hessian") = true, py::arg("limit") = 0.0);
   module.def("loss_around", &loss_of_rows);
-  module.def("catch_up", &catch_up_with);
+  module.def("refit", &refit_rows);
   module.def("project", &project_rows);
 }
 

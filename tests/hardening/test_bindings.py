@@ -62,7 +62,9 @@ def test_kernels(core, seed):
 
     attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12, y, y)
     attempt(rng, core.grow_factor, eye.copy(), X, theta, link, y)
-    attempt(rng, core.catch_up, X, y, link, eye, theta.copy())
+    attempt(
+        rng, core.refit, X, y, 5, link, 1.0, eye[None], theta[None].copy(), eye[None].copy(), 1e-12
+    )
     attempt(rng, core.loss_around, X, y, link, theta, y, y)
     attempt(rng, core.learn_units, X, tuning.FENCE)
     attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)

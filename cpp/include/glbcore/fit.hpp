@@ -23,8 +23,10 @@ struct Loss {
 };
 Loss loss_around(const Sample& sample, const Link& link, const double* theta);
 
-/// Takes Newton's step from a `theta` that was fitted before these rows came. `factor` is that of
-/// the Hessian of all rows, old and new.
-void catch_up(const Sample& fresh, const Link& link, const double* factor, double* theta);
+/// `fit`, from a `theta` that was fitted to the first `old` rows. The sample has no picks, weights
+/// or offsets. `tracked` is the factor of all rows' Hessian there, so the first step needs only the
+/// new.
+Estimate refit(const Sample& sample, Index old, const Link& link, double ridge,
+               const double* tracked, const double* theta, double tolerance);
 
 }  // namespace glbcore

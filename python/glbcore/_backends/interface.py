@@ -159,12 +159,22 @@ class Backend(Protocol):
         /,
     ) -> Loss: ...
 
-    def catch_up(
-        self, rows: Floats, responses: Floats, link: Family, factor: Floats, theta: Floats, /
+    def refit(
+        self,
+        rows: Floats,
+        responses: Floats,
+        old: int,
+        link: Family,
+        ridge: float,
+        tracked: Floats,
+        theta: Floats,
+        factor: Floats,
+        tolerance: float,
+        /,
     ) -> None:
-        """Take Newton's step, in place, from a θ that was fitted before these rows came.
+        """`fit` in place, for a shared model whose `theta` was fitted to the `old` first rows.
 
-        `factor` is that of the Hessian of all rows, old and new.
+        `tracked` is the factor of all rows' Hessian at that θ, so one step needs only the others.
         """
 
     def grow_factor(

@@ -1,7 +1,6 @@
 """The shape of a bandit problem."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from .._support.limits import MAX_ARMS
 from .decisions import Decision
@@ -24,14 +23,7 @@ class Problem:
 
     decision_type = Decision
 
-    @cached_property
-    def blocks(self) -> int:
-        return self.n_arms or 1
-
-    @cached_property
-    def total_dim(self) -> int:
-        return self.blocks * self.dim
-
-    @cached_property
-    def max_arms(self) -> int:
-        return int(min(MAX_ARMS, (1 + 1e-12) / max(self.floor, 1e-300)))
+    def __post_init__(self) -> None:
+        self.blocks = self.n_arms or 1
+        self.total_dim = self.blocks * self.dim
+        self.max_arms = int(min(MAX_ARMS, (1 + 1e-12) / max(self.floor, 1e-300)))

@@ -16,6 +16,6 @@ ArrayLike: TypeAlias = Any
 if TYPE_CHECKING:
     from dataclasses import dataclass as record
 else:
-    record = dataclass(eq=False, repr=False)
+    record = dataclass(eq=False, repr=False, slots=True)
 
 __all__ = ["ArrayLike", "Booleans", "Floats", "Integers", "record"]

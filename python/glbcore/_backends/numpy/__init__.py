@@ -6,7 +6,7 @@ The reasons for the numerical choices stand with the C++ code.
 from .distributional import learn_mixture
 from .factor import Gram
 from .g_optimal import g_optimal_design
-from .newton import catch_up, curvature_factor, fit, grow_factor, loss_around
+from .newton import curvature_factor, fit, grow_factor, loss_around, refit
 from .prior import fit_under_prior, learn_prior
 from .projection import project
 from .rule import Chooser
@@ -17,7 +17,6 @@ __all__ = [
     "Chooser",
     "Gram",
     "Runner",
-    "catch_up",
     "curvature_factor",
     "fit",
     "fit_under_prior",
@@ -29,4 +28,5 @@ __all__ = [
     "learn_units",
     "loss_around",
     "project",
+    "refit",
 ]

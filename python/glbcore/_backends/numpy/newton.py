@@ -87,9 +87,23 @@ def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, weigh
         update_factor(factor, x, weight)
 
 
-def catch_up(rows: Floats, responses: Floats, link: Family, factor: Floats, theta: Floats) -> None:
+def refit(
+    rows: Floats,
+    responses: Floats,
+    old: int,
+    link: Family,
+    ridge: float,
+    tracked: Floats,
+    theta: Floats,
+    factor: Floats,
+    tolerance: float,
+) -> None:
+    new, whitening = rows[old:], tracked[0]
     with np.errstate(over="ignore", invalid="ignore"):
-        theta -= (factor @ (link.terms(rows @ theta, responses)[1] @ rows)) @ factor
+        gradient = link.terms(new @ theta[0], responses[old:])[1] @ new
+        start = theta[0] - (whitening @ gradient) @ whitening
+    estimate = fit(rows, responses, None, link, ridge, start, tolerance)
+    theta[0], factor[0] = estimate.theta, estimate.factor
 
 
 def search(

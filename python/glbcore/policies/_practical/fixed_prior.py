@@ -43,13 +43,22 @@ class FixedPrior(Estimator):
         changed: Booleans | None,
         count_pending: bool,
     ) -> Fitted:
-        problem, table, link, ridge = self._problem, ledger.filled(), self._problem.link, self.ridge
+        problem, link, ridge = self._problem, self._problem.link, self.ridge
         # Amounts come in any unit, so even a fixed prior cannot take their noise as known.
         rescaled = link.name == "amount" and not link.is_custom
         if past is None and old.centres is not None:
             past = Past.of(ledger.weights(), Summary.empty(problem.blocks, problem.dim))
-        if not (past or rescaled or ledger.pending or problem.n_arms):
-            self._catch_up(bound.theta[0], old, table)
+        plain = not (past or rescaled or ledger.pending or problem.n_arms)
+        if plain and old.tracker and old.fitted is not None and old.progress.arrived:
+            # The tracker holds the Hessian at the old θ, which saves a pass.
+            table, count = ledger.table, ledger.n_logged + ledger.used
+            fitted = min(int(old.fitted.item()) // EVENTS_PER_ROW, count)
+            given = table.features[:count], table.rewards[:count], fitted, link, ridge
+            self._backend.refit(
+                *given, old.tracker.factor, bound.theta, bound.factor, REFIT_TOLERANCE
+            )
+            return Fitted(bound)
+        table = ledger.filled()
         for block, rows in table.by_block(problem.blocks):
             if not (rescaled or changed is None or changed[block]):
                 continue
@@ -81,13 +90,6 @@ class FixedPrior(Estimator):
         dispersion = self._dispersion(table, bound.theta, past)
         bound.factor *= math.sqrt(dispersion)
         return Fitted(bound, dispersion)
-
-    def _catch_up(self, theta: Floats, old: Stint, table: Table) -> None:
-        """The tracker holds the Hessian at the old θ, so the first step needs only the new rows."""
-        if old.tracker and old.fitted is not None and old.progress.arrived:
-            new = slice(int(old.fitted.item()) // EVENTS_PER_ROW, None)
-            link, factor = self._problem.link, old.tracker.factor[0]
-            self._backend.catch_up(table.features[new], table.rewards[new], link, factor, theta)
 
     def _fit_with_past(
         self,
