@@ -55,24 +55,34 @@ Standard::Standard(const Units& units, bool per_arm) : units_(units), per_arm_(p
   }
 }
 
-inline void Standard::write(const double* x, double* z) const {
+inline void Standard::write(const double* x, Index count, double* z) const {
   const Index dim = center_.size();
-  const auto seen = [&](Index j, Index width) {
-    const Pack given = load_first(x + j, width);
-    if (!per_arm_) return given;
+  // A pack of features at a time, so that what is known of them stays in registers.
+  const auto each_seen = [&](Index j, Index width, auto use) {
     const Pack typical = load_first(&units_.typical[j], width);
-    return if_at_most(abs(given - typical), load_first(&units_.reach[j], width), given, typical);
+    const Pack reach = per_arm_ ? load_first(&units_.reach[j], width) : HUGE_VAL;
+    for (Index i = 0; i < count; ++i) {
+      const Pack given = load_first(x + i * dim + j, width);
+      use(i, if_at_most(abs(given - typical), reach, given, typical));
+    }
   };
-  Pack parts = 0.0;
+  Pack parts[run_rows];
   for (Index j = 0; has_intercept_ && j < dim; j += lanes) {
     const Index width = std::min(lanes, dim - j);
-    parts = madd(seen(j, width), load_first(&intercept_(j), width), parts);
+    const Pack share = load_first(&intercept_(j), width);
+    each_seen(j, width,
+              [&](Index i, Pack seen) { parts[i] = madd(seen, share, j > 0 ? parts[i] : 0.0); });
   }
-  const double one = z[0] = has_intercept_ ? sum(parts) : 0.0;
+  double ones[run_rows];
+  for (Index i = 0; i < count; ++i)
+    z[i * (dim + 1)] = ones[i] = has_intercept_ ? sum(parts[i]) : 0.0;
   for (Index j = 0; j < dim; j += lanes) {
     const Index width = std::min(lanes, dim - j);
-    const Pack centred = seen(j, width) - load_first(&center_(j), width) * one;
-    store_first(z + 1 + j, centred * load_first(&inverse_scale_(j), width), width);
+    const Pack center = load_first(&center_(j), width),
+               scale = load_first(&inverse_scale_(j), width);
+    each_seen(j, width, [&](Index i, Pack seen) {
+      store_first(z + i * (dim + 1) + 1 + j, (seen - center * ones[i]) * scale, width);
+    });
   }
 }
 
@@ -117,8 +127,11 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
     : folded(data.folded), starts(static_cast<std::size_t>(data.n_blocks + 1)) {
   const Rows& rows = data.sample.rows;
   std::vector<std::uint8_t> used(static_cast<std::size_t>(rows.count));
-  for (Index i = 0; i < rows.count; ++i)
-    used[i] = !std::isnan(data.sample.responses[i]) && (!wanted || wanted[data.blocks[i]]);
+  std::transform(data.sample.responses, data.sample.responses + rows.count, used.begin(),
+                 [](double reward) { return !std::isnan(reward); });
+  if (wanted && std::count(wanted, wanted + data.n_blocks, 0) > 0) {
+    for (Index i = 0; i < rows.count; ++i) used[i] &= wanted[data.blocks[i]] != 0;
+  }
   std::vector<Index> strays;
   const Units& units = standard.units();
   for (Index i = 0; !data.per_arm && i < rows.count; ++i) {
@@ -142,15 +155,23 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
   weights.resize(data.sample.weights ? starts.back() : 0);
   seasons.resize(static_cast<std::size_t>(data.n_seasons > 0 ? starts.back() : 0));
   std::vector<Index> next = starts;
-  for (Index i = 0, season = 0; i < rows.count; ++i) {
-    while (season + 1 < data.n_seasons && data.season_starts[season + 1] <= i) ++season;
+  // Neighbours in one block stay together, so they go in runs.
+  for (Index i = 0, count, season = 0; i < rows.count; i += count) {
+    count = 1;
     if (!used[i]) continue;
-    const Index place = next[data.blocks[i]]++;
-    standard.write(rows[i], &features(place, 0));
-    rewards(place) = data.sample.responses[i];
-    if (data.sample.weights) weights(place) = data.sample.weights[i];
-    if (data.n_seasons > 0) seasons[place] = season;
-    if (i % 1024 == 0) checkpoint(static_cast<double>(8192 * rows.dim));
+    const Index block = data.blocks[i], place = next[block],
+                most = std::min(Standard::run_rows, rows.count - i);
+    while (count < most && used[i + count] && data.blocks[i + count] == block) ++count;
+    next[block] += count;
+    standard.write(rows[i], count, &features(place, 0));
+    for (Index k = 0; k < count; ++k) rewards(place + k) = data.sample.responses[i + k];
+    for (Index k = 0; data.sample.weights && k < count; ++k)
+      weights(place + k) = data.sample.weights[i + k];
+    for (Index k = 0; data.n_seasons > 0 && k < count; ++k) {
+      while (season + 1 < data.n_seasons && data.season_starts[season + 1] <= i + k) ++season;
+      seasons[place + k] = season;
+    }
+    if (place % 1024 < count) checkpoint(static_cast<double>(8192 * rows.dim));
   }
   kept = data.sample.weights ? weights.sum() : static_cast<double>(starts.back());
   for (Index k = 0, size = standard.dim(); folded.system && k < data.n_blocks; ++k) {

@@ -29,8 +29,10 @@ class Standard {
 
  private:
   friend struct Standardised;
-  /// Writes x's standard features. With a model per arm, strays count as typical values.
-  inline void write(const double* x, double* z) const;
+  static constexpr Index run_rows = 32;
+  /// Writes the standard features of up to `run_rows` rows. With a model per arm, strays count as
+  /// typical values.
+  inline void write(const double* x, Index count, double* z) const;
   Quadratic quadratic(const double* system, const double* seen) const;
 
   const Units& units_;

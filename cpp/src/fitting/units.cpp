@@ -67,11 +67,10 @@ Vector find_intercept(const Rows& rows, const Range& range) {
     std::fill_n(tile.coefficient, tile.count, 1.0);
     std::fill_n(tile.weight, tile.count, 1.0);
   });
-  Matrix normal = inverse_size.asDiagonal() * sums.hessian * inverse_size.asDiagonal(), factor;
+  Matrix normal = inverse_size.asDiagonal() * sums.hessian * inverse_size.asDiagonal();
   normal.diagonal() = normal.diagonal().array() * (1.0 + 1e-9) + 1e-9;
-  force_factor(normal, factor);
   const Vector u =
-      inverse_size.cwiseProduct(solve(factor, inverse_size.cwiseProduct(sums.gradient)));
+      inverse_size.cwiseProduct(force_solution(normal, inverse_size.cwiseProduct(sums.gradient)));
   for (Index i = 0; i < rows.count; ++i) {
     if (!(std::abs(VectorView(rows[i], dim).dot(u) - 1.0) < 1e-5)) return Vector::Zero(dim);
   }
@@ -118,15 +117,20 @@ double mean_near(const Values& values, double middle, double reach) {
   return total / std::max(count, 1.0);
 }
 
-void learn_column(const Rows& rows, Index j, const Range& range, const Fence& fence, bool centred,
-                  Units& units) {
+/// One row from each stretch, at a place that varies in case the rows follow a pattern.
+std::vector<const double*> sample_of(const Rows& rows) {
   const Index count = std::min(rows.count, sample_rows);
-  Values sample(static_cast<std::size_t>(count));
+  std::vector<const double*> sample;
   for (Index i = 0; i < count; ++i) {
-    // One row from each stretch, at a place that varies in case the rows follow a pattern.
     const Index first = i * rows.count / count, length = (i + 1) * rows.count / count - first;
-    sample[i] = rows[first + i * i / 3 % length][j];
+    sample.push_back(rows[first + i * i / 3 % length]);
   }
+  return sample;
+}
+
+/// `sample` has some of column j's values.
+void learn_column(const Rows& rows, Index j, const Values& sample, const Range& range,
+                  const Fence& fence, bool centred, Units& units) {
   Values distinct = sample;
   distinct.insert(distinct.end(), {range.low(j), range.high(j)});
   std::sort(distinct.begin(), distinct.end());
@@ -188,8 +192,11 @@ Units learn_units(const Rows& rows, const Fence& fence) {
   const Range range = range_of(rows);
   const Vector intercept = find_intercept(rows, range);
   units.intercept = to_values(intercept);
+  const std::vector<const double*> some = sample_of(rows);
+  Values sample(some.size());
   for (Index j = 0; j < rows.dim; ++j) {
-    learn_column(rows, j, range, fence, !intercept.isZero(0.0), units);
+    std::transform(some.begin(), some.end(), sample.begin(), [j](const double* x) { return x[j]; });
+    learn_column(rows, j, sample, range, fence, !intercept.isZero(0.0), units);
     checkpoint(static_cast<double>(8 * rows.count));
   }
   return units;
