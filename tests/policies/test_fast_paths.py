@@ -1,5 +1,7 @@
 """The shortcuts of the core decide as a dense computation does, and as single calls do."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -82,6 +84,33 @@ def test_small_sets_with_ties_and_of_all_sizes(rng, kind):
     expected = loop(make(kind), sets, outcomes, masks)
     assert list(bulk.run(sets, outcomes)) == loop(single, sets, outcomes) == expected
     assert_allclose(bulk.theta, single.theta, atol=1e-6)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 5, 8])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"max_rows": 100}, {"half_life": 150}, {"max_updates": 5, "horizon": 900}],
+    ids=["log det", "folding", "deadlines", "budget"],
+)
+def test_a_run_of_decisions_ends_where_a_switch_is_due(rng, dim, options):
+    arm_sets, rewards = bandit(rng, 900, dim=dim)
+    bulk, single = (glbcore.RSGLinUCB(dim, param_norm=3, seed=1, **options) for _ in range(2))
+    now, later = slice(0, 600), slice(600, None)
+    assert list(bulk.run(arm_sets[now], rewards[now])) == loop(single, arm_sets[now], rewards[now])
+    assert list(bulk.select_many(arm_sets[later])) == list(map(single.select, arm_sets[later]))
+    assert pickle.dumps(bulk) == pickle.dumps(single)
+
+
+@pytest.mark.parametrize("dim", [1, 4, 8, 9])
+def test_gains_of_every_size_are_those_of_a_dense_matrix(rng, dim):
+    arm_sets = rng.normal(size=(300, 4, dim)) * np.geomspace(3, 1e-5, 300)[:, None, None]
+    policy = glbcore.RSGLinUCB(dim, ridge=2, horizon=300, max_updates=0, seed=1)
+    played = arm_sets[np.arange(300), policy.select_many(arm_sets).arms]
+    matrix, expected = 2 * np.eye(dim), []
+    for x in played:
+        expected.append(np.log1p(x @ np.linalg.solve(matrix, x) / 4))  # The slope at θ = 0.
+        matrix += np.outer(x, x) / 4
+    assert_allclose(policy._ledger.gains[:300], expected, rtol=1e-12)
 
 
 def test_every_call_agrees_on_what_is_barely_a_tie(rng):
