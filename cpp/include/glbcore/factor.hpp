@@ -15,9 +15,9 @@ namespace glbcore {
 double update_factor(double* factor, Index dim, const double* x, double weight, double* scratch);
 constexpr Index update_scratch(Index dim) { return 4 * (dim + 16); }
 
-/// Does the same for each of the rows in turn, with `scale` times its weight, and
-/// writes its gain in log det. It stops once the gains add up to more than `allowance`, and returns
-/// the number of rows that it took, which is at least one.
+/// Does the same for each of the rows in turn, with `scale` times its weight, and writes its gain
+/// in log det. It stops once the gains add up to more than `allowance`, and returns the number of
+/// rows that it took, which is at least one. The rows have no picks.
 Index update_factor_until(double* factor, const Rows& rows, const double* weights, double scale,
                           double allowance, double* gains, double* scratch);
 

@@ -109,7 +109,8 @@ struct Runner {
   Index record(const Choice* choices, Index count, const double* slopes);
   /// The tracker's part of that, which also writes the rows' gains.
   Index track(const Choice* choices, Index count, const double* slopes);
-  void settle(Index id, Index row, double reward);
+  /// `update`, for a caller that knows the row.
+  void reward_row(Index id, Index row, double reward);
   void take_in_probe(Index id);
 };
 

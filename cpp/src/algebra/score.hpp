@@ -11,8 +11,8 @@ namespace glbcore {
 void score(const double* theta, const double* factor, const Rows& rows, double* means,
            double* variances, Buffer& scratch);
 
-/// The same two for a pack of rows with a few features, one pack for each. The rows never leave the
-/// registers.
+/// The same two scores where the features are few, so that the rows can stay in the registers. `x`
+/// has a pack of rows for each feature.
 template <Index Dim>
 GLBCORE_INLINE Pack narrow_mean(const double* theta, const Pack (&x)[Dim]) {
   Pack mean = 0.0;

@@ -6,8 +6,9 @@
 
 namespace glbcore {
 
-/// Asks for the `values` features that follow as many at the start of a set. It does so in `steps`,
-/// since the processor waits once about ten requests are open. A wrong address does no harm.
+/// While the first `values` numbers from a set on are in use, asks for as many after them. It does
+/// so in `steps`, since the processor waits once about ten requests are open. A wrong address does
+/// no harm.
 class ReadAhead {
  public:
   ReadAhead(const ArmSet& set, Index values, Index steps)

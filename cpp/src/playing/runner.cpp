@@ -95,11 +95,9 @@ GLBCORE_INLINE double Runner::stage(const ArmSet& set, const Choice& choice, Ind
 Index Runner::track(const Choice* choices, Index count, const double* slopes) {
   const Index row = ledger.next_row(), dim = rule.dim, block = rule.n_arms > 0 ? choices->arm : 0;
   const Progress &now = *schedule.progress, &limit = schedule.limits;
-  count = rule.n_arms > 0
-              ? 1
-              : std::min({count, schedule.deadline - ledger.counts->rounds, ledger.spare()});
-  Index size = 1;
-  while (size < count && !choices[size].probed) ++size;
+  const Index most = std::min({count, schedule.deadline - ledger.counts->rounds, ledger.spare()});
+  Index size = 1;  // With a model per arm, the next row may have another factor.
+  while (rule.n_arms == 0 && size < most && !choices[size].probed) ++size;
   // Sums in another order round differently, so the last word on a switch is left to `due`.
   constexpr double nearly = 1.0 - 1e-12;
   const double allowance =
@@ -128,9 +126,9 @@ Index Runner::record(const Choice* choices, Index count, const double* slopes) {
   return count;
 }
 
-void Runner::update(Index id, double reward) { settle(id, ledger.row_of(id), reward); }
+void Runner::update(Index id, double reward) { reward_row(id, ledger.row_of(id), reward); }
 
-GLBCORE_INLINE void Runner::settle(Index id, Index row, double reward) {
+GLBCORE_INLINE void Runner::reward_row(Index id, Index row, double reward) {
   ledger.rewards[row] = reward;
   if (step) {
     try {
@@ -166,8 +164,8 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
       prober->settle(id);
       continue;
     }
-    const Index n_arms = batch.offsets[first + count] - batch.offsets[first];
-    ReadAhead ahead(rule.set(batch, first), (rule.n_arms > 0 ? count : n_arms) * rule.dim,
+    const Index offered = batch.offsets[first + count] - batch.offsets[first];
+    ReadAhead ahead(rule.set(batch, first), (rule.n_arms > 0 ? count : offered) * rule.dim,
                     2 * count);
     for (Index k = 0; k < count; ++k) {
       ahead.advance();
@@ -180,14 +178,14 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
         out.arms[i] = choices[k].arm;
         out.probabilities[i] = choices[k].probability;
         out.versions[i] = ledger.counts->version;
-        if (rewards) settle(id + k, row + k, rewards[batch.offsets[i] + choices[k].arm]);
+        if (rewards) reward_row(id + k, row + k, rewards[batch.offsets[i] + choices[k].arm]);
       }
       if (choices[k - 1].probed) {
         take_in_probe(id + k - 1);
         changed = i;
       }
     }
-    arms += n_arms;
+    arms += offered;
     if (arms >= 256 || step) checkpoint(rule.flops(std::exchange(arms, 0)));
   }
   if (prober && prober->is_stale()) prober->settle(ledger.counts->rounds);
