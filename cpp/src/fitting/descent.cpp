@@ -5,6 +5,7 @@
 
 #include "fitting/line_search.hpp"
 #include "fitting/link_terms.hpp"
+#include "machine/simd.hpp"
 
 namespace glbcore {
 namespace {
@@ -19,7 +20,7 @@ constexpr double collapse = 1e-4;
 constexpr double near = 0.03, exact_progress = 12.0;
 
 /// What summing the Hessian adds to a pass, in passes.
-double extra_passes(Index dim) { return 0.2 + static_cast<double>(dim) / 40.0; }
+double extra_passes(Index dim) { return 0.2 + static_cast<double>(dim) / (5.0 * lanes); }
 
 /// The inverse Hessian, as a preconditioner and the last changes of theta and of the gradient.
 class InverseHessian {

@@ -10,18 +10,16 @@ template <typename T, bool Diagonal>
 class GradientTile {
  public:
   explicit GradientTile(const Rows& rows)
-      : rows_(rows), sums_(Vector::Zero(2 * round_up(rows.dim))) {}
+      : rows_(rows), sums_(Vector::Zero(2 * round_up(rows.dim))), upcoming_(rows, line) {}
 
   /// Few enough rows that they are still near when they are read for the second time.
-  static Index step(Index dim) { return dim <= 64 ? tile_rows : dim <= 160 ? 16 : 8; }
+  static Index step(Index dim) { return dim <= 32 ? tile_rows : dim <= 160 ? 16 : 8; }
 
   /// Rows past the last repeat it.
   void gather(Index first, Index count) {
-    const Index next = first + step(rows_.dim), last = rows_.count - 1;
-    for (Index i = 0; i < round_up(count, height); ++i) {
-      x_[i] = row(first + std::min(i, count - 1));
-      upcoming_[i] = row(std::min(next + i, last));
-    }
+    for (Index i = 0; i < round_up(count, height); ++i)
+      x_[i] = values_of<T>(rows_) + rows_.source(first + std::min(i, count - 1)) * rows_.dim;
+    upcoming_.aim(first + step(rows_.dim), step(rows_.dim));
   }
 
   /// `vector` is padded with zeros to whole packs.
@@ -35,7 +33,7 @@ class GradientTile {
         GLBCORE_UNROLL
         for (Index i = 0; i < height; ++i)
           sums[i / lanes][i % lanes] = madd(at(x_[first + i]), part, sums[i / lanes][i % lanes]);
-        fetch(first, j, 0);
+        fetch(first, j);
       });
       GLBCORE_UNROLL
       for (Index p = 0; p < height / lanes; ++p) store(out + first + p * lanes, sum_each(sums[p]));
@@ -43,6 +41,7 @@ class GradientTile {
   }
 
   void add(Index, Index count, const double* coefficient, const double* weight) {
+    const Index second = step(rows_.dim);
     double *gradient = sums_.data(), *diagonal = gradient + round_up(rows_.dim);
     for (Index first = 0; first < count; first += height) {
       Pack factors[height], weights[height];
@@ -61,7 +60,7 @@ class GradientTile {
         }
         store(gradient + j, total);
         if constexpr (Diagonal) store(diagonal + j, squares);
-        fetch(first, j, 1);
+        fetch(second + first, j);
       });
     }
   }
@@ -74,18 +73,10 @@ class GradientTile {
  private:
   static constexpr Index height = std::max<Index>(lanes, 4), line = 64 / sizeof(T);
 
-  const T* row(Index i) const {
-    if constexpr (std::is_same_v<T, float>) {
-      return rows_.singles + rows_.source(i) * rows_.dim;
-    } else {
-      return rows_[i];
-    }
-  }
-
-  /// Each of the two sweeps over some rows fetches half of the next tile's.
-  GLBCORE_INLINE void fetch(Index first, Index j, Index sweep) const {
+  /// A tile is swept twice, so for each row that has been swept, half a row of the next is due.
+  GLBCORE_INLINE void fetch(Index swept, Index j) const {
     if (j % line != 0) return;
-    for (Index k = 0; k < height / 2; ++k) prefetch(upcoming_[first + sweep * height / 2 + k], j);
+    for (Index k = 0; k < height / 2; ++k) upcoming_.fetch(swept / 2 + k, j / line);
   }
 
   /// Calls `use(j, at)` for each pack of features, where `at(x)` loads that pack of the row x.
@@ -99,7 +90,8 @@ class GradientTile {
 
   const Rows rows_;
   Vector sums_;
-  const T *x_[tile_rows], *upcoming_[tile_rows];
+  const T* x_[tile_rows];
+  Upcoming<T, height / 2> upcoming_;
 };
 
 }  // namespace glbcore

@@ -4,12 +4,12 @@
 #include <cmath>
 
 #include "fitting/moments.hpp"
+#include "fitting/upcoming.hpp"
 #include "machine/lease.hpp"
 #include "machine/simd.hpp"
 
 namespace glbcore {
 
-constexpr Index tile_rows = 48;
 // The wide Hessian is summed in blocks of this many rows by up to three packs, which fills the
 // registers.
 constexpr Index block_rows = lanes == 8 ? 8 : 4;
@@ -90,11 +90,9 @@ class WideTile {
         stride_(width_ % 32 == 0 ? width_ + cache_line : width_),
         left_(workspace_->left.reserve(tile_rows * stride_)),
         hessian_(workspace_->sums.reserve((width_ + 1) * stride_)),
-        gradient_(hessian_ + width_ * stride_) {
+        gradient_(hessian_ + width_ * stride_),
+        upcoming_(rows, pace()) {
     std::fill_n(hessian_, (width_ + 1) * stride_, 0.0);
-    Index blocks = 0;
-    for (Index end = block_rows; end <= width_; end += block_rows) blocks += (end / lanes + 2) / 3;
-    pace_ = std::min(cache_line, 2 * dim_ / blocks + 1);
   }
 
   static Index step(Index) { return tile_rows; }
@@ -159,8 +157,7 @@ class WideTile {
         }
       }
     }
-    for (Index i = 0; i < count; ++i)
-      upcoming_[i] = rows_[std::min(first + tile_rows + i, rows_.count - 1)];
+    upcoming_.aim(first + tile_rows, count);
     add_products(count);
   }
 
@@ -175,6 +172,13 @@ class WideTile {
   struct Workspace {
     Buffer left, right, sums;
   };
+
+  /// Spreads the fetching of the next tile evenly over this one's blocks.
+  Index pace() const {
+    Index blocks = 0;
+    for (Index end = block_rows; end <= width_; end += block_rows) blocks += (end / lanes + 2) / 3;
+    return std::min(cache_line, 2 * dim_ / blocks + 1);
+  }
 
   /// Adds the tile to the gradient, and multiplies its rows by `roots`.
   void scale(Index count, const double* coefficient, const double* roots) {
@@ -200,7 +204,7 @@ class WideTile {
     }
   }
 
-  /// One block of the Hessian. Meanwhile a little of every other row of the next tile is fetched.
+  /// One block of the Hessian. Meanwhile a little of half the next tile's rows is fetched.
   template <Index Height, Index Packs>
   void add_block(Index count, Index row, Index column, Index turn) {
     Pack sums[Height][Packs];
@@ -211,10 +215,8 @@ class WideTile {
     }
     const Index stride = stride_;
     const double *left = left_ + row, *right = right_ + column;
-    const double* const* upcoming = upcoming_ + turn % 2;
-    const Index fetch = turn / 2 * pace_;
-    for (const auto* end = upcoming + count; upcoming < end; upcoming += 2) {
-      prefetch(*upcoming, fetch);
+    for (Index pair = turn % 2 * count / 2, end = pair + count / 2; pair < end; ++pair) {
+      upcoming_.fetch(pair, turn / 2);
       GLBCORE_UNROLL
       for (int k = 0; k < 2; ++k, left += stride, right += stride) {
         Pack x[Packs];
@@ -268,8 +270,7 @@ class WideTile {
   const Index dim_, width_, stride_;
   double *const left_, *const hessian_, *const gradient_;
   double* right_ = nullptr;
-  const double* upcoming_[tile_rows + 1];  // The next tile's rows.
-  Index pace_;  // Spreads the fetching of the next tile evenly over this one's blocks.
+  Upcoming<double, tile_rows> upcoming_;
 };
 
 }  // namespace glbcore
