@@ -88,6 +88,16 @@ struct Offer {
   double progress;  ///< The fall in the logarithm of the decrement at each step.
 };
 
+/// The thinned Hessian that should soonest lower the decrement's logarithm by `needed`.
+Offer best_thinned(const Rows& rows, double needed) {
+  Offer best(rows, 12 * rows.dim);
+  for (Index count = best.rows; count < rows.count / 2; count += count / 8) {
+    const Offer offer(rows, count);
+    if (offer.passes_to_gain(needed) < best.passes_to_gain(needed)) best = offer;
+  }
+  return best;
+}
+
 Matrix thinned_hessian(const Sample& sample, Index count, const Link& link, double ridge,
                        const Vector& theta) {
   const Thinned thinned(sample, count);
@@ -145,7 +155,7 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
   here.diagonal.resize(0);
 
   const Rows& rows = sample.rows;
-  const Offer some(rows, std::max(12 * rows.dim, rows.count / 8)), all(rows, rows.count);
+  const Offer some = best_thinned(rows, std::log(near / tolerance)), all(rows, rows.count);
   int factored = 0, since = 0;
   bool exact = false;
   const auto take = [&](const Offer& offer) {
@@ -153,7 +163,7 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
     ++factored;
     since = 0;
   };
-  if (some.passes < 1.0) take(some);
+  if (some.passes < 2.0) take(some);
 
   double history[trial_steps] = {};
   for (; descent.iterations < max_iterations; ++descent.iterations, ++since) {
@@ -162,7 +172,7 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
     const double needed = std::log(decrement / (tolerance * here.magnitude));
     // The last step is free, and may count on a share of what the step before it gained.
     const double gain = since > 0 ? history[(since - 1) % trial_steps] - needed : 0.0;
-    const double share = exact ? 0.9 : certify ? 0.0 : 0.5;
+    const double share = certify && !exact ? 0.0 : factored > 0 ? 0.9 : 0.5;
     if (!(needed > share * std::max(gain, 0.0)) && (!certify || here.diagonal.size() > 0)) {
       descent.converged = decrement >= 0.0 &&
                           (!certify || (here.diagonal - descent.least_diagonal).minCoeff() >= 0.0);
