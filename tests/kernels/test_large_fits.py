@@ -52,6 +52,22 @@ def test_hard_data_without_the_hessian(core, rng, trouble):
     assert_allclose(np.delete(X, 77, 0) @ (fit.theta - expected), 0, atol=1e-4)
 
 
+@pytest.mark.parametrize("trouble", ["rare columns", "heavy tails", "correlated"])
+@pytest.mark.parametrize(("n", "dim"), [(60_000, 21), (22_000, 50)])
+def test_rows_that_a_thinned_hessian_misjudges(core, rng, trouble, n, dim):
+    X = rng.standard_t(2.5 if trouble == "heavy tails" else 100, (n, dim))
+    if trouble == "rare columns":
+        X *= rng.random((n, dim)) < np.geomspace(1, 3 / n, dim)
+    elif trouble == "correlated":
+        X = X.cumsum(axis=1)
+    y = draw_rewards(rng, "logistic", X @ rng.normal(size=dim) / dim**0.5)
+    whole, bare = (fit_glm(X, y, hessian=wanted) for wanted in (True, False))
+    assert _error(X, y, "logistic", whole.theta) < 1e-9
+    assert _error(X, y, "logistic", bare.theta) < 1e-6
+    hessian = _newton_step(X, y, "logistic", whole.theta)[1]
+    assert_allclose(whole.hessian, hessian, atol=1e-6 * hessian.max())
+
+
 def test_weights_and_offsets(core, rng):
     X, y = regression(rng, "logistic", 9000, 30, norm=5)
     weights, offset = rng.integers(0, 4, 9000), rng.normal(size=9000)

@@ -88,9 +88,10 @@ struct Offer {
   double progress;  ///< The fall in the logarithm of the decrement at each step.
 };
 
-/// The thinned Hessian that should soonest lower the decrement's logarithm by `needed`.
+/// The thinned Hessian that should soonest lower the decrement's logarithm by `needed`. It has at
+/// least an eighth of the rows, since fewer would save little and miss more rare features.
 Offer best_thinned(const Rows& rows, double needed) {
-  Offer best(rows, 12 * rows.dim);
+  Offer best(rows, std::max(12 * rows.dim, rows.count / 8));
   for (Index count = best.rows; count < rows.count / 2; count += count / 8) {
     const Offer offer(rows, count);
     if (offer.passes_to_gain(needed) < best.passes_to_gain(needed)) best = offer;
@@ -165,12 +166,21 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
   };
   if (some.passes < 2.0) take(some);
 
+  // How far the logarithm of the decrement has yet to fall. The decrement hardly sees the
+  // coefficient of a rare feature, so a step that is long beside theta counts too, up to a point.
+  const auto shortfall = [&](const Vector& step, double decrement) {
+    const double least = decrement / here.magnitude, length = step.squaredNorm();
+    const double relative = 0.1 * length / (length + theta.squaredNorm());
+    return std::log(std::min(std::max(least, relative), 1e4 * least) / tolerance);
+  };
+
   double history[trial_steps] = {};
   for (; descent.iterations < max_iterations; ++descent.iterations, ++since) {
     Vector step = -inverse.times(here.gradient);
     double decrement = -step.dot(here.gradient);
-    const double needed = std::log(decrement / (tolerance * here.magnitude));
-    // The last step is free, and may count on a share of what the step before it gained.
+    const double needed = shortfall(step, decrement);
+    // The last step is free, and may count on a share of what the step before it gained. That is
+    // steadier with a factor than with the diagonal.
     const double gain = since > 0 ? history[(since - 1) % trial_steps] - needed : 0.0;
     const double share = certify && !exact ? 0.0 : factored > 0 ? 0.9 : 0.5;
     if (!(needed > share * std::max(gain, 0.0)) && (!certify || here.diagonal.size() > 0)) {
@@ -192,7 +202,7 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
         take(offer);
         step = -inverse.times(here.gradient);
         decrement = -step.dot(here.gradient);
-        history[0] = std::log(decrement / (tolerance * here.magnitude));
+        history[0] = shortfall(step, decrement);
       }
     }
 

@@ -12,6 +12,8 @@
 
 namespace glbcore {
 
+constexpr Index tile_rows = 48;
+
 /// A tile's arrays, each padded to whole packs.
 struct Tile {
   Index first, count;

@@ -1,11 +1,10 @@
 // Fetches the next tile of a pass while this one is in use.
 #pragma once
 
+#include "fitting/moments.hpp"
 #include "machine/simd.hpp"
 
 namespace glbcore {
-
-constexpr Index tile_rows = 48;
 
 template <typename T>
 const T* values_of(const Rows& rows) {
