@@ -129,7 +129,8 @@ Standardised::Standardised(const Observations& data, const Standard& standard,
   std::vector<std::uint8_t> used(static_cast<std::size_t>(rows.count));
   std::transform(data.sample.responses, data.sample.responses + rows.count, used.begin(),
                  [](double reward) { return !std::isnan(reward); });
-  if (wanted && std::count(wanted, wanted + data.n_blocks, 0) > 0) {
+  // Not std::count, whose bytes crash Clang 14 when it compiles for AVX-512.
+  if (wanted && std::find(wanted, wanted + data.n_blocks, 0) < wanted + data.n_blocks) {
     for (Index i = 0; i < rows.count; ++i) used[i] &= wanted[data.blocks[i]] != 0;
   }
   std::vector<Index> strays;
