@@ -68,6 +68,29 @@ def test_rows_that_a_thinned_hessian_misjudges(core, rng, trouble, n, dim):
     assert_allclose(whole.hessian, hessian, atol=1e-6 * hessian.max())
 
 
+def test_a_huge_count_row_that_the_thinned_start_misses(core):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(9000, 13))
+        y = rng.poisson(np.exp(X @ rng.normal(size=13) / 4)).astype(float)
+        X[rng.integers(len(X))] *= 300
+        fit = fit_glm(X, y, "poisson", hessian=False)
+        assert fit.converged
+        assert_allclose(fit.theta, fit_glm(X, y, "poisson").theta, atol=1e-5)
+        assert _error(X, y, "poisson", fit.theta) < 1e-5
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-3, 1e-4])
+def test_columns_that_differ_in_a_few_rows(core, rng, gap):
+    X = rng.normal(size=(4000, 150)) * 10
+    X[:, 0] = X[:, 1]
+    X[:10, 0] += gap * 10 * rng.normal(size=10)
+    y = X @ rng.normal(size=150) / 120 + rng.normal(size=4000)
+    exact = np.linalg.solve(X.T @ X + 0.01 * np.eye(150), y @ X)
+    fit = fit_glm(X, y, LINKS["identity"][0], 0.01, hessian=False)
+    assert np.linalg.norm(fit.theta - exact) < 1e-3 * np.linalg.norm(exact)
+
+
 def test_weights_and_offsets(core, rng):
     X, y = regression(rng, "logistic", 9000, 30, norm=5)
     weights, offset = rng.integers(0, 4, 9000), rng.normal(size=9000)

@@ -15,6 +15,8 @@ constexpr std::size_t memory = 20;
 /// The steps from which a preconditioner's rate of progress is judged.
 constexpr int trial_steps = 4;
 constexpr double collapse = 1e-4;
+/// The relative error in theta that is proved, and not merely estimated.
+constexpr double rough = 1e-3;
 /// A decrement that is this share of the loss is near the optimum. A step later, the whole Hessian
 /// lowers the decrement's logarithm by about `exact_progress` at each step.
 constexpr double near = 0.03, exact_progress = 12.0;
@@ -150,6 +152,10 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
   Descent descent;
   Moments here = first_pass(sample, link, ridge, theta);
   sample.limit = 0.0;
+  if (worse_than_zero(sample, link, theta, here.loss)) {
+    theta.setZero();
+    here = first_pass(sample, link, ridge, theta);
+  }
   if (!std::isfinite(here.loss)) return descent;
   descent.least_diagonal = collapse * here.diagonal;
   InverseHessian inverse(std::move(here.diagonal));
@@ -169,9 +175,13 @@ Descent descend(Sample sample, const Link& link, double ridge, double tolerance,
   // How far the logarithm of the decrement has yet to fall. The decrement hardly sees the
   // coefficient of a rare feature, so a step that is long beside theta counts too, up to a point.
   const auto shortfall = [&](const Vector& step, double decrement) {
-    const double least = decrement / here.magnitude, length = step.squaredNorm();
-    const double relative = 0.1 * length / (length + theta.squaredNorm());
-    return std::log(std::min(std::max(least, relative), 1e4 * least) / tolerance);
+    const double least = decrement / here.magnitude, size = (theta + step).squaredNorm();
+    const double relative = std::min(1e4 * least, 0.1 * step.squaredNorm() / size);
+    const double seen = std::max(least, relative) / tolerance;
+    if (factored > 0 || !certify || tolerance >= rough) return std::log(seen);
+    // The diagonal is blind to nearly collinear features, but the ridge bounds any error.
+    const double bound = (here.gradient / (rough * ridge)).squaredNorm() / size;
+    return std::log(std::max(seen, std::min(bound, 1e30)));
   };
 
   double history[trial_steps] = {};

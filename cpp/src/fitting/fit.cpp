@@ -26,12 +26,6 @@ Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
       rows.dim);
 }
 
-double total_loss_at_zero(const Sample& sample, const Link& link) {
-  if (!sample.weights && !sample.offsets)
-    return static_cast<double>(sample.rows.count) * loss_at(link, 0.0);
-  return penalised_loss(sample, link, 0.0, Vector::Zero(sample.rows.dim)).loss;
-}
-
 }  // namespace
 
 Estimate fit(const Sample& given, const Link& link, double ridge, const double* start,
@@ -56,10 +50,8 @@ Estimate fit(const Sample& given, const Link& link, double ridge, const double* 
 
   Moments here = penalised_loss(sample, link, ridge, theta);
   sample.limit = 0.0;
-  // A start that fits worse than zero may lie in a flat tail, where Newton's steps are useless.
-  if (!theta.isZero(0.0) && !(here.loss <= total_loss_at_zero(sample, link))) {
+  if (!descent.converged && worse_than_zero(sample, link, theta, here.loss)) {
     theta.setZero();
-    descent.converged = false;
     here = penalised_loss(sample, link, ridge, theta);
   }
 

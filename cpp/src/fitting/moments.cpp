@@ -156,6 +156,14 @@ Moments penalised_loss(const Sample& sample, const Link& link, double ridge, con
   return moments;
 }
 
+bool worse_than_zero(const Sample& sample, const Link& link, const Vector& theta, double loss) {
+  if (theta.isZero(0.0)) return false;
+  if (!sample.weights && !sample.offsets)
+    return !(loss <= static_cast<double>(sample.rows.count) * loss_at(link, 0.0));
+  const Curvature cheapest = sample.rows.dim <= 8 ? Curvature::full : Curvature::none;
+  return !(loss <= penalised_loss(sample, link, 0.0, Vector::Zero(theta.size()), cheapest).loss);
+}
+
 Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, double ridge,
                       const Vector& theta) {
   Matrix factor;

@@ -49,7 +49,11 @@ Matrix gram(const Sample& sample);
 Moments penalised_loss(const Sample& sample, const Link& link, double ridge, const Vector& theta,
                        Curvature curvature = Curvature::full);
 
-/// The factor of that Hessian. Where the matrix has lost the ridge to rounding, as with huge
+/// Whether theta, with that penalised `loss`, fits worse than zero. Such a start may lie in a flat
+/// tail, where steps are useless, or have so huge a loss that any decrement looks small.
+bool worse_than_zero(const Sample& sample, const Link& link, const Vector& theta, double loss);
+
+/// The factor of that loss's Hessian. Where the matrix has lost the ridge to rounding, as with huge
 /// collinear features, the factor is rebuilt row by row, which is slower and loses nothing.
 Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, double ridge,
                       const Vector& theta);
