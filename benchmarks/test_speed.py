@@ -31,5 +31,6 @@ def test_contest(benchmark, rows, machine, group, contest):
             best[name] = min(best[name], seconds)
 
     benchmark.group = group
-    benchmark.pedantic(heat, rounds=3 if group == "target" else 1)
+    # A shared machine's slow spells last for seconds, and each side should outlast one.
+    benchmark.pedantic(heat, rounds=6 if group == "target" else 1)
     rows.append(contest.row(best, notes, machine.peak if group == "target" else None))
