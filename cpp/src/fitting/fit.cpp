@@ -14,6 +14,8 @@ constexpr int max_iterations = 500;
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
 constexpr Index thinning = 8;
+/// With fewer features, a pass costs hardly more with the Hessian than without it.
+constexpr Index least_descent_dim = 12;
 
 /// A cheap start for a large problem: the fit to every eighth row, to about its own noise.
 Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
@@ -21,9 +23,14 @@ Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
   if (rows.count < thinning * std::max<Index>(256, 20 * rows.dim)) return Vector::Zero(rows.dim);
   const Thinned thinned(sample, rows.count / thinning);
   const double noise = static_cast<double>(thinning * rows.dim) / static_cast<double>(rows.count);
-  return VectorView(
-      fit(thinned.sample, link, ridge, nullptr, std::max(noise, 1e-3), false).theta.data(),
-      rows.dim);
+  const double tolerance = std::max(noise, 1e-3);
+  if (rows.dim < least_descent_dim)
+    return VectorView(fit(thinned.sample, link, ridge, nullptr, tolerance, false).theta.data(),
+                      rows.dim);
+  // The fit that follows corrects a poor start, so this one needs no proof that it has converged.
+  Vector theta = thinned_start(thinned.sample, link, ridge);
+  descend(thinned.sample, link, ridge, tolerance, false, theta);
+  return theta;
 }
 
 }  // namespace
@@ -36,7 +43,7 @@ Estimate fit(const Sample& given, const Link& link, double ridge, const double* 
   Estimate estimate;
   Descent descent;
   // A warm start is only a Newton step or two from its end, which is cheap unless it is wide.
-  if (rows.dim >= 12 && rows.count * rows.dim >= 100000 &&
+  if (rows.dim >= least_descent_dim && rows.count * rows.dim >= 100000 &&
       !(start && (with_hessian || rows.dim < 64))) {
     descent = descend(sample, link, ridge, tolerance, !with_hessian, theta);
     sample.limit = 0.0;
