@@ -25,18 +25,8 @@ class GradientTile {
   /// `vector` is padded with zeros to whole packs.
   void dots(const double* vector, Index count, double* out) const {
     for (Index first = 0; first < count; first += height) {
-      Pack sums[height / lanes][lanes];
-      GLBCORE_UNROLL
-      for (Index i = 0; i < height; ++i) sums[i / lanes][i % lanes] = 0.0;
-      each_pack([&](Index j, auto at) {
-        const Pack part = load(vector + j);
-        GLBCORE_UNROLL
-        for (Index i = 0; i < height; ++i)
-          sums[i / lanes][i % lanes] = madd(at(x_[first + i]), part, sums[i / lanes][i % lanes]);
-        fetch(first, j);
-      });
-      GLBCORE_UNROLL
-      for (Index p = 0; p < height / lanes; ++p) store(out + first + p * lanes, sum_each(sums[p]));
+      row_dots<height>(x_ + first, rows_.dim, vector, out + first,
+                       [&](Index j) GLBCORE_INLINE_LAMBDA { fetch(first, j); });
     }
   }
 
@@ -50,11 +40,11 @@ class GradientTile {
         factors[i] = first + i < count ? coefficient[first + i] : 0.0;
         weights[i] = first + i < count ? weight[first + i] : 0.0;
       }
-      each_pack([&](Index j, auto at) {
+      each_pack(rows_.dim, [&](Index j, auto at) {
         Pack total = load(gradient + j), squares = Diagonal ? load(diagonal + j) : 0.0;
         GLBCORE_UNROLL
         for (Index i = 0; i < height; ++i) {
-          const Pack part = at(x_[first + i]);
+          const Pack part = Diagonal ? in_register(at(x_[first + i])) : at(x_[first + i]);
           total = madd(part, factors[i], total);
           if constexpr (Diagonal) squares = madd(part * weights[i], part, squares);
         }
@@ -77,15 +67,6 @@ class GradientTile {
   GLBCORE_INLINE void fetch(Index swept, Index j) const {
     if (j % line != 0) return;
     for (Index k = 0; k < height / 2; ++k) upcoming_.fetch(swept / 2 + k, j / line);
-  }
-
-  /// Calls `use(j, at)` for each pack of features, where `at(x)` loads that pack of the row x.
-  template <typename Use>
-  GLBCORE_INLINE void each_pack(Use use) const {
-    const Index dim = rows_.dim;
-    Index j = 0;
-    for (; j + lanes <= dim; j += lanes) use(j, [j](const T* x) { return load(x + j); });
-    if (j < dim) use(j, [=](const T* x) { return load_first(x + j, dim - j); });
   }
 
   const Rows rows_;

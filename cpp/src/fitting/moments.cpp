@@ -1,6 +1,7 @@
 #include "fitting/moments.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "fitting/gradient_tile.hpp"
 #include "fitting/link_terms.hpp"
@@ -13,6 +14,7 @@ namespace glbcore {
 namespace {
 
 constexpr Index max_parts = 32;
+constexpr Index flops_per_checkpoint = 1'000'000;
 
 struct Job {
   const Sample& sample;
@@ -40,6 +42,7 @@ Moments run_pass(const Job& job, Index begin, Index end) {
   alignas(64) double z[tile_rows] = {}, s[tile_rows] = {}, y[tile_rows] = {};
   alignas(64) double loss[tile_rows] = {}, coefficient[tile_rows] = {}, weight[tile_rows] = {};
   Pack total = 0.0, magnitude = 0.0;
+  Index unchecked = 0;
   for (Index first = begin; first < end; first += step) {
     const Index count = std::min(step, end - first), padded = round_up(count);
     const double *responses = job.sample.responses, *tile_y = y;
@@ -72,8 +75,10 @@ Moments run_pass(const Job& job, Index begin, Index end) {
     }
     total = total + tile_total;
     tile.add(widen ? 0 : first, count, coefficient, weight);
-    checkpoint(static_cast<double>(count * rows.dim * (rows.dim + 32)));
+    if ((unchecked += count * rows.dim * (rows.dim + 32)) > flops_per_checkpoint)
+      checkpoint(static_cast<double>(std::exchange(unchecked, 0)));
   }
+  checkpoint(static_cast<double>(unchecked));
   Moments moments;
   moments.loss = sum(total);
   moments.magnitude = sum(magnitude);

@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "fitting/in_place.hpp"
 #include "fitting/moments.hpp"
 #include "fitting/upcoming.hpp"
 #include "machine/lease.hpp"
@@ -93,46 +94,22 @@ class WideTile {
         gradient_(hessian_ + width_ * stride_),
         upcoming_(rows, pace()) {
     std::fill_n(hessian_, (width_ + 1) * stride_, 0.0);
+    // A block may be wider than the last pack that `scale` writes.
+    for (Index i = 0; lanes < block_rows && i < tile_rows; ++i)
+      std::fill(left_ + i * stride_ + dim_, left_ + i * stride_ + width_, 0.0);
   }
 
   static Index step(Index) { return tile_rows; }
 
-  /// Copies the rows, aligned and padded with zeros. Rows past the last repeat it.
+  /// Rows past the last repeat it.
   void gather(Index first, Index count) {
-    const Index stride = stride_, last = (dim_ - 1) / lanes * lanes, rest = dim_ - last;
-    double* target = left_;
-    for (Index row = 0; row < count; row += lanes, target += lanes * stride) {
-      const double* x[lanes];
-      GLBCORE_UNROLL
-      for (Index i = 0; i < lanes; ++i) {
-        x[i] = rows_[first + std::min(row + i, count - 1)];
-        store(target + i * stride + last, load_first(x[i] + last, rest));
-        for (Index j = lanes; j < block_rows && last + j < width_; j += lanes)
-          store(target + i * stride + last + j, 0.0);
-      }
-      for (Index j = 0; j < last; j += lanes) {
-        GLBCORE_UNROLL
-        for (Index i = 0; i < lanes; ++i) store(target + i * stride + j, load(x[i] + j));
-      }
-    }
+    for (Index i = 0; i < round_up(count); ++i) x_[i] = rows_[first + std::min(i, count - 1)];
   }
 
-  /// `vector` is padded with zeros to a multiple of `block_rows`.
+  /// `vector` is padded with zeros to whole packs.
   void dots(const double* vector, Index count, double* out) const {
-    const Index stride = stride_, width = width_;
-    const double* rows = left_;
-    for (Index first = 0; first < count; first += lanes, rows += lanes * stride) {
-      Pack sums[lanes];
-      GLBCORE_UNROLL
-      for (Index i = 0; i < lanes; ++i) sums[i] = 0.0;
-      for (Index j = 0; j < width; j += lanes) {
-        const Pack part = load(vector + j);
-        GLBCORE_UNROLL
-        for (Index i = 0; i < lanes; ++i)
-          sums[i] = madd(load(rows + i * stride + j), part, sums[i]);
-      }
-      store(out + first, sum_each(sums));
-    }
+    for (Index first = 0; first < count; first += lanes)
+      row_dots<lanes>(x_ + first, dim_, vector, out + first, [](Index) {});
   }
 
   /// Adds the tile, whose first row is `first`, to the sums. It is scaled by the square
@@ -180,27 +157,29 @@ class WideTile {
     return std::min(cache_line, 2 * dim_ / blocks + 1);
   }
 
-  /// Adds the tile to the gradient, and multiplies its rows by `roots`.
+  /// Adds the tile to the gradient, and copies its rows times `roots`, padded with zeros.
   void scale(Index count, const double* coefficient, const double* roots) {
-    const Index stride = stride_, width = width_;
+    const Index stride = stride_, dim = dim_;
     double *gradient = gradient_, *rows = left_;
     for (Index first = 0; first < count; first += lanes, rows += lanes * stride) {
       Pack coefficients[lanes], factors[lanes];
+      const double* x[lanes];
       GLBCORE_UNROLL
       for (Index i = 0; i < lanes; ++i) {
         coefficients[i] = coefficient[first + i];
         factors[i] = roots[first + i];
+        x[i] = x_[first + i];
       }
-      for (Index j = 0; j < width; j += lanes) {
+      each_pack(dim, [&](Index j, auto at) {
         Pack total = load(gradient + j);
         GLBCORE_UNROLL
         for (Index i = 0; i < lanes; ++i) {
-          const Pack part = load(rows + i * stride + j);
+          const Pack part = in_register(at(x[i]));
           total = madd(part, coefficients[i], total);
           store(rows + i * stride + j, part * factors[i]);
         }
         store(gradient + j, total);
-      }
+      });
     }
   }
 
@@ -221,7 +200,7 @@ class WideTile {
       for (int k = 0; k < 2; ++k, left += stride, right += stride) {
         Pack x[Packs];
         GLBCORE_UNROLL
-        for (Index p = 0; p < Packs; ++p) x[p] = load(right + p * lanes);
+        for (Index p = 0; p < Packs; ++p) x[p] = in_register(load(right + p * lanes));
         GLBCORE_UNROLL
         for (Index i = 0; i < Height; ++i) {
           const Pack factor = left[i];
@@ -244,7 +223,8 @@ class WideTile {
   template <Index Height>
   void add_strip(Index count, Index row, Index& turn) {
     for (Index column = 0, end = row + block_rows; column < end; ++turn) {
-      const Index packs = std::min<Index>((end - column) / lanes, 3);
+      // Two blocks of two packs keep the processor busier than one of three and one of one.
+      const Index rest = (end - column) / lanes, packs = rest == 4 ? 2 : std::min<Index>(rest, 3);
       if (packs == 3) add_block<Height, 3>(count, row, column, turn);
       if (packs == 2) add_block<Height, 2>(count, row, column, turn);
       if (packs == 1) add_block<Height, 1>(count, row, column, turn);
@@ -270,6 +250,7 @@ class WideTile {
   const Index dim_, width_, stride_;
   double *const left_, *const hessian_, *const gradient_;
   double* right_ = nullptr;
+  const double* x_[tile_rows];
   Upcoming<double, tile_rows> upcoming_;
 };
 

@@ -12,9 +12,11 @@
 
 #if defined(_MSC_VER)
 #define GLBCORE_INLINE __forceinline
+#define GLBCORE_INLINE_LAMBDA
 #define GLBCORE_UNROLL
 #else
 #define GLBCORE_INLINE inline __attribute__((always_inline))
+#define GLBCORE_INLINE_LAMBDA __attribute__((always_inline))
 #define GLBCORE_UNROLL _Pragma("GCC unroll 16")
 #endif
 
@@ -47,6 +49,13 @@ GLBCORE_INLINE Pack load(const float* p) {
   std::copy_n(p, lanes, values);
   return load(values);
 #endif
+}
+/// For a pack that is used several times, where GCC would otherwise load it for each use.
+GLBCORE_INLINE Pack in_register(Pack a) {
+#if defined(__GNUC__) && defined(EIGEN_VECTORIZE_AVX)
+  asm("" : "+v"(a.v));
+#endif
+  return a;
 }
 GLBCORE_INLINE Pack lane_numbers() { return packet::plset<Pack::Native>(0.0); }
 GLBCORE_INLINE void store(double* p, Pack a) { packet::pstoreu(p, a.v); }
@@ -246,6 +255,7 @@ GLBCORE_INLINE Pack sum_each(Pack (&rows)[lanes]) {
 }
 
 /// Starts bringing `base[offset]` into the second-level cache. The address need not be valid.
+/// A function that does nothing else must be forced inline, or GCC drops the calls to it.
 template <typename T>
 GLBCORE_INLINE void prefetch([[maybe_unused]] const T* base, [[maybe_unused]] Index offset) {
 #if defined(__GNUC__)
