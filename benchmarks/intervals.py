@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import joblib
 import numpy as np
-from scipy.special import expit
+from scipy import special
 
 from glbcore import BGLinCB, CohortBandit, RSGLinUCB
 from glbcore._support.text import table
@@ -52,7 +52,7 @@ def one_study(world: World, seed: int) -> list[float]:
     z = z + world.lift * (np.linspace(0, 1, k) + 0.6 * x[:, 1:2] * np.linspace(-1, 1, k))
     if world.curved:
         z += np.column_stack([1.2 * (x[:, 0] ** 2 - 1), np.sin(3 * x[:, 1]), x[:, 0] * x[:, 2]])
-    means = expit(z)
+    means = special.expit(z)
     outcomes = 1.0 * (rng.random(z.shape) < means)
     if world.link == "amount":
         means, outcomes = means * np.exp(3.5), outcomes * rng.lognormal(3, 1, z.shape)
