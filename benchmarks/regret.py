@@ -80,19 +80,19 @@ def published() -> str:
         ("logistic", {"ECOLog": ECOLog, "GLOC": GLOC}),
         ("probit", {"GLOC": GLOC}),
     ):
-        environment, probes = instance(name), []
+        environment, warm_ups = instance(name), []
         for seed in range(10):
             kappa = environment.kappas(seed).kappa
             policy = RSGLinUCB(**environment.settings, preset="paper", kappa=kappa, seed=seed)
             for rounds in environment.stream(seed):
                 policy.run(rounds.arm_sets, rounds.rewards)
-            probes.append(policy._ledger.probed.sum())
+            warm_ups.append(policy._history.is_warm_up.sum())
         policies = {"paper preset": partial(RSGLinUCB, preset="paper"), **baselines}
         results = simulate(environment, policies, 10, known_kappa=True, points=1)
         rows += [
             (name, f"{policy}: regret", f"{r.regret[-1]:.0f}") for policy, r in results.items()
         ]
-        rows.append((name, "paper preset: Criterion I rounds", f"{np.mean(probes):.0f}"))
+        rows.append((name, "paper preset: Criterion I rounds", f"{np.mean(warm_ups):.0f}"))
     return table(("instance", "figure", "mean"), rows, 2)
 
 

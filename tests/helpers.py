@@ -102,7 +102,7 @@ BOUNDED = {
     "cohort-bounded": (glbcore.CohortBandit, {"max_rows": 100}),
     "cohort-drift": (glbcore.CohortBandit, {"half_life": 120, "max_rows": 100}),
 }
-LASTING = "rs", "rs-budget", "rs-floor", "rs-fixed", "cohort", *BOUNDED
+OPEN_ENDED = "rs", "rs-budget", "rs-floor", "rs-fixed", "cohort", *BOUNDED
 
 
 def make(kind, per_arm=False, **options):

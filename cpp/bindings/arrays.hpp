@@ -15,7 +15,7 @@
 
 #include "gil.hpp"
 #include "glbcore/link.hpp"
-#include "glbcore/scoring.hpp"
+#include "glbcore/quadratic_form.hpp"
 #include "glbcore/types.hpp"
 
 namespace glbcore::bindings {
@@ -203,8 +203,8 @@ py::object interface_result(const char* name, Fields&&... fields) {
   return from_python([&] { return PyObject_CallObject(type.ptr(), values.ptr()); });
 }
 
-void bind_factor(py::module_& module);
-void bind_fit(py::module_& module);
+void bind_linalg(py::module_& module);
+void bind_glm(py::module_& module);
 void bind_prior(py::module_& module);
 void bind_design(py::module_& module);
 void bind_rule(py::module_& module);

@@ -1,6 +1,6 @@
 #include "bound_rule.hpp"
 
-#include "glbcore/scoring.hpp"
+#include "glbcore/quadratic_form.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -21,16 +21,18 @@ BoundRule::BoundRule(py::handle problem, py::handle rule, bool constant)
   rule_.link = link_of(field(problem, "link"));
   rule_.floor = field(problem, "floor").cast<double>();
 
-  if (const py::object probe = field(rule, "probe"); !probe.is_none()) rule_.probe = bound(probe);
-  for (const py::handle filter : field(rule, "filters")) rule_.filters.push_back(bound(filter));
-  if (const py::object index = field(rule, "index"); !index.is_none()) {
-    rule_.optimism = {bound(index), field(rule, "on_mean").cast<bool>()};
+  if (const py::object warm_up = field(rule, "warm_up"); !warm_up.is_none())
+    rule_.warm_up = bound(warm_up);
+  for (const py::handle filter : field(rule, "eliminations"))
+    rule_.eliminations.push_back(bound(filter));
+  if (const py::object index = field(rule, "ucb"); !index.is_none()) {
+    rule_.ucb = {bound(index), field(rule, "on_mean").cast<bool>()};
   }
-  if (const py::object gap = field(rule, "gap"); !gap.is_none()) rule_.gap = bound(gap);
-  if (const py::object strays = field(rule, "strays"); !strays.is_none()) {
-    require(rule_.n_arms > 0, "strays");
-    rule_.typical = keeper_.attribute(strays, "typical", {rule_.dim});
-    rule_.reach = keeper_.attribute(strays, "reach", {rule_.dim});
+  if (const py::object gap = field(rule, "maillard"); !gap.is_none()) rule_.maillard = bound(gap);
+  if (const py::object outliers = field(rule, "outliers"); !outliers.is_none()) {
+    require(rule_.n_arms > 0, "outliers");
+    rule_.typical = keeper_.attribute(outliers, "typical", {rule_.dim});
+    rule_.reach = keeper_.attribute(outliers, "reach", {rule_.dim});
   }
   Design& design = rule_.design;
   if (const py::object scaling = field(rule, "scaling"); !scaling.is_none()) {

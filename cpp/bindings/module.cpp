@@ -2,7 +2,7 @@
 #include <pybind11/pybind11.h>
 
 #include "arrays.hpp"
-#include "glbcore/runtime.hpp"
+#include "glbcore/threads.hpp"
 
 PYBIND11_MODULE(GLBCORE_MODULE, module) {
   using namespace glbcore;
@@ -13,8 +13,8 @@ PYBIND11_MODULE(GLBCORE_MODULE, module) {
   module.attr("compiler") = GLBCORE_COMPILER;
   module.attr("eigen") = eigen_version();
 
-  bind_factor(module);
-  bind_fit(module);
+  bind_linalg(module);
+  bind_glm(module);
   bind_prior(module);
   bind_design(module);
   bind_rule(module);

@@ -1,9 +1,8 @@
-#include "glbcore/prior.hpp"
-
 #include <optional>
 
 #include "arrays.hpp"
 #include "glbcore/curvature.hpp"
+#include "glbcore/hierarchical_prior.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -46,12 +45,12 @@ struct FitInputs {
             {}};
     require(data.per_arm || blocks == 1, "blocks");
     if (!past.is_none()) bind_past(past);
-    units = {values_of(given, "typical", dim), values_of(given, "reach", dim),
-             values_of(given, "scale", dim), values_of(given, "intercept", dim)};
+    standardisation = {values_of(given, "typical", dim), values_of(given, "reach", dim),
+                       values_of(given, "scale", dim), values_of(given, "intercept", dim)};
     const auto belief = [&](const char* name) { return field(beliefs, name).cast<double>(); };
     hyperprior = {belief("base"),       belief("shared"),      belief("level"),
-                  belief("effect"),     belief("season"),      belief("kinship"),
-                  belief("largest"),    belief("doubt"),       belief("caution"),
+                  belief("effect"),     belief("period"),      belief("pooling"),
+                  belief("largest"),    belief("doubt"),       belief("slope_inflation"),
                   belief("trial_rows"), belief("trial_share"), belief("untried")};
   }
 
@@ -59,70 +58,76 @@ struct FitInputs {
     const Index blocks = data.n_blocks, dim = data.sample.rows.dim;
     data.sample.weights = keeper.attribute(past, "weights", {data.sample.rows.count});
     const auto number = [&](const char* name) { return field(past, name).cast<double>(); };
-    data.folded = {keeper.attribute(past, "system", {blocks, dim, dim + 1}),
-                   keeper.attribute(past, "seen", {blocks, dim + 1}),
-                   number("weight"),
-                   number("mean"),
-                   number("squares"),
-                   number("residuals"),
-                   number("slopes")};
+    data.summarised = {keeper.attribute(past, "system", {blocks, dim, dim + 1}),
+                       keeper.attribute(past, "seen", {blocks, dim + 1}),
+                       number("weight"),
+                       number("mean"),
+                       number("squares"),
+                       number("residuals"),
+                       number("slopes")};
   }
 
   Prior prior_of(py::handle prior) const {
     const Index size = data.sample.rows.dim + 1;
     const auto number = [&](const char* name) { return field(prior, name).cast<double>(); };
-    return {values_of(prior, "mean", size), values_of(prior, "variance", size),
-            values_of(prior, "owed", size), number("shared_variance"),
-            number("season_variance"),      number("dispersion")};
+    return {values_of(prior, "mean", size),     values_of(prior, "variance", size),
+            values_of(prior, "min_rows", size), number("shared_variance"),
+            number("period_variance"),          number("dispersion")};
   }
 
   Keeper keeper;
   Link link;
   Observations data;
-  Units units;
+  Standardisation standardisation;
   Hyperprior hyperprior;
   Posterior out;
 };
 
-py::object units_of_rows(py::handle matrix, py::handle given) {
-  const Fence fence{field(given, "distance").cast<double>(), field(given, "codes").cast<Index>()};
-  require(fence.codes >= 0, "fence");
+py::object standardisation_of_rows(py::handle matrix, py::handle given) {
+  const OutlierRule outlier_rule{field(given, "distance").cast<double>(),
+                                 field(given, "codes").cast<Index>()};
+  require(outlier_rule.codes >= 0, "outlier_rule");
   const Rows rows = rows_of(matrix);
   require(in_range(rows), "rows");
-  const Units units = unlocked([&] { return learn_units(rows, fence); });
-  return interface_result("Units", vector_of(units.typical), vector_of(units.reach),
-                          vector_of(units.scale), vector_of(units.intercept));
+  const Standardisation standardisation =
+      unlocked([&] { return learn_standardisation(rows, outlier_rule); });
+  return interface_result("Standardisation", vector_of(standardisation.typical),
+                          vector_of(standardisation.reach), vector_of(standardisation.scale),
+                          vector_of(standardisation.intercept));
 }
 
-bool any_stray(py::handle matrix, py::handle typical, py::handle reach) {
+bool any_outlier(py::handle matrix, py::handle typical, py::handle reach) {
   const Rows rows = rows_of(matrix);
-  return first_stray(rows, 0, view(typical, {rows.dim}, "typical"),
-                     view(reach, {rows.dim}, "reach")) < rows.count;
+  return first_outlier(rows, 0, view(typical, {rows.dim}, "typical"),
+                       view(reach, {rows.dim}, "reach")) < rows.count;
 }
 
-py::object prior_of_rows(py::handle problem, py::handle table, py::handle units,
-                         py::handle hyperprior, py::handle start, py::handle seasons,
+py::object prior_of_rows(py::handle problem, py::handle table, py::handle standardisation,
+                         py::handle hyperprior, py::handle start, py::handle periods,
                          py::handle bound, py::handle past) {
-  FitInputs in(problem, table, units, hyperprior, bound, past);
-  in.data.season_starts = view<const Index>(seasons, {any}, "seasons");
-  in.data.n_seasons = extent(seasons, 0);
+  FitInputs in(problem, table, standardisation, hyperprior, bound, past);
+  in.data.period_starts = view<const Index>(periods, {any}, "periods");
+  in.data.n_periods = extent(periods, 0);
   std::optional<Prior> from;
   if (!start.is_none()) from = in.prior_of(start);
   const Prior prior = unlocked([&] {
-    return learn_prior(in.data, in.link, in.units, in.hyperprior, from ? &*from : nullptr, in.out);
+    return learn_prior(in.data, in.link, in.standardisation, in.hyperprior, from ? &*from : nullptr,
+                       in.out);
   });
   return interface_result("Prior", vector_of(prior.mean), vector_of(prior.variance),
-                          vector_of(prior.owed), prior.shared_variance, prior.season_variance,
+                          vector_of(prior.min_rows), prior.shared_variance, prior.period_variance,
                           prior.dispersion);
 }
 
-void refit_blocks(py::handle problem, py::handle table, py::handle units, py::handle hyperprior,
-                  py::handle prior, py::handle wanted, py::handle bound, py::handle past) {
-  const FitInputs in(problem, table, units, hyperprior, bound, past);
+void refit_blocks(py::handle problem, py::handle table, py::handle standardisation,
+                  py::handle hyperprior, py::handle prior, py::handle wanted, py::handle bound,
+                  py::handle past) {
+  const FitInputs in(problem, table, standardisation, hyperprior, bound, past);
   const auto* mask = view<const std::uint8_t>(wanted, {in.data.n_blocks}, "wanted");
   const Prior given = in.prior_of(prior);
-  unlocked(
-      [&] { fit_under_prior(in.data, in.link, in.units, in.hyperprior, given, mask, in.out); });
+  unlocked([&] {
+    fit_under_prior(in.data, in.link, in.standardisation, in.hyperprior, given, mask, in.out);
+  });
 }
 
 void grow(py::handle factor, py::handle matrix, py::handle theta, py::handle link,
@@ -138,8 +143,8 @@ void grow(py::handle factor, py::handle matrix, py::handle theta, py::handle lin
 }  // namespace
 
 void bind_prior(py::module_& module) {
-  module.def("learn_units", &units_of_rows);
-  module.def("has_strays", &any_stray);
+  module.def("learn_standardisation", &standardisation_of_rows);
+  module.def("has_outliers", &any_outlier);
   module.def("learn_prior", &prior_of_rows);
   module.def("fit_under_prior", &refit_blocks);
   module.def("grow_factor", &grow);

@@ -1,5 +1,5 @@
 #include "bound_rule.hpp"
-#include "glbcore/runtime.hpp"
+#include "glbcore/threads.hpp"
 
 namespace glbcore::bindings {
 namespace {

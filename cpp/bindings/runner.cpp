@@ -3,7 +3,7 @@
 #include "bound_rule.hpp"
 #include "fast_method.hpp"
 #include "glbcore/baselines.hpp"
-#include "glbcore/factor.hpp"
+#include "glbcore/sherman_morrison.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -13,19 +13,20 @@ enum Outcome : int { recorded = 0, switch_due = 1, declined = 2 };
 
 class BoundRunner {
  public:
-  BoundRunner(py::handle problem, py::handle stint, py::handle ledger)
-      : rule_(problem, field(stint, "rule"), field(stint, "online").is_none()) {
+  BoundRunner(py::handle problem, py::handle epoch, py::handle history)
+      : rule_(problem, field(epoch, "rule"), field(epoch, "online").is_none()) {
     const py::tuple range = field(field(problem, "link"), "accepted");
     low_ = range[0].cast<double>();
     high_ = range[1].cast<double>();
     core_.rule = rule_.rule();
     core_.key = rule_.key();
-    core_.scratch.resize(static_cast<std::size_t>(update_scratch(core_.rule.dim) + core_.rule.dim));
-    bind_ledger(ledger);
-    bind_stint(stint);
-    if (!field(stint, "online").is_none()) bind_baseline(stint, ledger);
-    if (const py::object probing = field(stint, "probing"); !probing.is_none())
-      bind_prober(probing, ledger);
+    core_.scratch.resize(
+        static_cast<std::size_t>(sherman_morrison_scratch(core_.rule.dim) + core_.rule.dim));
+    bind_history(history);
+    bind_epoch(epoch);
+    if (!field(epoch, "online").is_none()) bind_baseline(epoch, history);
+    if (const py::object probing = field(epoch, "probing"); !probing.is_none())
+      bind_prober(probing, history);
   }
 
   bool due() const { return core_.due(); }
@@ -39,7 +40,7 @@ class BoundRunner {
       return py::none();
     }
     if (!choice) return py::none();
-    return rule_.decision(core_.ledger.counts->rounds - 1, *choice, core_.ledger.counts->version);
+    return rule_.decision(core_.history.counts->rounds - 1, *choice, core_.history.counts->version);
   }
 
   py::object select_top(py::handle arms, py::handle available, py::handle count) {
@@ -53,7 +54,7 @@ class BoundRunner {
     const double value = try_number(reward);
     if (!core_.is_pending(number) || !(value >= low_ && value <= high_)) return +declined;
     core_.update(number, value);
-    return core_.ledger.counts->pending == 0 && core_.due() ? +switch_due : +recorded;
+    return core_.history.counts->pending == 0 && core_.due() ? +switch_due : +recorded;
   }
 
   // These two need no lock: they hold the GIL throughout, since only designs and online steps
@@ -65,7 +66,7 @@ class BoundRunner {
     return open_ ? update(id, reward) : py::int_(+declined);
   }
   void set_open(bool open) {
-    open_ = open && (core_.rule.optimism || core_.rule.gap) && !core_.step;
+    open_ = open && (core_.rule.ucb || core_.rule.maillard) && !core_.step;
   }
 
   void update_many(py::handle ids, py::handle rewards) {
@@ -101,47 +102,47 @@ class BoundRunner {
     require(core_.step && start >= 0, "start");
     unlocked([&] {
       for (Index row = start; row < logged_; ++row) {
-        core_.step->learn(row - logged_,
-                          std::clamp<Index>(core_.ledger.counts->rounds, 0, core_.ledger.capacity));
+        core_.step->learn(row - logged_, std::clamp<Index>(core_.history.counts->rounds, 0,
+                                                           core_.history.capacity));
       }
     });
   }
 
  private:
-  void bind_ledger(py::handle source) {
-    Ledger& ledger = core_.ledger;
-    ledger.counts = keeper_.structure<Ledger::Counts>(source, "counts");
-    ledger.gains = keeper_.attribute<double>(source, "gains", {any});
-    const Index rows = ledger.capacity = extent(keeper_.last(), 0);
-    ledger.features = keeper_.attribute<double>(source, "features", {rows, core_.rule.dim});
-    ledger.rewards = keeper_.attribute<double>(source, "rewards", {rows});
-    ledger.blocks = keeper_.attribute<std::uint16_t>(source, "blocks", {rows});
-    ledger.probed = keeper_.attribute<std::uint8_t>(source, "probed", {rows});
+  void bind_history(py::handle source) {
+    History& history = core_.history;
+    history.counts = keeper_.structure<History::Counts>(source, "counts");
+    history.gains = keeper_.attribute<double>(source, "gains", {any});
+    const Index rows = history.capacity = extent(keeper_.last(), 0);
+    history.features = keeper_.attribute<double>(source, "features", {rows, core_.rule.dim});
+    history.rewards = keeper_.attribute<double>(source, "rewards", {rows});
+    history.blocks = keeper_.attribute<std::uint16_t>(source, "blocks", {rows});
+    history.is_warm_up = keeper_.attribute<std::uint8_t>(source, "is_warm_up", {rows});
     const py::object archive = field(source, "archive");
-    ledger.held = keeper_.attribute<const Index>(archive, "held", {any});
-    ledger.n_held = extent(keeper_.last(), 0);
-    ledger.gone = field(archive, "gone").cast<Index>();
-    ledger.full = field(source, "full").cast<Index>();
-    require(ledger.n_held <= rows && ledger.gone >= 0 && ledger.gone <= (Index{1} << 62),
+    history.held = keeper_.attribute<const Index>(archive, "held", {any});
+    history.n_held = extent(keeper_.last(), 0);
+    history.gone = field(archive, "gone").cast<Index>();
+    history.full = field(source, "full").cast<Index>();
+    require(history.n_held <= rows && history.gone >= 0 && history.gone <= (Index{1} << 62),
             "archive");
   }
 
-  void bind_stint(py::handle stint) {
+  void bind_epoch(py::handle epoch) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
-    core_.schedule = {keeper_.structure<Progress>(stint, "progress"),
-                      *keeper_.structure<Progress>(stint, "limits"),
-                      field(stint, "deadline").cast<Index>(),
-                      field(stint, "plain_gain").cast<double>()};
-    if (const py::object tracker = field(stint, "tracker"); !tracker.is_none()) {
+    core_.schedule = {keeper_.structure<Progress>(epoch, "progress"),
+                      *keeper_.structure<Progress>(epoch, "limits"),
+                      field(epoch, "deadline").cast<Index>(),
+                      field(epoch, "plain_gain").cast<double>()};
+    if (const py::object tracker = field(epoch, "tracker"); !tracker.is_none()) {
       core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
                        keeper_.attribute(tracker, "theta", {blocks, dim}),
                        field(tracker, "scale").cast<double>()};
     }
   }
 
-  void bind_baseline(py::handle stint, py::handle ledger) {
+  void bind_baseline(py::handle epoch, py::handle history) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
-    const py::object online = field(stint, "online"), index = field(field(stint, "rule"), "index");
+    const py::object online = field(epoch, "online"), index = field(field(epoch, "rule"), "ucb");
     const int kind = field(online, "kind").cast<int>();
     require(kind >= 0 && kind <= static_cast<int>(Baseline::ecolog), "baseline");
     const auto constant = [&](const char* name) {
@@ -157,28 +158,28 @@ class BoundRunner {
          keeper_.attribute<double>(online, "matrix", {blocks, dim, dim}),
          keeper_.attribute<double>(online, "vectors", {blocks, 2, dim}),
          keeper_.attribute<double>(online, "sums", {blocks, 3})},
-        history_of(ledger));
+        table_of(history));
   }
 
-  void bind_prober(py::handle probing, py::handle ledger) {
+  void bind_prober(py::handle probing, py::handle history) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
     core_.prober.emplace(
-        core_.rule, history_of(ledger), keeper_.attribute<double>(probing, "theta", {blocks, dim}),
+        core_.rule, table_of(history), keeper_.attribute<double>(probing, "theta", {blocks, dim}),
         keeper_.attribute<double>(probing, "factor", {blocks, dim, dim}),
         field(probing, "ridge").cast<double>(), field(probing, "tolerance").cast<double>());
     core_.index_is_new = field(probing, "index_is_new").cast<bool>();
   }
 
-  History history_of(py::handle ledger) {
-    require(core_.ledger.gone == 0 && core_.ledger.n_held == 0, "archive");
-    const py::object table = field(ledger, "table");
-    logged_ = field(ledger, "n_logged").cast<Index>();
+  Table table_of(py::handle history) {
+    require(core_.history.gone == 0 && core_.history.n_held == 0, "archive");
+    const py::object table = field(history, "table");
+    logged_ = field(history, "n_logged").cast<Index>();
     require(logged_ >= 0 && logged_ < (Index{1} << 60), "n_logged");
-    const Index rows = logged_ + core_.ledger.capacity;
+    const Index rows = logged_ + core_.history.capacity;
     return {keeper_.attribute(table, "features", {rows, core_.rule.dim}),
             keeper_.attribute(table, "rewards", {rows}),
             keeper_.attribute<const std::uint16_t>(table, "blocks", {rows}),
-            keeper_.attribute<const std::uint8_t>(table, "probed", {rows}), logged_};
+            keeper_.attribute<const std::uint8_t>(table, "is_warm_up", {rows}), logged_};
   }
 
   BoundRule rule_;

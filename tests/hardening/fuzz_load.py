@@ -92,7 +92,7 @@ def check(seed):
         loaded.update_many(loaded.pending_ids, np.ones(loaded.n_pending))
         made = loaded.run(arm_sets, np.ones((12, len(chances))))
         assert (made.probabilities > 0).all()
-        if loaded._ledger.memory.max_rows:
+        if loaded._history.memory.max_rows:
             rows = rng.uniform(-0.3, 0.3, (120, problem.dim))
             try:
                 loaded.observe(rows, np.arange(120) % 2, np.zeros(120) if problem.n_arms else None)

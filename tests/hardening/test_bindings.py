@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from glbcore import _tuning as tuning
 from glbcore._model.families import NAMED
-from glbcore.policies._practical import tuning
 from helpers import POLICIES, bandit, make
 
 REFUSALS = ValueError, TypeError, AttributeError, RuntimeError, IndexError
@@ -66,7 +66,7 @@ def test_kernels(core, seed):
         rng, core.refit, X, y, 5, link, 1.0, eye[None], theta[None].copy(), eye[None].copy(), 1e-12
     )
     attempt(rng, core.loss_around, X, y, link, theta, y, y)
-    attempt(rng, core.learn_units, X, tuning.FENCE)
+    attempt(rng, core.learn_standardisation, X, tuning.OUTLIER_RULE)
     attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)
     attempt(rng, core.project, X, y, link, 1.0, theta, 0 * theta, eye, 0.5, False)
     attempt(rng, core.g_optimal_design, X, 0.01)
@@ -89,14 +89,14 @@ def test_rules_and_runners(core, rng, kind, per_arm):
     ids, expected = policy.select_many(arm_sets[:2]).ids, policy.probabilities(arm_sets[0])
     batch = arm_sets[:4].reshape(-1, 3), np.arange(0, 25, 6), np.ones(24, bool)
     for _ in range(60):
-        stint, ledger = policy._stint.snapshot(), policy._ledger.with_room(8)
-        if chooser := attempt(rng, core.Chooser, policy._problem, stint.rule):
+        epoch, history = policy._epoch.snapshot(), policy._history.with_room(8)
+        if chooser := attempt(rng, core.Chooser, policy._problem, epoch.rule):
             attempt(rng, chooser.choose, arm_sets[0], batch[2][:6], 3, 0)
             attempt(rng, chooser.choose_top, arm_sets[0], batch[2][:6], 4, 0)
             attempt(rng, chooser.choose_many, *batch, np.arange(4))
             attempt(rng, chooser.probabilities, *batch)
             attempt(rng, chooser.design_scales, *batch)
-        if runner := attempt(rng, core.Runner, policy._problem, stint, ledger):
+        if runner := attempt(rng, core.Runner, policy._problem, epoch, history):
             outputs = np.empty(4, int), np.empty(4), np.empty(4, int)
             attempt(rng, runner.select, arm_sets[0], None)
             attempt(rng, runner.select_top, arm_sets[0], batch[2][:6], 3)
@@ -112,19 +112,19 @@ def test_rules_and_runners(core, rng, kind, per_arm):
 def test_the_learnt_prior(core, rng, per_arm, kind):
     policy = make(kind, per_arm)
     policy.run(*bandit(rng, 130, per_arm=per_arm))
-    learnt, problem = policy._stint.learnt, policy._problem
+    learnt, problem = policy._epoch.learnt, policy._problem
     given = (
         problem,
-        policy._ledger.filled(),
-        learnt.units,
+        policy._history.filled(),
+        learnt.standardisation,
         tuning.hyperprior(per_arm, 60),
         learnt.prior,
     )
 
-    past = policy._ledger.past(problem.blocks)
+    past = policy._history.past(problem.blocks)
 
     def refitted(call):
-        bound = copy.deepcopy(policy._stint.rule.gap)
+        bound = copy.deepcopy(policy._epoch.rule.maillard)
         call(core.learn_prior, *given, np.array([0, 20, 40]), bound, past)
         call(core.fit_under_prior, *given, np.arange(problem.blocks) % 2 == 0, bound, past)
         return bound.theta.tobytes()

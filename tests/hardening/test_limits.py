@@ -53,7 +53,7 @@ def test_a_short_fuzz_of_the_loader():
 
 def test_a_baseline_whose_matrix_is_indefinite_is_refused():
     policy = glbcore.ECOLog(2, param_norm=1)
-    policy._stint.online.matrix[0, 1, 0] = 1e9
+    policy._epoch.online.matrix[0, 1, 0] = 1e9
     with pytest.raises(ValueError, match="not positive definite"):
         copy.copy(policy)
 
@@ -78,7 +78,9 @@ class TestUnderAMemoryCap:
             _claiming(
                 tmp_path / "b", lambda h: h["problem"].update(dim=2000)
             ): "wrong type or shape",
-            _claiming(tmp_path / "c", lambda h: h["rule"].update(filters=10**9)): "filters must be",
+            _claiming(
+                tmp_path / "c", lambda h: h["rule"].update(eliminations=10**9)
+            ): "filters must be",
         }
         lines = _capped("\n".join(f"attempt({call!r})" for call in calls))
         for line, message in zip(lines, calls.values(), strict=True):

@@ -23,7 +23,7 @@ def test_each_round_follows_the_formulas(backend, rng, cls, formulas, link, s):
     for arms, rewards in zip(*bandit(rng, 80, name=link), strict=True):
         decision = policy.select(arms)
         assert decision.arm == baselines.index(state, arms, 0.1).argmax()
-        assert policy._stint.rule.index.width[0] == pytest.approx(0.1 * state[2], rel=1e-5)
+        assert policy._epoch.rule.ucb.width[0] == pytest.approx(0.1 * state[2], rel=1e-5)
         policy.update(decision.id, rewards[decision.arm])
         state = reference.send((arms[decision.arm], rewards[decision.arm]))
         assert_allclose(policy.theta, state[0], atol=1e-5)

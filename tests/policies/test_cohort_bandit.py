@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from glbcore import CohortBandit, kernels
-from glbcore._model.seasons import MAX_SEASONS
+from glbcore._model.periods import MAX_PERIODS
 from glbcore.evaluation import Log, replay
 from glbcore.experiments._campaigns import ab_test, mailing, play
 from helpers import ball, bandit, chosen, make
@@ -26,7 +26,7 @@ def test_chances_follow_the_gaps_and_draws_follow_the_chances(backend, rng, per_
     arm_sets, rewards = bandit(rng, 61, k, per_arm=per_arm)
     policy, available = make("cohort", per_arm, exploration=2, backend=backend), np.arange(k) != 2
     policy.run(arm_sets[:60], rewards[:60])
-    bound, x = policy._stint.rule.gap, arm_sets[60]
+    bound, x = policy._epoch.rule.maillard, arm_sets[60]
     dense = (np.kron(np.eye(k), x) if per_arm else x)[available]
     covariance = sum(
         np.kron(np.diag(e), w.T @ w)
@@ -71,7 +71,7 @@ def test_prompt_rewards_cost_logarithmically_many_updates(rng):
     policy = CohortBandit(3, seed=0)
     versions = policy.run(*bandit(rng, 20_000)).versions
     assert versions[-1] - versions[1999] == pytest.approx(math.log(10) / math.log(1.1), abs=1)
-    assert len(policy._stint.seasons.rounds) == MAX_SEASONS
+    assert len(policy._epoch.periods.rounds) == MAX_PERIODS
 
 
 def test_replay_does_not_force_an_update_for_every_row(rng, monkeypatch):
@@ -84,7 +84,7 @@ def test_replay_does_not_force_an_update_for_every_row(rng, monkeypatch):
 
 @pytest.mark.parametrize("logged", [False, True])
 def test_a_rising_base_rate_does_not_pass_for_a_difference(rng, logged):
-    """The worse arm is played mostly in the good season, so its plain mean is the higher."""
+    """The worse arm is played mostly in the good period, so its plain mean is the higher."""
     policy = CohortBandit(1, n_arms=2, seed=0)
     for base, share in (0.1, 0.1), (0.5, 0.9):
         arms = 1 * (rng.random(5000) < share)

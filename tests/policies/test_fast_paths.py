@@ -26,11 +26,11 @@ def _trained(cls, rng, k, dim, rows, **options):
 def _dense_chances(frozen, x, available):
     """For a context, or for an arm set."""
     rule = rule_of(frozen)
-    bound, x = rule.index or rule.gap, rule.seen(x.astype(float))
+    bound, x = rule.ucb or rule.maillard, rule.seen(x.astype(float))
     means = np.where(available, (bound.theta * x).sum(axis=1), -np.inf)
     whitened = (bound.factor @ x[..., None])[..., 0] * bound.width[:, None]
     squares, best = (whitened**2).sum(axis=1), means.argmax()
-    if rule.index:
+    if rule.ucb:
         return np.arange(len(means)) == (means + np.sqrt(squares)).argmax()
     variances = (
         squares + squares[best] if x.ndim == 1 else ((whitened - whitened[best]) ** 2).sum(1)
@@ -110,7 +110,7 @@ def test_gains_of_every_size_are_those_of_a_dense_matrix(rng, dim):
     for x in played:
         expected.append(np.log1p(x @ np.linalg.solve(matrix, x) / 4))  # The slope at θ = 0.
         matrix += np.outer(x, x) / 4
-    assert_allclose(policy._ledger.gains[:300], expected, rtol=1e-12)
+    assert_allclose(policy._history.gains[:300], expected, rtol=1e-12)
 
 
 def test_every_call_agrees_on_what_is_barely_a_tie(rng):

@@ -1,4 +1,4 @@
-"""Rewards whose delay depends on their value, in policies that fold or forget."""
+"""Rewards whose delay depends on their value, in policies that summarise or forget."""
 
 import numpy as np
 import pytest
@@ -27,7 +27,7 @@ def _stream(rng, policy, late_value, lag):
     return np.concatenate(arms)
 
 
-def test_clicks_are_not_folded_before_their_cohorts_silence(rng, cls):
+def test_clicks_are_not_summarised_before_their_cohorts_silence(rng, cls):
     policy = cls(1, n_arms=3, max_rows=100, seed=0)
     arms = np.arange(9000) % 3
     ids, clicked = (

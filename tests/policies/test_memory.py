@@ -1,4 +1,4 @@
-"""Forgetting, folding and discarding."""
+"""Forgetting, summarising and discarding."""
 
 import copy
 import pickle
@@ -14,8 +14,8 @@ from sklearn.linear_model import LogisticRegression
 import glbcore
 from helpers import (
     BOUNDED,
-    LASTING,
     LINKS,
+    OPEN_ENDED,
     ball,
     bandit,
     chosen,
@@ -46,7 +46,7 @@ def test_a_late_reward_has_its_decisions_age_and_the_prior_does_not_decay(backen
     assert_allclose(policy.theta, expected, atol=1e-7)
 
 
-def test_folded_rows_go_on_ageing(either, rng):
+def test_summarised_rows_go_on_ageing(either, rng):
     X, y = regression(rng, "logistic", 6000, 3)
     policy = glbcore.RSGLinUCB(3, ridge=2, half_life=2000, max_rows=400, backend=either)
     for rows in np.split(np.arange(6000), [3000, 3300, 3600, 3700]):
@@ -68,7 +68,7 @@ def test_a_summary_gives_the_fit_and_the_widths_of_its_rows(either, rng, name, o
         )
         for rows in np.split(np.arange(8000), steps):
             policy.observe(X[rows], y[rows], arms[rows])
-        rules.append(policy._stint.rule.index)
+        rules.append(policy._epoch.rule.ucb)
     errors = [
         np.linalg.norm(np.einsum("kij,nj->nki", rule.factor, X[:50]), axis=2) for rule in rules
     ]
@@ -174,7 +174,7 @@ def test_loops_chunks_and_backends_decide_alike(core, rng, kind, per_arm):
 @settings(max_examples=15)
 @given(
     seed=st.integers(0, 2**32),
-    kind=st.sampled_from(LASTING),
+    kind=st.sampled_from(OPEN_ENDED),
     name=st.sampled_from(["native", "numpy"]),
 )
 def test_any_history_keeps_its_ids_and_survives_saving(seed, kind, name):
@@ -217,7 +217,7 @@ def test_discarded_decisions_teach_nothing_and_narrow_nothing(either, rng):
     for each in policy, fresh:
         each.observe(X, y, np.zeros(200, int))
     assert_allclose(policy.theta, fresh.theta, atol=1e-9)
-    assert_allclose(policy._stint.rule.index.factor, fresh._stint.rule.index.factor, atol=1e-5)
+    assert_allclose(policy._epoch.rule.ucb.factor, fresh._epoch.rule.ucb.factor, atol=1e-5)
 
 
 def test_a_bad_row_in_a_long_log_changes_nothing(rng):

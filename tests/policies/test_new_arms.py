@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import glbcore
-from helpers import LASTING, bandit, chosen, make
+from helpers import OPEN_ENDED, bandit, chosen, make
 
 
 def _people(rng, count):
     return np.column_stack([np.ones(count), rng.normal(size=(count, 2))])
 
 
-@pytest.mark.parametrize("kind", LASTING)
+@pytest.mark.parametrize("kind", OPEN_ENDED)
 def test_a_new_arm_starts_from_what_the_arms_share(either, rng, kind):
     X, theta = _people(rng, 6000), np.array([-1.0, 1.5, 0.0])
     policy = make(kind, True, backend=either, **({"half_life": 1e4} if "drift" in kind else {}))
@@ -41,7 +41,7 @@ def test_it_takes_over_only_if_it_is_better(rng, kind, rate, low, high):
     assert low <= (arms[2000:] == 6).mean() <= high
 
 
-@pytest.mark.parametrize("kind", LASTING)
+@pytest.mark.parametrize("kind", OPEN_ENDED)
 @pytest.mark.filterwarnings("ignore:max_updates is nearly")
 @pytest.mark.parametrize("rounds", [0, 2, 150])
 def test_pending_decisions_and_copies_carry_on(either, rng, kind, rounds):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import glbcore
-from helpers import LASTING, POLICIES, bandit, make
+from helpers import OPEN_ENDED, POLICIES, bandit, make
 
 
 def _one_by_one(rule, arms, k, available, id):
@@ -77,7 +77,7 @@ def test_slates_come_as_often_as_their_probabilities_say(rng, per_arm):
     )
 
 
-@pytest.mark.parametrize("kind", LASTING)
+@pytest.mark.parametrize("kind", OPEN_ENDED)
 @pytest.mark.parametrize("per_arm", [False, True])
 def test_a_policy_records_and_learns_from_each_place(either, rng, kind, per_arm):
     arm_sets, rewards = bandit(rng, 70, per_arm=per_arm)
@@ -116,7 +116,7 @@ def test_bad_slates_are_refused_and_change_nothing(either):
     assert list(policy.select_top(np.eye(3), 3)) == list(twin.select_top(np.eye(3), 3))
 
 
-@pytest.mark.parametrize("kind", sorted({*POLICIES} - {*LASTING}))
+@pytest.mark.parametrize("kind", sorted({*POLICIES} - {*OPEN_ENDED}))
 def test_other_policies_refuse(kind):
     policy = make(kind, per_arm=True)
     for call in (

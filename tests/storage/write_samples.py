@@ -18,7 +18,7 @@ from helpers import BOUNDED, POLICIES, ball, bandit, make
 
 
 def write_long_lived(folder):
-    """Policies with names, a new arm, folded rows and gaps in their ids."""
+    """Policies with names, a new arm, summarised rows and gaps in their ids."""
     rng, expected = np.random.default_rng(1), {}
     for kind in BOUNDED:
         per_arm = kind in ("rs-drift", "cohort-bounded")

@@ -21,6 +21,6 @@ struct BaselineState {
 
 std::unique_ptr<OnlineStep> make_baseline(Baseline kind, const Rule& rule,
                                           const BaselineConstants& constants,
-                                          const BaselineState& state, const History& history);
+                                          const BaselineState& state, const Table& table);
 
 }  // namespace glbcore

@@ -1,4 +1,4 @@
-// Factors (see factor.hpp) from many rows at once.
+// Factors (see sherman_morrison.hpp) from many rows at once.
 #pragma once
 
 #include "glbcore/link.hpp"

@@ -21,7 +21,7 @@ struct Bound {
 };
 
 /// Plays the largest upper bound; with `on_mean`, the largest mean(x . theta) + width |Wx|.
-struct Optimism {
+struct Ucb {
   Bound bound;
   bool on_mean;
 };
@@ -60,7 +60,7 @@ struct Batch {
 struct Choice {
   Index arm;
   double probability;
-  bool probed;
+  bool is_warm_up;
 };
 
 class PerArm;
@@ -74,19 +74,19 @@ struct Rule {
   /// With one model per arm, a feature further than `reach` from `typical` counts as typical.
   const double *typical = nullptr, *reach = nullptr;
   /// Switching Criterion I: if some width |Wx| reaches one, the largest is played.
-  std::optional<Bound> probe;
+  std::optional<Bound> warm_up;
   /// Each drops the arms whose upper bound is below the best lower bound.
-  std::vector<Bound> filters;
+  std::vector<Bound> eliminations;
   /// Chooses among the survivors. Without it `gap` does, and without that `design`.
-  std::optional<Optimism> optimism;
+  std::optional<Ucb> ucb;
   /// An arm's weight is exp(-g^2 / (2 r^2)), where g is its gap to the largest x . theta and r is
   /// the bound's radius for that gap.
-  std::optional<Bound> gap;
+  std::optional<Bound> maillard;
   Design design;
 
   // What `prepare` finds.
   std::shared_ptr<const PerArm> per_arm;
-  bool outright = false;
+  bool has_small_set_ucb = false;
 
   /// Copies the numbers into a faster form, if there is one. They must not change afterwards.
   void prepare();

@@ -11,32 +11,32 @@ namespace glbcore {
 
 /// One row per decision, in the order of their ids. The first few rows have the ids in `held`.
 /// Any other row's number is its id, less the decisions that are `gone`.
-struct Ledger {
+struct History {
   struct Counts {
     Index rounds, pending, version, discarded;
   };
   /// Negative if the decision has no row.
   Index row_of(Index id) const;
   Index next_row() const { return counts->rounds - gone; }
-  /// The further decisions with rewards that it can hold before it must be folded.
+  /// The further decisions with rewards that it can hold before it must be summarised.
   Index spare() const;
 
   Counts* counts;
   const Index* held;
   Index n_held, gone;
-  /// The learner must fold the ledger once more of its decisions than this have their rewards,
-  /// plus four for each that is pending (`ROWS_PER_PENDING` on the Python side).
+  /// The learner must summarise the history once more of its decisions than this have their
+  /// rewards, plus four for each that is pending (`ROWS_PER_PENDING` on the Python side).
   Index full;
   Index capacity;
   double* features;
   double* rewards;  ///< NaN while pending.
   double* gains;    ///< The decision's gain in log det.
   std::uint16_t* blocks;
-  std::uint8_t* probed;
+  std::uint8_t* is_warm_up;
 };
 
 /// Switching Criterion II: grows H by scale slope(x . theta) xx' at each decision.
-struct Tracker {
+struct LogDetTracker {
   double* factor;
   const double* theta;
   double scale;
@@ -46,7 +46,7 @@ struct Tracker {
 struct Progress {
   double selected;  ///< The gains of the decisions made.
   double arrived;   ///< The gains of the decisions whose rewards came.
-  double probes;    ///< Criterion I decisions and rewards.
+  double warm_ups;  ///< Criterion I decisions and rewards.
 };
 
 struct Schedule {
@@ -67,21 +67,21 @@ class OnlineStep {
 struct Runner {
   Rule rule;
   std::uint64_t key = 0;
-  Ledger ledger{};
+  History history{};
   Schedule schedule{};
-  std::optional<Tracker> tracker;
+  std::optional<LogDetTracker> tracker;
   std::unique_ptr<OnlineStep> step;
   std::optional<Prober> prober;
-  /// Whether the learner must see the probes that come before the next ordinary round.
+  /// Whether the learner must see the warm-up rounds that come before the next ordinary round.
   bool index_is_new = false;
-  Values scratch;  ///< For `update_factor`, and one context.
+  Values scratch;  ///< For `sherman_morrison`, and one context.
 
   bool due() const;
   /// Whether the next decision has a free row and an up-to-date rule.
   bool ready() const;
   bool is_pending(Index id) const;
 
-  /// Makes decision number `ledger.counts->rounds`. Returns nothing unless `ready()`.
+  /// Makes decision number `history.counts->rounds`. Returns nothing unless `ready()`.
   std::optional<Choice> select(const ArmSet& set);
   /// Makes the next `count` decisions, as `Rule::choose_top` does, if `ready()` and they have rows.
   bool select_top(const ArmSet& set, Index count, Choice* out);
@@ -99,7 +99,7 @@ struct Runner {
   Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
 
  private:
-  /// A ledger row's features as the rule sees them.
+  /// A history row's features as the rule sees them.
   const double* seen(Index row);
   /// Copies the chosen arm into a free row, and returns its x . theta for the tracker.
   double stage(const ArmSet& set, const Choice& choice, Index row);

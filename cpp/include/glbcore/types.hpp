@@ -51,7 +51,7 @@ struct Sample {
 /// What such a check throws.
 struct OutOfRange {};
 
-/// An estimate, the curvature at it, and the factor of that curvature (see factor.hpp).
+/// An estimate, the curvature at it, and the factor of that curvature (see sherman_morrison.hpp).
 struct Estimate {
   Values theta;
   Values hessian;

@@ -11,16 +11,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from .._model.decisions import Decision
+from .._model.epoch import Epoch
 from .._model.families import Family
-from .._model.ledger import Ledger, Table
-from .._model.prior import Fence, Hyperprior
+from .._model.history import History, Table
 from .._model.prior import Prior as Prior
-from .._model.prior import Units as Units
+from .._model.prior import Standardisation as Standardisation
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
-from .._model.stint import Stint
 from .._model.summary import Past
 from .._support.types import Booleans, Floats, Integers
+from .._tuning import Hyperprior, OutlierRule
 
 # What `Runner.update` answers. A switch is reported only once no reward is pending.
 RECORDED, SWITCH_DUE, DECLINED = range(3)
@@ -79,10 +79,10 @@ class Chooser(Protocol):
 
 
 class Runner(Protocol):
-    """Plays a stint into a ledger. It declines to decide when a switch is due or no row is free."""
+    """Plays an epoch into a history, until a switch is due or no row is free."""
 
     def due(self) -> bool:
-        """Whether the stint is over, or the ledger overfull."""
+        """Whether the epoch is over, or the history overfull."""
 
     def select(self, arms: Any, available: Any, /) -> Decision | None: ...
     def select_top(
@@ -120,7 +120,7 @@ class Runner(Protocol):
 class Backend(Protocol):
     Gram: Callable[[Floats, Floats], Gram]
     Chooser: Callable[[Problem, Rule], Chooser]
-    Runner: Callable[[Problem, Stint, Ledger], Runner]
+    Runner: Callable[[Problem, Epoch, History], Runner]
 
     def curvature_factor(
         self, rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float, /
@@ -182,22 +182,24 @@ class Backend(Protocol):
     ) -> None:
         """Add weight·μ′(x·θ)·xxᵀ for each row to the matrix whose factor this is, in place."""
 
-    def learn_units(self, rows: Floats, fence: Fence, /) -> Units: ...
-    def has_strays(self, rows: Floats, typical: Floats, reach: Floats, /) -> bool: ...
+    def learn_standardisation(
+        self, rows: Floats, outlier_rule: OutlierRule, /
+    ) -> Standardisation: ...
+    def has_outliers(self, rows: Floats, typical: Floats, reach: Floats, /) -> bool: ...
 
     def learn_prior(
         self,
         problem: Problem,
         table: Table,
-        units: Units,
+        standardisation: Standardisation,
         hyperprior: Hyperprior,
         start: Prior | None,
-        seasons: Integers,
+        periods: Integers,
         bound: Bound,
         past: Past | None,
         /,
     ) -> Prior:
-        """Fit all blocks into `bound`, and the prior with them. `seasons` are their first rows.
+        """Fit all blocks into `bound`, and the prior with them. `periods` are their first rows.
 
         With a `start`, the search begins at it and at the bound's θ.
         """
@@ -206,7 +208,7 @@ class Backend(Protocol):
         self,
         problem: Problem,
         table: Table,
-        units: Units,
+        standardisation: Standardisation,
         hyperprior: Hyperprior,
         prior: Prior,
         wanted: Booleans,

@@ -73,8 +73,8 @@ class RSGLinUCB:
             if step @ gradient < 1e-8:
                 break
         age = math.log1p(self.round / dim)
-        surprise = math.sqrt(self.ridge * (self.theta @ self.theta) / dim)
-        bonus = 2.4 * max(min(1, 0.6 + 0.1 * age), math.sqrt(age) / 3, min(surprise / 2, 5))
+        relative_norm = math.sqrt(self.ridge * (self.theta @ self.theta) / dim)
+        bonus = 2.4 * max(min(1, 0.6 + 0.1 * age), math.sqrt(age) / 3, min(relative_norm / 2, 5))
         self.tracker = np.linalg.inv(hessian)
         self.scaled_inverse = bonus**2 * self.tracker
         self.growth, self.deadline = 1.0, 2 * self.round + 8

@@ -29,7 +29,7 @@ def _trained(cls: Any, k: int | None, dim: int, rows: int) -> tuple[FrozenRule, 
     policy = cls(dim, n_arms=k, seed=0, backend="native", **({"ridge": dim} if dim > 256 else {}))
     policy.observe(X, rewards, arms if k else None)
     frozen = policy.freeze()
-    bound = rule_of(frozen).index or rule_of(frozen).gap
+    bound = rule_of(frozen).ucb or rule_of(frozen).maillard
     assert bound is not None
     return frozen, bound
 

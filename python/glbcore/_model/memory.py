@@ -1,4 +1,4 @@
-"""How much a ledger remembers, and what it knows besides its rows."""
+"""How much a history remembers, and what it knows besides its rows."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Integers
-from .summary import Summary, Witnesses
+from .summary import Reservoir, Summary
 
 # Weights stop shrinking here, since subnormal numbers are slow.
 _MOST_HALVINGS = 200
@@ -32,14 +32,14 @@ class Archive(NamedTuple):
 
     #: The ids of the first decisions' rows. Any other's id is its number plus `gone`.
     held: Integers = np.zeros(0, np.int64)
-    #: The decisions and the logged rows that were folded or discarded. Old logged rows go first.
+    #: The decisions and the logged rows that no longer have a row. Old logged rows go first.
     gone: int = 0
     logged_gone: int = 0
     #: With `max_rows`, when each of the first rows came. A later one's follows from its id.
     times: Integers = np.zeros(0, np.int64)
-    #: Of the folded rows, with the weights that they had at `summary_time`.
+    #: Of the summarised rows, with the weights that they had at `summary_time`.
     summary: Summary | None = None
     summary_time: int = 0
-    witnesses: Witnesses | None = None
+    reservoir: Reservoir | None = None
     #: With `half_life`, some recent times at which the rule changed or a log began.
     marks: Integers = np.zeros(0, np.int64)

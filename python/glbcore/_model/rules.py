@@ -41,7 +41,7 @@ class Mixture:
 
 
 @record
-class Strays:
+class OutlierBounds:
     """A feature of a context that is further than `reach` from `typical` counts as typical."""
 
     typical: Floats  # (dim,)
@@ -59,17 +59,17 @@ class Rule:
     """A map from arm sets to distributions. Its parts apply in this order."""
 
     #: Only with a model per arm.
-    strays: Strays | None = None
+    outliers: OutlierBounds | None = None
     #: Switching Criterion I: if some width·‖Wx‖ reaches one, play the largest.
-    probe: Bound | None = None
+    warm_up: Bound | None = None
     #: Each drops the arms whose upper bound is below the best lower bound.
-    filters: tuple[Bound, ...] = ()
+    eliminations: tuple[Bound, ...] = ()
     #: Play the largest upper bound; with `on_mean`, the largest μ(x·θ) + width·‖Wx‖.
-    index: Bound | None = None
+    ucb: Bound | None = None
     on_mean: bool = False
     #: Without an index, weigh each arm by exp(−g²/(2r²)), where g is its gap to the largest x·θ
     #: and r is the bound's radius for that gap. All blocks have the same width.
-    gap: Bound | None = None
+    maillard: Bound | None = None
     #: Without either, sample by a design on x·√(μ′(x·θ) / exp(min(cap, width·‖Wx‖))).
     scaling: Bound | None = None
     scaling_cap: float = 0.0
@@ -79,8 +79,8 @@ class Rule:
     @property
     def main_bound(self) -> Bound | None:
         """The one that a practical learner has fitted."""
-        return self.index or self.gap or self.scaling
+        return self.ucb or self.maillard or self.scaling
 
     def seen(self, features: Floats) -> Floats:
         """The features that the other parts go by."""
-        return features if self.strays is None else self.strays.replaced(features)
+        return features if self.outliers is None else self.outliers.replaced(features)

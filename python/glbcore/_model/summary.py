@@ -35,7 +35,7 @@ class Spread(NamedTuple):
         return Spread(weight, self.mean + share * gap, self.squares + other.squares + between)
 
 
-class Witnesses(NamedTuple):
+class Reservoir(NamedTuple):
     """Some rows, which stand in for all when the features' units are learnt.
 
     They are the same however the rows were split into parts.
@@ -48,10 +48,10 @@ class Witnesses(NamedTuple):
     extremes: Floats
 
     @staticmethod
-    def of(features: Floats, times: Integers) -> "Witnesses":
+    def of(features: Floats, times: Integers) -> "Reservoir":
         return _chosen(features, randomness.uniforms(0, times), features)
 
-    def merged(self, other: "Witnesses") -> "Witnesses":
+    def merged(self, other: "Reservoir") -> "Reservoir":
         return _chosen(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
     @property
@@ -59,13 +59,13 @@ class Witnesses(NamedTuple):
         return np.concatenate([self.sample, self.extremes])
 
 
-def _chosen(sample: Floats, keys: Floats, candidates: Floats) -> Witnesses:
+def _chosen(sample: Floats, keys: Floats, candidates: Floats) -> Reservoir:
     kept = np.arange(len(keys))
     if len(keys) > SAMPLE_ROWS:
         kept = np.sort(keys.argpartition(SAMPLE_ROWS)[:SAMPLE_ROWS])
     if len(candidates):
         candidates = candidates[np.r_[candidates.argmin(axis=0), candidates.argmax(axis=0)]]
-    return Witnesses(sample[kept], keys[kept], candidates.copy())
+    return Reservoir(sample[kept], keys[kept], candidates.copy())
 
 
 @record
@@ -128,14 +128,14 @@ def triangle(rows: Floats) -> Floats:
 
 
 class Past(NamedTuple):
-    """What a fit takes besides the ledger's rows, when those are weighted or are not all."""
+    """What a fit takes besides the history's rows, when those are weighted or are not all."""
 
-    #: One for each row of the ledger.
+    #: One for each row of the history.
     weights: Floats
     system: Floats
     #: For each block, its summed weight and then each feature's squares about its mean.
     seen: Floats
-    #: The folded rewards' summed weight, their mean, and their squares about it.
+    #: The summarised rewards' summed weight, their mean, and their squares about it.
     weight: float
     mean: float
     squares: float

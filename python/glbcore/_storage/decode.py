@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._model.batches import Batch
+from .._model.epoch import NEVER, Epoch, LogDetTracker, Online, OnlineConstants, Progress
 from .._model.links import Link, family_of
-from .._model.prior import Learnt, Prior, Units
+from .._model.periods import MAX_PERIODS, Periods
+from .._model.prior import Learnt, Prior, Standardisation
 from .._model.problem import Problem
-from .._model.rules import Bound, Mixture, Rule, Strays
-from .._model.seasons import MAX_SEASONS, Seasons
-from .._model.stint import NEVER, Online, OnlineConstants, Progress, Stint, Tracker
+from .._model.rules import Bound, Mixture, OutlierBounds, Rule
 from .._support import checks
 from .._support.limits import LEAST_FEATURE, MAX_ARMS, MAX_BATCHES, MAX_DIM, MAX_FEATURE, MAX_MODELS
 from .arrays import HUGE, Arrays
@@ -70,35 +70,35 @@ class Decoder:
                 raise ValueError("the mixture's weights do not add up to one")
             exponent = checks.real("exponent", fields["exponent"], 0, 100)
             mixture = Mixture(weights, self._factor("mixture.factors", len(weights)), exponent)
-        filters = checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
-        probe, index, gap, scaling = (
+        eliminations = checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
+        warm_up, index, gap, scaling = (
             self._bound(name) if f"{name}.theta" in self._arrays else None
             for name in ("probe", "index", "gap", "scaling")
         )
-        strays = None
+        outliers = None
         if "strays.typical" in self._arrays:
             if not self._problem.n_arms:
-                raise ValueError("a shared model cannot replace strays")
-            strays = Strays(*self._typical_and_reach("strays"))
+                raise ValueError("a shared model cannot replace outliers")
+            outliers = OutlierBounds(*self._typical_and_reach("strays"))
         return Rule(
-            strays=strays,
-            probe=probe,
-            filters=tuple(self._bound(f"filter{i}") for i in range(filters)),
-            index=index,
+            outliers=outliers,
+            warm_up=warm_up,
+            eliminations=tuple(self._bound(f"filter{i}") for i in range(eliminations)),
+            ucb=index,
             on_mean=bool(fields["on_mean"]),
-            gap=gap,
+            maillard=gap,
             scaling=scaling,
             scaling_cap=checks.real("scaling_cap", fields["scaling_cap"], 0, HUGE),
             mixture=mixture,
         )
 
-    def stint(self, fields: dict[str, Any], rule: Rule) -> Stint:
+    def epoch(self, fields: dict[str, Any], rule: Rule) -> Epoch:
         """A baseline's kind and constants are left blank, for the policy to fill in."""
         (blocks, dim), has = self._vectors, self._arrays.__contains__
         tracker = online = None
         if has("tracker.factor"):
             scale = checks.real("tracker_scale", fields["tracker_scale"], 0, HUGE)
-            tracker = Tracker(
+            tracker = LogDetTracker(
                 self._factor("tracker.factor"),
                 self._arrays.within("tracker.theta", self._vectors),
                 scale,
@@ -115,9 +115,9 @@ class Decoder:
                 *(self._arrays.within(f"online.{n}", s, -1e200, 1e200) for n, s in shapes.items()),
             )
             _check_definite("online.matrix", online.matrix)
-        # Version 1 has no learnt prior, seasons or opening.
-        deadline, learnt, seasons = fields["deadline"], fields.get("learnt"), fields.get("seasons")
-        return Stint(
+        # Version 1 has no learnt prior, periods or opening.
+        deadline, learnt, periods = fields["deadline"], fields.get("learnt"), fields.get("seasons")
+        return Epoch(
             rule,
             tracker,
             Progress(*self._arrays.within("stint.limits", (3,), 0, math.inf)),
@@ -127,9 +127,9 @@ class Decoder:
             sample=[self._sample()] if has("sample.offsets") else [],
             online=online,
             learnt=None if learnt is None else self._learnt(learnt),
-            seasons=None
-            if seasons is None
-            else Seasons(*(_starts(seasons[n]) for n in Seasons._fields)),
+            periods=None
+            if periods is None
+            else Periods(*(_starts(periods[n]) for n in Periods._fields)),
             opening=checks.integer("opening", fields.get("opening", 0), 0, NEVER),
             centres=self._arrays.within("stint.centres", self._vectors, -1e60, 1e60)
             if has("stint.centres")
@@ -138,12 +138,12 @@ class Decoder:
 
     def _learnt(self, fields: dict[str, Any]) -> Learnt:
         dim = self._problem.dim
-        units = Units(
+        standardisation = Standardisation(
             *self._typical_and_reach("units"),
             self._arrays.within("units.scale", (dim,), 0, _LARGEST_DISTANCE),
             self._arrays.within("units.intercept", (dim,), -1e60, 1e60),
         )
-        if ((units.scale > 0) & (units.scale < LEAST_FEATURE)).any():
+        if ((standardisation.scale > 0) & (standardisation.scale < LEAST_FEATURE)).any():
             raise ValueError("units.scale holds an impossible value")
         prior = Prior(
             self._arrays.within("prior.mean", (dim + 1,), -1e60, 1e60),
@@ -155,7 +155,9 @@ class Decoder:
             ),
         )
         return Learnt(
-            units, prior, *(checks.integer(n, fields[n], 0, NEVER) for n in ("rewards", "rows"))
+            standardisation,
+            prior,
+            *(checks.integer(n, fields[n], 0, NEVER) for n in ("rewards", "rows")),
         )
 
     def _typical_and_reach(self, name: str) -> tuple[Any, Any]:
@@ -204,9 +206,9 @@ class Decoder:
 
 
 def _starts(values: Any) -> tuple[int, ...]:
-    starts = tuple(checks.integer("a season's start", value, 0, NEVER) for value in values)
-    if not 1 <= len(starts) <= MAX_SEASONS or starts != tuple(sorted({0, *starts})):
-        raise ValueError("the seasons' starts do not rise from zero")
+    starts = tuple(checks.integer("a period's start", value, 0, NEVER) for value in values)
+    if not 1 <= len(starts) <= MAX_PERIODS or starts != tuple(sorted({0, *starts})):
+        raise ValueError("the periods' starts do not rise from zero")
     return starts
 
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._model.batches import Batch
+from .._model.epoch import NEVER, Epoch
 from .._model.families import Family
-from .._model.ledger import Ledger
+from .._model.history import History
 from .._model.memory import Archive
 from .._model.prior import Learnt
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
-from .._model.stint import NEVER, Stint
-from .._model.summary import Spread, Witnesses
+from .._model.summary import Reservoir, Spread
 
 
 def link_fields(link: Family) -> dict[str, Any]:
@@ -37,47 +37,48 @@ class Encoder:
 
     def rule(self, rule: Rule) -> dict[str, Any]:
         bounds: dict[str, Bound | None] = {
-            "probe": rule.probe,
-            "index": rule.index,
-            "gap": rule.gap,
+            "probe": rule.warm_up,
+            "index": rule.ucb,
+            "gap": rule.maillard,
             "scaling": rule.scaling,
         }
-        bounds |= {f"filter{i}": bound for i, bound in enumerate(rule.filters)}
+        bounds |= {f"filter{i}": bound for i, bound in enumerate(rule.eliminations)}
         for name, bound in bounds.items():
             self._add(name, bound, "theta", "factor", "width")
-        self._add("strays", rule.strays, "typical", "reach")
+        self._add("strays", rule.outliers, "typical", "reach")
         self._add("mixture", rule.mixture, "weights", "factors")
         return {
-            "filters": len(rule.filters),
+            "filters": len(rule.eliminations),
             "on_mean": rule.on_mean,
             "scaling_cap": rule.scaling_cap,
             "exponent": rule.mixture and rule.mixture.exponent,
         }
 
-    def stint(self, stint: Stint) -> dict[str, Any]:
-        self.arrays["stint.limits"] = np.frombuffer(bytes(stint.limits))
-        self.arrays["stint.progress"] = np.frombuffer(bytes(stint.progress))
-        self._add("tracker", stint.tracker, "factor", "theta")
-        self._add("online", stint.online, "matrix", "vectors", "sums")
-        self._add("sample", Batch.join(stint.sample) if stint.sample else None, *Batch._fields)
-        if stint.fitted is not None:
-            self._add("stint", stint, "fitted")
-        if stint.centres is not None:
-            self._add("stint", stint, "centres")
+    def epoch(self, epoch: Epoch) -> dict[str, Any]:
+        self.arrays["stint.limits"] = np.frombuffer(bytes(epoch.limits))
+        self.arrays["stint.progress"] = np.frombuffer(bytes(epoch.progress))
+        self._add("tracker", epoch.tracker, "factor", "theta")
+        self._add("online", epoch.online, "matrix", "vectors", "sums")
+        self._add("sample", Batch.join(epoch.sample) if epoch.sample else None, *Batch._fields)
+        if epoch.fitted is not None:
+            self._add("stint", epoch, "fitted")
+        if epoch.centres is not None:
+            self._add("stint", epoch, "centres")
         return {
-            "deadline": None if stint.deadline == NEVER else stint.deadline,
-            "tracker_scale": stint.tracker and stint.tracker.scale,
-            "learnt": stint.learnt and self._learnt(stint.learnt),
-            "seasons": stint.seasons and stint.seasons._asdict(),
-            "opening": stint.opening,
+            "deadline": None if epoch.deadline == NEVER else epoch.deadline,
+            "tracker_scale": epoch.tracker and epoch.tracker.scale,
+            "learnt": epoch.learnt and self._learnt(epoch.learnt),
+            "seasons": epoch.periods and epoch.periods._asdict(),
+            "opening": epoch.opening,
         }
 
-    def ledger(self, ledger: Ledger) -> dict[str, Any]:
-        table = ledger.filled()
-        self._add("ledger", table, *table._fields)
-        fields = {"logged": ledger.n_logged, "version": ledger.version}
-        if ledger.memory.max_rows or ledger.archive.gone:
-            return fields | {"archive": self._archive(ledger.archive)}
+    def history(self, history: History) -> dict[str, Any]:
+        table = history.filled()
+        self._add("ledger", table, "features", "rewards", "gains", "blocks")
+        self.arrays["ledger.probed"] = table.is_warm_up
+        fields = {"logged": history.n_logged, "version": history.version}
+        if history.memory.max_rows or history.archive.gone:
+            return fields | {"archive": self._archive(history.archive)}
         return fields
 
     def names(self, names: tuple[str, ...] | None) -> dict[str, Any]:
@@ -88,7 +89,7 @@ class Encoder:
         self._add("archive", archive, "held", "times", "marks")
         self._add("summary", summary, "system", "counts")
         self._add("summary", summary and summary.spread, *Spread._fields)
-        self._add("witnesses", archive.witnesses, *Witnesses._fields)
+        self._add("witnesses", archive.reservoir, *Reservoir._fields)
         sums = summary and {
             "time": archive.summary_time,
             "residuals": summary.residuals,
@@ -98,13 +99,14 @@ class Encoder:
 
     def _learnt(self, learnt: Learnt) -> dict[str, Any]:
         prior = learnt.prior
-        self._add("units", learnt.units, *learnt.units._fields)
-        self._add("prior", prior, "mean", "variance", "owed")
+        self._add("units", learnt.standardisation, *learnt.standardisation._fields)
+        self._add("prior", prior, "mean", "variance")
+        self.arrays["prior.owed"] = prior.min_rows
         return {
             "rewards": learnt.rewards,
             "rows": learnt.rows,
             "shared_variance": prior.shared_variance,
-            "season_variance": prior.season_variance,
+            "season_variance": prior.period_variance,
             "dispersion": prior.dispersion,
         }
 

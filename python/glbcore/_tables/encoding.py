@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._model.prior import Fence
 from .._support.limits import MAX_FEATURE
 from .._support.types import Floats
 from .._support.warnings import warn
+from .._tuning import OutlierRule
 from . import dates
 from .features import Feature, learn, levels_of
 from .numbers import numbers
@@ -32,10 +32,10 @@ class Encoding:
         table: Table,
         names: Sequence[str],
         categorical: Collection[str] = (),
-        fence: Fence | None = None,
+        outlier_rule: OutlierRule | None = None,
         with_dates: bool = True,
     ) -> Encoding:
-        """With a `fence`, rare strays have no say in a column's scale."""
+        """With a `outlier_rule`, rare outliers have no say in a column's scale."""
         if len(names) > MAX_COLUMNS:
             raise ValueError(
                 f"{table.source} has over {MAX_COLUMNS:,} features; choose with --features"
@@ -44,7 +44,7 @@ class Encoding:
         columns = {column.name: column for column in map(table.column, names)}
         return Encoding(
             [
-                learn(table, c, key_of(name) in forced, fence, with_dates)
+                learn(table, c, key_of(name) in forced, outlier_rule, with_dates)
                 for name, c in columns.items()
             ]
         )
@@ -91,14 +91,16 @@ class Encoding:
                 warn(f"{place}: {problem}, taken as no category{until}")
         return result
 
-    def matrix(self, values: Sequence[pl.Series], rows: int, keep_strays: bool = True) -> Floats:
-        """Strays that are not kept count as the mean, as missing values do."""
+    def matrix(self, values: Sequence[pl.Series], rows: int, keep_outliers: bool = True) -> Floats:
+        """Outliers that are not kept count as the mean, as missing values do."""
         X, start = np.zeros((rows, self.dim)), 1
         X[:, 0] = 1
         for feature, column in zip(self.features, values, strict=True):
             if feature.levels is None:
                 gaps = column.fill_null(feature.mean).to_numpy() - feature.mean
-                scaled = np.where(keep_strays or ~feature.is_stray(gaps), gaps, 0) / feature.scale
+                scaled = (
+                    np.where(keep_outliers or ~feature.is_outlier(gaps), gaps, 0) / feature.scale
+                )
                 X[:, start] = scaled.clip(-(MAX_FEATURE**0.5), MAX_FEATURE**0.5)
             elif feature.levels:
                 column = levels_of(column)
@@ -116,12 +118,12 @@ class Encoding:
 
 def _warn_if_far(feature: Feature, table: Table, place: str, values: pl.Series) -> None:
     gaps = values.to_numpy() - feature.mean
-    strays, usual = feature.is_stray(gaps), f"{feature.mean:.6g} ± {feature.scale:.3g}"
+    outliers, usual = feature.is_outlier(gaps), f"{feature.mean:.6g} ± {feature.scale:.3g}"
     if feature.date_order:
         usual = f"{dates.text(pl.Series([feature.mean // 1]))[0]} ± {feature.scale:.3g} days"
-    far = strays | (np.abs(gaps) > _MOVED * feature.scale)
-    if 2 * far.sum() > values.count() or strays.any():
-        far = far if 2 * far.sum() > values.count() else strays
+    far = outliers | (np.abs(gaps) > _MOVED * feature.scale)
+    if 2 * far.sum() > values.count() or outliers.any():
+        far = far if 2 * far.sum() > values.count() else outliers
         first = int(far.argmax())
         warn(
             f"{place}: {far.sum():,} far from the values that it was scaled on, {usual} (first "

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backends.numpy.units import TAIL_GAP, learn_units
-from .._model.prior import Fence
+from .._backends.numpy.standardisation import TAIL_GAP, learn_standardisation
 from .._support.types import Booleans, Floats
 from .._support.warnings import warn
+from .._tuning import OutlierRule
 from . import dates
 from .numbers import MISSING, Reading, numbers, plain_numbers
 from .polars import pl
@@ -32,7 +32,7 @@ class Feature:
     scale: float
     #: Whether one more column says that the value is missing.
     flag: bool
-    #: A number further than this from `mean` is a stray. None if there is no such limit.
+    #: A number further than this from `mean` is an outlier. None if there is no such limit.
     reach: float | None = None
     #: For dates, which count as days since 1970: "ymd", "dmy" or "mdy".
     date_order: str | None = None
@@ -53,7 +53,7 @@ class Feature:
         new = counts.filter(~pl.col("level").is_in(self.levels), pl.col("count") >= _LEAST_ROWS)
         return replace(self, levels=[*self.levels, *new["level"]][:MAX_LEVELS])
 
-    def is_stray(self, gaps: Floats) -> Booleans:
+    def is_outlier(self, gaps: Floats) -> Booleans:
         return np.abs(gaps) > (math.inf if self.reach is None else self.reach)
 
     def __str__(self) -> str:
@@ -92,22 +92,26 @@ def _is_numeric(table: Table, column: pl.Series) -> bool:
     return is_number.all() or 2 * counts.filter(digits).sum() > counts.filter(given).sum()
 
 
-def _learn_numbers(table: Table, name: str, values: pl.Series, fence: Fence | None) -> Feature:
+def _learn_numbers(
+    table: Table, name: str, values: pl.Series, outlier_rule: OutlierRule | None
+) -> Feature:
     known = values.drop_nulls().to_numpy()
-    if fence is not None:
-        units = learn_units(known[:, None], fence)
-        strays = np.abs(known - units.typical) > units.reach
-        if strays.mean() <= _RARE:
-            known = known[~strays]
+    if outlier_rule is not None:
+        standardisation = learn_standardisation(known[:, None], outlier_rule)
+        outliers = np.abs(known - standardisation.typical) > standardisation.reach
+        if outliers.mean() <= _RARE:
+            known = known[~outliers]
         elif len(known) * _RARE >= 1:
             warn(
-                f"{table.source}, column {name!r}: {strays.sum():,} far from the rest (such as "
-                f"{known[strays][0]:.12g}). If they are codes for 'missing', empty them"
+                f"{table.source}, column {name!r}: {outliers.sum():,} far from the rest (such as "
+                f"{known[outliers][0]:.12g}). If they are codes for 'missing', empty them"
             )
     mean, spread = float(known.mean()), float(known.std())
     scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
     furthest = float(np.abs(known - mean).max())
-    reach = None if fence is None else max(fence.distance * scale, TAIL_GAP * furthest)
+    reach = (
+        None if outlier_rule is None else max(outlier_rule.distance * scale, TAIL_GAP * furthest)
+    )
     return Feature(name, None, mean, scale, values.has_nulls(), reach)
 
 
@@ -117,15 +121,19 @@ def _counts(levels: pl.Series) -> pl.DataFrame:
 
 
 def learn(
-    table: Table, column: pl.Series, categorical: bool, fence: Fence | None, with_dates: bool
+    table: Table,
+    column: pl.Series,
+    categorical: bool,
+    outlier_rule: OutlierRule | None,
+    with_dates: bool,
 ) -> Feature:
     name = column.name
     if not categorical and _is_numeric(table, column):
         values = numbers(table, name, "correct or empty it, or name the column in --categorical")
-        return _learn_numbers(table, name, values, fence)
+        return _learn_numbers(table, name, values, outlier_rule)
     if with_dates and not categorical and (order := dates.order_of(table, column)):
         days = dates.days(table, name, order)
-        return replace(_learn_numbers(table, name, days, fence), date_order=order)
+        return replace(_learn_numbers(table, name, days, outlier_rule), date_order=order)
 
     levels = levels_of(column)
     counts = _counts(levels)

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Mapping
 
+from .._algorithms.b_glincb_practical import PracticalBGLinCB
+from .._algorithms.b_glincb_theory import PaperBGLinCB
+from .._algorithms.batching import Batching, check_sizes
+from .._algorithms.settings import Settings
+from .._estimation.projected_mle import PROJECTIONS
 from .._model.links import Link
 from .._support import checks
 from .._support.types import ArrayLike
 from ._base import Policy
-from ._batching import Batching, check_sizes
-from ._paper.batching import PrintedBatching
-from ._paper.estimator import PROJECTIONS
-from ._practical.batching import PracticalBatching
-from ._settings import Settings
 
 _LEARNERS: dict[str, Callable[..., Batching]] = {
-    "practical": PracticalBatching,
-    "theory": PrintedBatching,
+    "practical": PracticalBGLinCB,
+    "theory": PaperBGLinCB,
 }
 
 

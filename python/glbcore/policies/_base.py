@@ -3,13 +3,12 @@ import copy
 import numpy as np
 
 from .. import _backends
-from .._model import batches
+from .._model import batches, feedback
 from .._model.decisions import Decision, Decisions, slate
-from .._model.ledger import DISCARDED
+from .._model.history import DISCARDED
 from .._model.links import link_of
 from .._support import columns
 from .._support.types import ArrayLike, Floats, Integers
-from . import _feedback
 from ._driver import Driver, exclusive
 from ._frozen import FrozenRule
 
@@ -21,7 +20,7 @@ class Policy(Driver):
     decision. The order and grouping of the rewards between two decisions thus make no difference.
     """
 
-    # A subclass checks its keywords and picks the learner, which makes each stint.
+    # A subclass checks its keywords and picks the learner, which makes each epoch.
 
     def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
         """Choose among the rows of `arms`, (K, dim); with `n_arms`, for one context, (dim,).
@@ -37,7 +36,7 @@ class Policy(Driver):
         Each place is drawn as `select` would draw it among the arms that are left, so its
         probability is exact given the earlier places.
         """
-        self._lasting("select_top")
+        self._open_ended("select_top")
         chosen = self._runner.select_top(arms, available, k)
         if chosen is None:
             arms, names = columns.matched("arms", arms, self._names)
@@ -46,7 +45,7 @@ class Policy(Driver):
             if (chosen := self._runner.select_top(arms, available, k)) is None:
                 raise RuntimeError("the arms or the policy were changed during the call")
             self._names = names
-        return slate(self._ledger.rounds - len(chosen[0]), chosen, self._ledger.version)
+        return slate(self._history.rounds - len(chosen[0]), chosen, self._history.version)
 
     def update(self, id: int, reward: float) -> None:
         """Give the reward of a decision, at any time and in any order."""
@@ -60,11 +59,11 @@ class Policy(Driver):
     @exclusive
     def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
         """`update` for each id. If any of them is wrong, none is recorded."""
-        ids = _feedback.pending_ids(self._ledger, "ids", ids, ("n",))
+        ids = feedback.pending_ids(self._history, "ids", ids, ("n",))
         rewards = self._problem.link.check_rewards("rewards", rewards, ids.shape)
-        with self._all_or_nothing(self._ledger.rows_of(ids)):
+        with self._all_or_nothing(self._history.rows_of(ids)):
             self._runner.update_many(ids, rewards)
-            if len(ids) and not self._ledger.pending:
+            if len(ids) and not self._history.pending:
                 self._switch_if_due()
 
     @exclusive
@@ -73,15 +72,15 @@ class Policy(Driver):
 
         If any id is wrong, none is discarded. If silence means "no", give a reward of 0 instead.
         """
-        learner, ledger = self._lasting("discard"), self._ledger
-        ids = _feedback.pending_ids(ledger, "ids", ids, () if np.ndim(ids) == 0 else ("n",))
-        rows = ledger.rows_of(ids.reshape(-1))
+        learner, history = self._open_ended("discard"), self._history
+        ids = feedback.pending_ids(history, "ids", ids, () if np.ndim(ids) == 0 else ("n",))
+        rows = history.rows_of(ids.reshape(-1))
         with self._all_or_nothing(rows):
-            ledger.rewards[rows] = DISCARDED
-            ledger.counts.pending -= len(rows)
-            ledger.counts.discarded += len(rows)
-            self._install(learner.after_discarding(self._stint, ledger.blocks[rows]), ledger)
-            if len(rows) and not ledger.pending:
+            history.rewards[rows] = DISCARDED
+            history.counts.pending -= len(rows)
+            history.counts.discarded += len(rows)
+            self._install(learner.after_discarding(self._epoch, history.blocks[rows]), history)
+            if len(rows) and not history.pending:
                 self._switch_if_due()
 
     def run(
@@ -101,16 +100,18 @@ class Policy(Driver):
         summed a part at a time, on the workers if it is a Dask array.
         """
         features, names = columns.matched("features", features, self._names)
-        log = _feedback.log_of(self._problem, features, rewards, arms)
+        log = feedback.log_of(self._problem, features, rewards, arms)
         if len(log):
-            ledger = self._ledger.without_discarded()
-            if len(log) > (ledger.memory.max_rows or len(log)):
-                ledger = self._lasting("max_rows").folding.with_log(self._stint, ledger, log)
+            history = self._history.without_discarded()
+            if len(log) > (history.memory.max_rows or len(log)):
+                history = self._open_ended("max_rows").summariser.with_log(
+                    self._epoch, history, log
+                )
             else:
-                ledger = ledger.with_logged(_feedback.logged_rows(self._problem, *log.whole()))
-                ledger = self._folded(ledger) if ledger.is_overfull else ledger
-            ledger = self._learner.reviewed(self._stint, ledger)
-            self._advance(self._learner.after_observing(self._stint, ledger, len(log)), ledger)
+                history = history.with_logged(feedback.logged_rows(self._problem, *log.whole()))
+                history = self._summarised(history) if history.is_overfull else history
+            history = self._learner.reviewed(self._epoch, history)
+            self._advance(self._learner.after_observing(self._epoch, history, len(log)), history)
         self._names = names
 
     @exclusive
@@ -120,7 +121,7 @@ class Policy(Driver):
         The arm starts from what the others share, with wide bounds, so it is soon tried, unless
         `max_updates` is nearly used up.
         """
-        old, problem = self._lasting("add_arm"), self._problem
+        old, problem = self._open_ended("add_arm"), self._problem
         if not problem.n_arms:
             raise ValueError("add_arm needs n_arms; a shared model takes new arms in any arm set")
         try:
@@ -134,13 +135,13 @@ class Policy(Driver):
             )._learner
         except ValueError as error:
             raise ValueError(f"there is no room for one more arm: {error}") from None
-        ledger = self._ledger.without_discarded().with_block()
-        stint = learner.with_arm(self._stint, ledger)
-        runner = self._backend.Runner(learner.problem, stint, ledger)
+        history = self._history.without_discarded().with_block()
+        epoch = learner.with_arm(self._epoch, history)
+        runner = self._backend.Runner(learner.problem, epoch, history)
         # As in `_install`, these take effect together.
         self._learner, self._problem = learner, learner.problem
-        self._stint, self._ledger, self._runner = stint, ledger, runner
-        ledger.counts.version += 1
+        self._epoch, self._history, self._runner = epoch, history, runner
+        history.counts.version += 1
         return problem.n_arms
 
     @exclusive
@@ -151,51 +152,51 @@ class Policy(Driver):
         describe the rule that the next decision will use. A `CohortBandit` switches here whenever
         any reward is new.
         """
-        version = self._ledger.version
-        if self._learner.has_news(self._stint):
+        version = self._history.version
+        if self._learner.has_news(self._epoch):
             self._switch()
         self._switch_if_due()
-        return self._ledger.version != version
+        return self._history.version != version
 
     def probabilities(self, arms: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """The current rule's chance of each arm. Changes nothing."""
         with self._lock:
             arms = columns.matched("arms", arms, self._names)[0]
             batch = batches.single(self._problem, arms, available)
-            return self._backend.Chooser(self._problem, self._stint.rule).probabilities(*batch)
+            return self._backend.Chooser(self._problem, self._epoch.rule).probabilities(*batch)
 
     def freeze(self) -> FrozenRule:
         """The current rule, for serving."""
         with self._lock:
-            rule = copy.deepcopy(self._stint.rule)
+            rule = copy.deepcopy(self._epoch.rule)
             return FrozenRule(self._problem, rule, self.n_updates, self._backend_name, self._names)
 
     @property
     def theta(self) -> Floats:
         """The current rule's estimate: (dim,), or (n_arms, dim)."""
         with self._lock:
-            theta = self._learner.estimate(self._stint.rule)
+            theta = self._learner.estimate(self._epoch.rule)
             return (theta if self._problem.n_arms else theta[0]).copy()
 
     @property
     def n_updates(self) -> int:
         """The changes of the rule so far, whatever caused them."""
-        return self._ledger.version
+        return self._history.version
 
     @property
     def n_decisions(self) -> int:
         """The decisions so far, which is also the next id."""
-        return self._ledger.rounds
+        return self._history.rounds
 
     @property
     def n_pending(self) -> int:
         """The decisions that still wait for their reward."""
-        return self._ledger.pending
+        return self._history.pending
 
     @property
     @exclusive
     def pending_ids(self) -> Integers:
-        return self._ledger.ids()[np.isnan(self._ledger.rewards[: self._ledger.used])]
+        return self._history.ids()[np.isnan(self._history.rewards[: self._history.used])]
 
     @property
     def backend(self) -> str:

@@ -1,10 +1,10 @@
 """The paper's baselines. They change their rule at every reward, in the backend."""
 
+from .._algorithms.baselines import OnlineLearner
+from .._algorithms.settings import Settings
+from .._model.epoch import Baseline
 from .._model.links import Link
-from .._model.stint import Baseline
 from ._base import Policy
-from ._online import OnlineLearner
-from ._settings import Settings
 
 
 class _Baseline(Policy):

@@ -1,10 +1,10 @@
 """CohortBandit's keywords."""
 
+from .._algorithms.cohort import CohortLearner
+from .._algorithms.open_ended import memory_of
+from .._algorithms.settings import Settings
 from .._model.links import Link
 from ._base import Policy
-from ._practical.cohorts import Cohorts
-from ._practical.lasting import memory_of
-from ._settings import Settings
 
 
 class CohortBandit(Policy):
@@ -24,7 +24,7 @@ class CohortBandit(Policy):
         min_probability: The least chance of any available arm.
         half_life: A reward's weight halves each time this many decisions or logged rows follow
             its decision. After a drastic fall in the rewards, it forgets faster.
-        max_rows: The most rows with rewards that are kept. Older ones are folded into a summary
+        max_rows: The most rows with rewards that are kept. Older ones give way to a summary
             of fixed size. With `half_life`, it is eight half-lives by default.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
@@ -55,4 +55,4 @@ class CohortBandit(Policy):
             backend=backend,
             memory=memory_of(half_life, max_rows),
         )
-        super().__init__(Cohorts(settings))
+        super().__init__(CohortLearner(settings))

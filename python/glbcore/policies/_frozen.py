@@ -110,7 +110,7 @@ class FrozenRule(Savable):
         Raises:
             ValueError: If the rule solves a design for each arm set.
         """
-        from ._onnx.rule import export
+        from .._onnx.rule import export
 
         data = export(self._problem, self._rule, bool(available), self._version, self._names)
         with replacing(path) as stream:

@@ -4,12 +4,12 @@ import io
 from typing import Any, BinaryIO
 
 from .. import _backends
+from .._model.epoch import NEVER
 from .._model.links import Link, family_of, link_of
-from .._model.stint import NEVER
 from .._storage import container
 from .._storage.arrays import Arrays
 from .._storage.decode import Decoder, NeedsLink, names_of, problem_of
-from .._storage.decode_ledger import ledger_of
+from .._storage.decode_history import history_of
 from .._support import checks
 from .._support.files import FilePath
 from .._support.warnings import silenced
@@ -78,9 +78,9 @@ def _restore(
         )
 
     cls = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
-    stint = decoder.stint(header["stint"], rule)
+    epoch = decoder.epoch(header["stint"], rule)
     # The others allocate matrices on construction, so the file must show that it has their size.
-    if cls not in (BGLinCB, CohortBandit) and stint.tracker is None and stint.online is None:
+    if cls not in (BGLinCB, CohortBandit) and epoch.tracker is None and epoch.online is None:
         raise ValueError("the learner's state is missing")
     shared = {
         "link": link_of(problem.link),
@@ -90,9 +90,9 @@ def _restore(
     policy = cls(problem.dim, **shared, **header["settings"], backend=backend)
     if policy._problem != problem:
         raise ValueError("its settings contradict each other")
-    ledger = ledger_of(problem, policy._learner.settings.memory, header["ledger"], checked)
-    if ledger.archive.gone or ledger.archive.held.size:
-        policy._lasting("a ledger with gaps")
-    policy._install(policy._learner.resume(stint, ledger), ledger)
+    history = history_of(problem, policy._learner.settings.memory, header["ledger"], checked)
+    if history.archive.gone or history.archive.held.size:
+        policy._open_ended("a history with gaps")
+    policy._install(policy._learner.resume(epoch, history), history)
     policy._names = names
     return policy

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._model.batches import check_batch
-from .._model.ledger import Counts, Ledger, Table
-from .._model.seasons import Seasons
+from .._model.history import Counts, History, Table
+from .._model.periods import Periods
 from .._support.types import ArrayLike, Booleans, Floats, Integers
 from ._base import Policy
 from ._cohort_bandit import CohortBandit
@@ -22,7 +22,7 @@ def fit_afresh(
 ) -> CohortBandit:
     """Give a new `policy` these decisions as its own past, and fit its rule to them.
 
-    The rows come cohort by cohort, and each cohort is a season. A NaN reward is pending.
+    The rows come cohort by cohort, and each cohort is a period. A NaN reward is pending.
     """
     count, known = len(rewards), ~np.isnan(rewards)
     blocks = (arms * bool(policy._problem.n_arms)).astype(np.uint16)
@@ -33,13 +33,15 @@ def fit_afresh(
         blocks,
         np.zeros(count, bool),
     )
-    ledger = Ledger(table, 0, Counts(count, count - int(known.sum()), version))
-    stint = policy._stint
+    history = History(table, 0, Counts(count, count - int(known.sum()), version))
+    epoch = policy._epoch
     if known.any():
-        seasons = Seasons.starting_at((np.flatnonzero(np.diff(cohorts)) + 1).tolist())
+        periods = Periods.starting_at((np.flatnonzero(np.diff(cohorts)) + 1).tolist())
         opening = int((cohorts[known] == cohorts[known][0]).sum())
-        stint = policy._learner.next_stint(replace(stint, seasons=seasons, opening=opening), ledger)
-    policy._install(stint, ledger)
+        epoch = policy._learner.next_epoch(
+            replace(epoch, periods=periods, opening=opening), history
+        )
+    policy._install(epoch, history)
     return policy
 
 
@@ -50,13 +52,13 @@ def select_with_chances(
     parts = []
 
     def keep(start: int, stop: int) -> None:
-        chooser = policy._backend.Chooser(policy._problem, policy._stint.rule)
+        chooser = policy._backend.Chooser(policy._problem, policy._epoch.rule)
         mask = None if available is None else available[start:stop]
         parts.append(
             chooser.probabilities(*check_batch(policy._problem, arm_sets[start:stop], mask))
         )
 
-    made = policy._play(arm_sets, available, after_stint=keep)
+    made = policy._play(arm_sets, available, after_epoch=keep)
     return made.ids, made.arms, made.versions, np.concatenate(parts).reshape(len(made), -1)
 
 
@@ -65,9 +67,9 @@ def rewrite(policy: Policy, ids: Integers, rewards: Floats, features: Floats | N
 
     The rule takes that in at its next switch.
     """
-    ledger, stint = policy._ledger, policy._stint
-    ledger.rewards[ids] = rewards
-    ledger.counts.pending = int(np.isnan(ledger.rewards[: ledger.rounds]).sum())
+    history, epoch = policy._history, policy._epoch
+    history.rewards[ids] = rewards
+    history.counts.pending = int(np.isnan(history.rewards[: history.rounds]).sum())
     if features is not None:
-        ledger.features[ids] = features
-        stint.sample.clear()
+        history.features[ids] = features
+        epoch.sample.clear()

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Mapping
 
+from .._algorithms.learner import Learner
+from .._algorithms.open_ended import memory_of
+from .._algorithms.rs_glinucb_practical import PracticalRSGLinUCB
+from .._algorithms.rs_glinucb_theory import PaperRSGLinUCB
+from .._algorithms.settings import Settings
+from .._estimation.projected_mle import PROJECTIONS
 from .._model.links import Link
 from .._support import checks
 from .._support.limits import MAX_HORIZON
 from ._base import Policy
-from ._learner import Learner
-from ._paper.estimator import PROJECTIONS
-from ._paper.switching import PrintedSwitching
-from ._practical.lasting import memory_of
-from ._practical.switching import PracticalSwitching
-from ._settings import Settings
 
 _LEARNERS: dict[str, Callable[..., Learner]] = {
-    "practical": PracticalSwitching,
-    "paper": PrintedSwitching,
-    "theory": PrintedSwitching,
+    "practical": PracticalRSGLinUCB,
+    "paper": PaperRSGLinUCB,
+    "theory": PaperRSGLinUCB,
 }
 
 
@@ -43,8 +43,8 @@ class RSGLinUCB(Policy):
             and where there is a Criterion I, "probe_threshold" and "gamma".
         half_life: For "practical": a reward's weight halves each time this many decisions or
             logged rows follow its decision. After a drastic fall in the rewards, it forgets faster.
-        max_rows: For "practical": the most rows with rewards that are kept. Older ones are folded
-            into a summary of fixed size. With `half_life`, the default is eight half-lives.
+        max_rows: For "practical": the most rows with rewards that are kept. Older ones give way
+            to a summary of fixed size. With `half_life`, the default is eight half-lives.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """

@@ -18,9 +18,9 @@ from .._tables.features import levels_of
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of
+from .._tuning import OUTLIER_RULE
 from ..evaluation._log import OWN_COLUMNS
 from ..policies._frozen import rule_of
-from ..policies._practical.tuning import FENCE
 from ..policies._savable import problem_of
 from . import _chances, _hints, _ids, _output
 from ._engines import engine_of
@@ -71,13 +71,13 @@ def recommend(
         raise ValueError(f"{path} has no outcomes to learn from yet, so it cannot recommend")
     (frozen, encoding), ids = fitted, _ids.read_ids(table, plan.id)
     rule, link = rule_of(frozen), problem_of(frozen).link
-    assert rule.gap is not None
+    assert rule.maillard is not None
     values, available = encoding.values(table), _available(table, roster, eligible, {})
     _refuse_without_arm(table, ids, ~available.any(axis=1))
     best = np.empty(len(table), np.int64)
     for rows in plan.chunks(available, encoding.dim):
         contexts = plan.contexts(encoding, [column[rows] for column in values], len(best[rows]))
-        z = _chances.linear(rule.gap, rule.seen(plan.arm_sets(contexts)))
+        z = _chances.linear(rule.maillard, rule.seen(plan.arm_sets(contexts)))
         net = plan.sign * (link.mean(z) if any(roster.costs) else z) - roster.costs
         best[rows] = np.where(available[rows], net, -np.inf).argmax(axis=1)
     result = pl.DataFrame({plan.id: ids, "arm": pl.Series(roster.names)[best]})
@@ -172,11 +172,13 @@ def _learn_encoding(store: Store, table: Table, eligible: str | None) -> None:
     plan = store.plan
     reserved = {key_of(name) for name in (plan.id, eligible) if name is not None}
     others = [name for name in table.names if key_of(name) not in reserved]
-    names, fence = (
+    names, outlier_rule = (
         others if plan.features is None else plan.features,
-        FENCE if plan.learns_prior else None,
+        OUTLIER_RULE if plan.learns_prior else None,
     )
-    encoding = Encoding.learn(table, names, plan.categorical, fence, with_dates=plan.learns_prior)
+    encoding = Encoding.learn(
+        table, names, plan.categorical, outlier_rule, with_dates=plan.learns_prior
+    )
     store.put("encoding", encoding.to_json())
     store.people.add_columns(encoding)
 

@@ -18,14 +18,14 @@ def chances(
 ) -> Floats:
     """`sign` is −1 where lower outcomes are better."""
     rule, problem = rule_of(frozen), problem_of(frozen)
-    if rule.gap is None and problem.n_arms:
+    if rule.maillard is None and problem.n_arms:
         return available / available.sum(axis=1, keepdims=True)
-    if rule.gap is None or (sign > 0 and not np.ptp(costs)):
+    if rule.maillard is None or (sign > 0 and not np.ptp(costs)):
         return frozen.probabilities_many(arm_sets, available)
 
     # An arm's gap is how far its x·θ would have to move for its net outcome to match the best's.
     link, x, each = problem.link, rule.seen(arm_sets), np.arange(len(arm_sets))
-    z = linear(rule.gap, x)
+    z = linear(rule.maillard, x)
     net = np.where(available, sign * link.mean(z) - costs, -np.inf)
     best = net.argmax(axis=1)
     needed = _inverse(link, sign * (net[each, best, None] + costs))
@@ -34,11 +34,11 @@ def chances(
     needed = np.where(reachable, needed, z)
     leverage = link.slope(z[each, best, None]) / np.maximum(link.slope(needed), 1e-100)
     if problem.n_arms:
-        variances = _variances(rule.gap, x)
+        variances = _variances(rule.maillard, x)
         variances += leverage**2 * variances[each, best, None]
     else:
-        variances = _variances(rule.gap, x - leverage[..., None] * x[each, best, None])
-    exponents = (needed - z) ** 2 / np.maximum(2 * rule.gap.width[0] ** 2 * variances, 1e-200)
+        variances = _variances(rule.maillard, x - leverage[..., None] * x[each, best, None])
+    exponents = (needed - z) ** 2 / np.maximum(2 * rule.maillard.width[0] ** 2 * variances, 1e-200)
     weights = np.exp(-exponents) * reachable
     return weights / weights.sum(axis=1, keepdims=True)
 

@@ -17,8 +17,8 @@ from .._support import progress, randomness
 from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
+from .._tuning import COHORT_GROWTH
 from ..policies import CohortBandit, FrozenRule, Policy
-from ..policies._practical.tuning import COHORT_GROWTH
 from ..policies._rebuilt import fit_afresh, rewrite, select_with_chances
 from . import _capacity, _chances, _ids
 from ._people import feature_columns, feature_values
@@ -222,7 +222,7 @@ class PaperEngine(Engine):
         self._store.save(policy)
 
     def forget(self, rows: pl.DataFrame) -> None:
-        """Its ledger keeps a row for each, with the features of nobody and no reward."""
+        """Its history keeps a row for each, with the features of nobody and no reward."""
         policy, nobody = self._load(-rows["reward"].count()), np.eye(1, self.encoding.dim)
         features = self._plan.played(nobody, np.zeros(1, np.int64))
         rewrite(policy, rows["number"].to_numpy(), np.full(len(rows), np.nan), features)

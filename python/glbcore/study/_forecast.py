@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._support import checks, randomness
 from .._support.limits import MAX_HORIZON
 from .._support.text import table
 from .._support.types import Floats, Integers
 from .._tables.table import names_of
 from ..evaluation._estimate import anytime_multiple, normal_multiple
-from ..policies._practical import tuning
 from ._plan import DEFAULT_EVEN_SHARE
 
 _RUNS, _MOST_ARMS, _MOST_COHORTS = 2000, 100, 1000
@@ -128,7 +128,9 @@ class _Runs:
         variances = 1 / (self._people * rates * (1 - rates) + 1 / tuning.hyperprior(True, 1).doubt)
         best = np.arange(len(z)), z.argmax(axis=1)
         scale = (
-            2 * tuning.gap_width(z.shape[1], length) ** 2 * (variances + variances[best][:, None])
+            2
+            * tuning.maillard_width(z.shape[1], length) ** 2
+            * (variances + variances[best][:, None])
         )
         weights = np.exp(-((z - z[best][:, None]) ** 2) / scale)
         return weights / weights.sum(axis=1, keepdims=True)

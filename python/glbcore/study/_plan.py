@@ -101,8 +101,8 @@ class Plan:
         )
 
     def contexts(self, encoding: Encoding, values: list[pl.Series], rows: int) -> Floats:
-        """Models per arm replace strays themselves. A shared model must be spared them."""
-        return encoding.matrix(values, rows, keep_strays=self.arm_features is None)
+        """Models per arm replace outliers themselves. A shared model must be spared them."""
+        return encoding.matrix(values, rows, keep_outliers=self.arm_features is None)
 
     def played(self, contexts: Floats, arms: Integers) -> Floats:
         """The features of these people's own arms."""

@@ -64,7 +64,7 @@ class Snapshot:
         values = [
             column.filter(self.used) for column in feature_values(self.decisions, self.encoding)
         ]
-        return self.encoding.matrix(values, int(self.used.sum()), keep_strays=False)
+        return self.encoding.matrix(values, int(self.used.sum()), keep_outliers=False)
 
     @functools.cached_property
     def log(self) -> CohortLog | None:

@@ -4,14 +4,14 @@ The reasons for the numerical choices stand with the C++ code.
 """
 
 from .distributional import learn_mixture
-from .factor import Gram
 from .g_optimal import g_optimal_design
+from .hierarchical_prior import fit_under_prior, learn_prior
 from .newton import curvature_factor, fit, grow_factor, loss_around, refit
-from .prior import fit_under_prior, learn_prior
 from .projection import project
 from .rule import Chooser
 from .runner import Runner
-from .units import has_strays, learn_units
+from .sherman_morrison import Gram
+from .standardisation import has_outliers, learn_standardisation
 
 __all__ = [
     "Chooser",
@@ -22,10 +22,10 @@ __all__ = [
     "fit_under_prior",
     "g_optimal_design",
     "grow_factor",
-    "has_strays",
+    "has_outliers",
     "learn_mixture",
     "learn_prior",
-    "learn_units",
+    "learn_standardisation",
     "loss_around",
     "project",
     "refit",

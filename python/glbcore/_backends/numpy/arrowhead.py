@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._model.families import Family
 from ..._support.types import Floats
-from .factor import force_factor, gram
-from .standard import BlockRows
+from .sherman_morrison import force_factor, gram
+from .standard_features import BlockRows
 
 
 class Parameters(NamedTuple):
@@ -24,19 +24,19 @@ class Expansion:
     """The data's loss around one point, for a dispersion of 1."""
 
     def __init__(self, data: list[BlockRows], link: Family, point: Parameters) -> None:
-        self.point, seasons = point, np.arange(len(point.shifts))
+        self.point, periods = point, np.arange(len(point.shifts))
         self.gradients, self.hessians, self.crossings = [], [], []
-        self.shift_gradient, self.shift_curvature = np.zeros((2, len(seasons)))
+        self.shift_gradient, self.shift_curvature = np.zeros((2, len(periods)))
         self.loss = self.magnitude = self.squares = self.slopes = 0.0
         for rows, theta in zip(data, point.blocks, strict=True):
-            member = seasons[:, None] == rows.seasons
+            member = periods[:, None] == rows.periods
             with np.errstate(over="ignore", invalid="ignore"):
                 z = rows.features @ theta + point.shifts @ member
                 terms = link.terms(z, rows.rewards)
                 losses, residuals, slopes = (rows.weights * term for term in terms)
-                misses = rows.folded @ theta - rows.targets
-                self.gradients.append(residuals @ rows.features + misses @ rows.folded)
-                self.hessians.append(gram(rows.features, slopes) + gram(rows.folded, None))
+                misses = rows.summarised @ theta - rows.targets
+                self.gradients.append(residuals @ rows.features + misses @ rows.summarised)
+                self.hessians.append(gram(rows.features, slopes) + gram(rows.summarised, None))
                 self.crossings.append((member * slopes) @ rows.features)
                 self.shift_gradient += member @ residuals
                 self.shift_curvature += member @ slopes

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from ..._model.epoch import Baseline, Online
 from ..._model.families import NAMED, Family
-from ..._model.ledger import Table
+from ..._model.history import Table
 from ..._model.rules import Bound
-from ..._model.stint import Baseline, Online
 from ..._support.types import Floats
-from .factor import force_factor, update_factor
 from .newton import fit
+from .sherman_morrison import force_factor, sherman_morrison
 
 # A block's sums: its rewards, the steps' excess loss, and GLOC's squared predictions.
 _COUNT, _EXCESS, _SQUARES = range(3)
@@ -48,7 +48,7 @@ def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) ->
 
     def add(weight: float) -> None:
         matrix[:] += x[:, None] * (weight * x)
-        update_factor(factor, x, weight)
+        sherman_morrison(factor, x, weight)
 
     if online.kind == Baseline.GLOC:
         z = x @ iterate

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ..._support.types import Booleans, Floats, Integers
-from .factor import force_factor, gram, log_det, variances
 from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
+from .sherman_morrison import force_factor, gram, log_det, variances
 
 
 def power_softmax(scores: Floats, offsets: Integers, exponent: float) -> Floats:

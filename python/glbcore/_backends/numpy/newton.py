@@ -10,7 +10,7 @@ from ..._model.families import Family
 from ..._support import checks
 from ..._support.types import Floats, Integers
 from ..interface import Estimate, Loss
-from .factor import gram, log_det, try_factor, update_factor
+from .sherman_morrison import gram, log_det, sherman_morrison, try_factor
 
 LOSS_ROUNDING = 1e-14
 _MAX_ITERATIONS = 500
@@ -70,7 +70,7 @@ def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float) 
     if (factor := try_factor(hessian)) is None:
         factor = np.eye(len(hessian)) / math.sqrt(ridge)
         for x, slope in zip(rows, slopes, strict=True):
-            update_factor(factor, x, slope)
+            sherman_morrison(factor, x, slope)
     return factor
 
 
@@ -84,7 +84,7 @@ def curvature_factor(
 
 def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, weights: Floats) -> None:
     for x, weight in zip(rows, weights * link.slope(rows @ theta), strict=True):
-        update_factor(factor, x, weight)
+        sherman_morrison(factor, x, weight)
 
 
 def refit(

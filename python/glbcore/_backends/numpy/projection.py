@@ -8,8 +8,8 @@ import numpy as np
 from ..._model.families import Family
 from ..._support.types import Floats
 from ..interface import Estimate
-from .factor import force_factor, invert_lower, try_factor
 from .newton import LOSS_ROUNDING, Point, backtrack, evaluate, hessian_factor
+from .sherman_morrison import force_factor, invert_lower, try_factor
 
 _MAX_ITERATIONS = 200
 
@@ -57,7 +57,7 @@ def _mismatch(
     return at
 
 
-class _Descent:
+class _ConstrainedNewton:
     def __init__(self, center: Floats, factor: Floats, radius: float, outside: Floats) -> None:
         self._center, self._factor, self._radius = center, factor, radius
         self.u = (outside - center) @ invert_lower(factor)
@@ -107,7 +107,7 @@ def project(
     def loss(point: Floats) -> Point:
         return evaluate(rows, responses, link, ridge, point)
 
-    descent = _Descent(center, factor, radius, theta)
+    descent = _ConstrainedNewton(center, factor, radius, theta)
     if not loss(descent.theta()).loss <= loss(center).loss:
         descent.u[:] = 0.0
     converged = descent.minimise(loss)

@@ -12,8 +12,8 @@ from ..._support.limits import MAX_UNIT_LENGTH
 from ..._support.randomness import uniform
 from ..._support.types import Booleans, Floats, Integers
 from .distributional import power_softmax
-from .factor import is_plain, variances
 from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
+from .sherman_morrison import is_plain, variances
 
 TIE_TOLERANCE = 1e-11
 LARGEST_EXPONENT = 40.0
@@ -105,12 +105,12 @@ class Chooser:
         return self._draw(self._rule.seen(x), self._offered(x, available), id)
 
     def _draw(self, x: Floats, offered: Integers, id: int) -> tuple[int, float, bool]:
-        arms, chances, probed = self._decide(x, offered)
+        arms, chances, is_warm_up = self._decide(x, offered)
         position = 0
         if len(arms) > 1:
             arms, chances = arms[chances > 0], chances[chances > 0]
             position = int((chances[:-1].cumsum() <= uniform(self._problem.key, id)).sum())
-        return int(arms[position]), float(chances[position]), probed
+        return int(arms[position]), float(chances[position]), is_warm_up
 
     def _offered(self, x: Floats, available: Booleans | None) -> Integers:
         if available is None:
@@ -119,26 +119,28 @@ class Chooser:
 
     def _decide(self, x: Floats, offered: Integers) -> tuple[Integers, Floats, bool]:
         rule, floor = self._rule, self._problem.floor
-        probed = False
-        if rule.probe is not None:
-            radii = self._measure(rule.probe, x, offered)[1]
-            probed = bool(radii.max() >= 1)
-        if probed:
+        is_warm_up = False
+        if rule.warm_up is not None:
+            radii = self._measure(rule.warm_up, x, offered)[1]
+            is_warm_up = bool(radii.max() >= 1)
+        if is_warm_up:
             arms, chances = _best(offered, radii)
-        elif rule.index is not None:
+        elif rule.ucb is not None:
             arms = self._eliminate(x, offered)
-            means, radii = self._measure(rule.index, x, arms)
+            means, radii = self._measure(rule.ucb, x, arms)
             arms, chances = _best(
                 arms, (self._problem.link.mean(means) if rule.on_mean else means) + radii
             )
         else:
             arms = self._eliminate(x, offered)
-            chances = self._by_gap(rule.gap, x, arms) if rule.gap else self._design(x, arms)
+            chances = (
+                self._by_gap(rule.maillard, x, arms) if rule.maillard else self._design(x, arms)
+            )
         if not floor:
-            return arms, chances, probed
+            return arms, chances, is_warm_up
         raised = np.full(len(offered), floor)
         raised[offered.searchsorted(arms)] += max(0.0, 1 - floor * len(offered)) * chances
-        return offered, raised, probed
+        return offered, raised, is_warm_up
 
     def _variances(self, factor: Floats, x: Floats, arms: Integers) -> Floats:
         if self._problem.n_arms:
@@ -154,7 +156,7 @@ class Chooser:
         return bound.theta @ x if self._problem.n_arms else x @ bound.theta[0]
 
     def _eliminate(self, x: Floats, arms: Integers) -> Integers:
-        for bound in self._rule.filters:
+        for bound in self._rule.eliminations:
             means, radii = self._measure(bound, x, arms)
             arms = arms[means + radii >= (means - radii).max()]
         return arms

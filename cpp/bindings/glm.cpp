@@ -1,0 +1,87 @@
+#include "arrays.hpp"
+#include "glbcore/newton.hpp"
+#include "glbcore/projection.hpp"
+
+namespace glbcore::bindings {
+namespace {
+
+/// `Estimate` of the Python interface.
+py::object to_python(const Estimate& estimate, Index dim) {
+  const Index side = estimate.hessian.empty() ? 0 : dim;
+  return interface_result(
+      "Estimate", to_array(estimate.theta, {dim}), to_array(estimate.hessian, {side, side}),
+      to_array(estimate.factor, {side, side}), estimate.iterations, estimate.converged);
+}
+
+py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
+                    double ridge, py::handle start, double tolerance, py::handle weights,
+                    py::handle offsets, bool hessian, double limit) {
+  const Rows rows = rows_of_either(matrix, picks);
+  const Index count = extent(matrix, 0);
+  const Sample sample{rows, view(responses, {count}, "responses"),
+                      view_or_null(weights, {count}, "weights"),
+                      view_or_null(offsets, {count}, "offsets"), limit};
+  const double* from = view_or_null(start, {rows.dim}, "start");
+  const Link native = link_of(link);
+  try {
+    return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance, hessian); }),
+                     rows.dim);
+  } catch (const OutOfRange&) {
+    throw py::value_error("a feature is out of range");
+  }
+}
+
+py::object loss_of_rows(py::handle matrix, py::handle responses, py::handle link, py::handle theta,
+                        py::handle weights, py::handle offsets) {
+  const Rows rows = rows_of_either(matrix, py::none());
+  const Sample sample{rows, view(responses, {rows.count}, "responses"),
+                      view_or_null(weights, {rows.count}, "weights"),
+                      view_or_null(offsets, {rows.count}, "offsets")};
+  const double* point = view(theta, {rows.dim}, "theta");
+  const Link native = link_of(link);
+  const Loss loss = unlocked([&] { return loss_around(sample, native, point); });
+  return interface_result("Loss", loss.value, loss.magnitude, to_array(loss.gradient, {rows.dim}),
+                          to_array(loss.hessian, {rows.dim, rows.dim}));
+}
+
+void refit_rows(py::handle matrix, py::handle responses, Index old, py::handle link, double ridge,
+                py::handle tracked, py::handle theta, py::handle factor, double tolerance) {
+  const Rows rows = rows_of(matrix);
+  const Index dim = rows.dim;
+  require(old >= 0 && old <= rows.count, "old");
+  const Sample sample{rows, view(responses, {rows.count}, "responses")};
+  const double* whole = view(tracked, {1, dim, dim}, "tracked");
+  double* point = view<double>(theta, {1, dim}, "theta");
+  double* result = view<double>(factor, {1, dim, dim}, "factor");
+  const Link native = link_of(link);
+  const Estimate estimate =
+      unlocked([&] { return refit(sample, old, native, ridge, whole, point, tolerance); });
+  std::copy_n(estimate.theta.data(), dim, point);
+  std::copy_n(estimate.factor.data(), dim * dim, result);
+}
+
+py::object project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
+                        py::handle theta, py::handle center, py::handle factor, double radius,
+                        bool convex) {
+  const Rows rows = rows_of(matrix);
+  const Index dim = rows.dim;
+  const Sample sample{rows, view(responses, {rows.count}, "responses")};
+  const double* outside = view(theta, {dim}, "theta");
+  const Ellipsoid region{view(center, {dim}, "center"), view(factor, {dim, dim}, "factor"), radius};
+  const Link native = link_of(link);
+  return to_python(
+      unlocked([&] { return project(sample, native, ridge, outside, region, convex); }), dim);
+}
+
+}  // namespace
+
+void bind_glm(py::module_& module) {
+  module.def("fit", &fit_rows, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+             py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
+             py::arg("hessian") = true, py::arg("limit") = 0.0);
+  module.def("loss_around", &loss_of_rows);
+  module.def("refit", &refit_rows);
+  module.def("project", &project_rows);
+}
+
+}  // namespace glbcore::bindings

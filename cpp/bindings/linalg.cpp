@@ -1,0 +1,96 @@
+#include "arrays.hpp"
+#include "fast_method.hpp"
+#include "glbcore/curvature.hpp"
+#include "glbcore/quadratic_form.hpp"
+#include "glbcore/sherman_morrison.hpp"
+
+namespace glbcore::bindings {
+namespace {
+
+constexpr double max_weight = 1e30;  // `MAX_WEIGHT` on the Python side.
+
+/// A matrix and its factor, both owned by the caller. Hot calls decline bad input without raising.
+class Gram {
+ public:
+  Gram(py::object matrix, py::object factor)
+      : matrix_array_(std::move(matrix)),
+        factor_array_(std::move(factor)),
+        dim_(rows_of(matrix_array_).dim),
+        matrix_(view<double>(matrix_array_, {dim_, dim_}, "matrix")),
+        factor_(view<double>(factor_array_, {dim_, dim_}, "factor")),
+        scratch_(static_cast<std::size_t>(sherman_morrison_scratch(dim_))) {}
+
+  py::bool_ add(py::handle vector, py::handle number) {
+    const double* x = try_view<const double>(vector, {dim_});
+    const double weight = try_number(number);
+    if (!x || !(weight >= 0.0 && weight <= max_weight) ||
+        !all_within(x, dim_, -max_feature, max_feature)) {
+      return false;
+    }
+    update_matrix(matrix_, dim_, x, weight);
+    sherman_morrison(factor_, dim_, x, weight, scratch_.data());
+    return true;
+  }
+
+  py::bool_ add_rows(py::handle matrix, py::handle numbers) {
+    const Rows rows = try_rows(matrix, any, dim_);
+    if (rows.dim == 0) return false;
+    const Index count = rows.count;
+    const double* weights = try_view<const double>(numbers, {count});
+    if (!weights && !numbers.is_none()) return false;
+    return unlocked([&] {
+      const bool valid =
+          in_range(rows) && (!weights || all_within(weights, count, 0.0, max_weight));
+      if (valid) glbcore::add_rows(matrix_, factor_, {rows, weights});
+      return valid;
+    });
+  }
+
+  py::object norms(py::handle arms) const {
+    const Rows rows = try_rows(arms, any, dim_);
+    if (rows.count == 0) return py::none();
+    py::array_t<double> result(rows.count);
+    const auto work = [&, out = result.mutable_data()] {
+      return glbcore::norms(factor_, rows, out, max_feature);
+    };
+    const bool valid = rows.count * dim_ * dim_ < 100000 ? work() : unlocked(work);
+    return valid ? py::object(result) : py::none();
+  }
+
+ private:
+  py::object matrix_array_, factor_array_;
+  Index dim_;
+  double *matrix_, *factor_;
+  Values scratch_;
+};
+
+}  // namespace
+
+void bind_linalg(py::module_& module) {
+  py::class_<Gram> gram(module, "Gram", py::module_local(), py::is_final());
+  gram.def(py::init<py::object, py::object>());
+  def_fast<&Gram::add_rows, 2>(gram, "add_rows");
+  def_fast<&Gram::add, 2>(gram, "add");
+  def_fast<&Gram::norms, 1>(gram, "norms");
+
+  module.def("all_within", [](py::handle values, double low, double high) {
+    if (const float* singles = try_view<const float>(values, {any}))
+      return all_within(singles, extent(values, 0), low, high);
+    const double* data = view(values, {any}, "values");
+    return all_within(data, extent(values, 0), low, high);
+  });
+
+  module.def("all_short",
+             [](py::handle rows, double limit) { return all_short(rows_of(rows), limit); });
+
+  module.def("curvature_factor", [](py::handle matrix, py::handle picks, py::handle theta,
+                                    py::handle link, double ridge) {
+    const Rows rows = rows_of(matrix, picks);
+    const double* point = view(theta, {rows.dim}, "theta");
+    const Link native = link_of(link);
+    return to_array(unlocked([&] { return curvature_factor(rows, point, native, ridge); }),
+                    {rows.dim, rows.dim});
+  });
+}
+
+}  // namespace glbcore::bindings

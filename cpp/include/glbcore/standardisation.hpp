@@ -1,0 +1,44 @@
+// The features' units, as the data show them.
+#pragma once
+
+#include <cmath>
+
+#include "glbcore/types.hpp"
+
+namespace glbcore {
+
+/// Each array has one entry per feature.
+struct Standardisation {
+  /// The mean of the values within reach.
+  Values typical;
+  /// A value further than this from `typical` is an outlier, such as a code for "missing".
+  Values reach;
+  /// The size of a usual difference. Zero if none has been seen.
+  Values scale;
+  /// The u for which u . x = 1 in every row, or zeros if there is none.
+  Values intercept;
+};
+
+/// A value is an outlier if it lies `distance` times further out than the bulk of its column, and
+/// beyond a gap. The bulk is the distinct values, so that a code counts once however often it was
+/// typed, less the furthest tenth or the furthest `codes`.
+struct OutlierRule {
+  double distance;
+  Index codes;
+};
+
+Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outlier_rule);
+
+/// The first row from `start` on that has an outlier, or else the number of rows.
+Index first_outlier(const Rows& rows, Index start, const double* typical, const double* reach);
+
+/// Copies x, with `typical` in the place of each outlier.
+inline void replace_outliers(const double* x, Index dim, const double* typical, const double* reach,
+                             double* out) {
+  for (Index j = 0; j < dim; ++j) {
+    const double gap = x[j] - typical[j];
+    out[j] = std::abs(gap) > reach[j] ? typical[j] : x[j];
+  }
+}
+
+}  // namespace glbcore

@@ -1,0 +1,144 @@
+#include "glbcore/rule.hpp"
+
+#include <functional>
+#include <stdexcept>
+
+#include "decide/candidates.hpp"
+#include "decide/per_arm_batch.hpp"
+#include "decide/read_ahead.hpp"
+#include "decide/ucb_small_sets.hpp"
+#include "glbcore/quadratic_form.hpp"
+#include "platform/scratch.hpp"
+
+namespace glbcore {
+namespace {
+
+/// The way that serves every rule and every set.
+Choice evaluate(const Rule& rule, const ArmSet& set, double uniform) {
+  Scratch<Candidates> candidates;
+  candidates->start(rule, set);
+  const bool is_warm_up = candidates->decide();
+  candidates->finish();
+  return candidates->draw(uniform, is_warm_up);
+}
+
+void check_range(const Rule& rule, const Batch& batch, Index first, Index count) {
+  if (batch.limit <= 0.0) return;
+  const ArmSet from = rule.set(batch, first), last = rule.set(batch, first + count - 1);
+  const Index rows =
+      rule.n_arms > 0 ? count : batch.offsets[first + count - 1] + last.size - batch.offsets[first];
+  if (!all_within({from.features, rows, rule.dim, nullptr, from.singles}, batch.limit))
+    throw OutOfRange{};
+}
+
+}  // namespace
+
+void Rule::prepare() {
+  const Bound* bound = sole_bound(*this);
+  if (bound && n_arms > 0) per_arm = std::make_shared<const PerArm>(*bound, n_arms, dim);
+  has_small_set_ucb = SmallSetUcb::suits(*this);
+}
+
+// With few features or arms, the first pass costs about as much as it can save.
+bool Rule::screens(Index arms) const {
+  return n_arms == 0 && dim >= 12 && arms >= 128 && sole_bound(*this);
+}
+
+Index Rule::bulk(const Batch& batch) const {
+  if (per_arm) return PerArmBatch::capacity(n_arms);
+  if (!has_small_set_ucb || batch.available || batch.count == 0) return 1;
+  return SmallSetUcb::capacity(batch.offsets[batch.count] / batch.count);
+}
+
+ArmSet Rule::set(const Batch& batch, Index i) const {
+  const Index first = batch.offsets[i], last = batch.offsets[i + 1];
+  if (first < 0 || last <= first || last > batch.offsets[batch.count] ||
+      (n_arms > 0 && last - first != n_arms)) {
+    throw std::invalid_argument("native core: invalid offsets");
+  }
+  const Index start = (n_arms > 0 ? i : first) * dim;
+  return {batch.singles ? nullptr : batch.features + start, last - first,
+          batch.available ? batch.available + first : nullptr,
+          batch.singles ? batch.singles + start : nullptr};
+}
+
+Choice Rule::choose(const ArmSet& set, double uniform) const {
+  if (has_small_set_ucb && !set.available && set.size <= SmallSetUcb::max_arms) {
+    // A loop often takes its sets in turn from one array.
+    ReadAhead(set, set.size * dim, 1).advance();
+    Scratch<SmallSetUcb> sets;
+    sets->score_arms(*this, {set.features, set.size, dim, nullptr, set.singles});
+    if (const Index arm = sets->winner(*this, 0, set.size); arm >= 0) return {arm, 1.0, false};
+  }
+  return evaluate(*this, set, uniform);
+}
+
+void Rule::probabilities(const ArmSet& set, double* out) const {
+  Scratch<Candidates> candidates;
+  candidates->start(*this, set);
+  candidates->decide();
+  candidates->finish();
+  candidates->scatter(candidates->chances(), 0.0, out);
+}
+
+void Rule::choose_many(const Batch& batch, Index first, Index count, const double* uniforms,
+                       Choice* out) const {
+  const auto alone = [&](Index i) { return evaluate(*this, set(batch, first + i), uniforms[i]); };
+  if (has_small_set_ucb && count > 1) {
+    const Index* offsets = batch.offsets + first;
+    if (offsets[0] < 0 || offsets[count] > batch.offsets[batch.count] ||
+        std::adjacent_find(offsets, offsets + count + 1, std::greater_equal<>()) <= offsets + count)
+      throw std::invalid_argument("native core: invalid offsets");
+    Scratch<SmallSetUcb> sets;
+    const ArmSet from = set(batch, first);
+    const double squares = sets->score_arms(
+        *this, {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
+    if (!(squares < 0.5 * batch.limit * batch.limit)) check_range(*this, batch, first, count);
+    for (Index i = 0; i < count; ++i) {
+      const Index arm = sets->winner(*this, offsets[i] - offsets[0], offsets[i + 1] - offsets[i]);
+      out[i] = arm >= 0 ? Choice{arm, 1.0, false} : alone(i);
+    }
+    return;
+  }
+  check_range(*this, batch, first, count);
+  if (!per_arm || count < lanes) {
+    for (Index i = 0; i < count; ++i) out[i] = alone(i);
+    return;
+  }
+  Scratch<PerArmBatch> contexts;
+  contexts->weigh(*this, batch, first, count);
+  contexts->draw(uniforms, out);
+  for (Index i = 0; i < count; ++i) {
+    if (!contexts->is_sound(i)) out[i] = alone(i);
+  }
+}
+
+void Rule::probabilities_many(const Batch& batch, Index first, Index count, double* out) const {
+  Scratch<PerArmBatch> contexts;
+  const bool together = per_arm && count >= lanes;
+  if (together) contexts->weigh(*this, batch, first, count);
+  for (Index i = 0; i < count; ++i) {
+    const ArmSet arms = set(batch, first + i);
+    if (together && contexts->is_sound(i)) {
+      for (Index arm = 0; arm < n_arms; ++arm) out[arm] = contexts->chance(i, arm);
+    } else {
+      probabilities(arms, out);
+    }
+    out += arms.size;
+  }
+}
+
+void Rule::design_scales(const ArmSet& set, double* out) const {
+  Scratch<Candidates> candidates;
+  candidates->start(*this, set);
+  candidates->eliminate();
+  candidates->scatter(candidates->scale(design), -1.0, out);
+}
+
+double Rule::flops(Index arms) const {
+  const Index passes =
+      static_cast<Index>(eliminations.size()) + (ucb || maillard ? 1 : 20 + design.stages);
+  return static_cast<double>(passes) * static_cast<double>(arms * dim * (dim + 16) + 2000);
+}
+
+}  // namespace glbcore

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "glm/standard_features.hpp"
+
+namespace glbcore {
+
+/// The rewards, taken as one group.
+struct NullModel {
+  double base;        ///< The z at which the link has their mean.
+  double span;        ///< The variance of z that is a large effect.
+  double dispersion;  ///< About that mean.
+};
+
+NullModel null_model(const Standardised& data, const Link& link, bool has_intercept);
+
+}  // namespace glbcore

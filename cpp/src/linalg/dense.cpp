@@ -1,0 +1,72 @@
+#include "linalg/dense.hpp"
+
+#include <cmath>
+
+#include "glbcore/threads.hpp"
+#include "platform/simd.hpp"
+
+namespace glbcore {
+
+void apply(const double* factor, Index dim, const double* x, double* out) {
+  for (Index first = 0; first < dim; first += lanes) {
+    const Index width = std::min(lanes, dim - first);
+    const double* rows[lanes];
+    Pack sums[lanes];
+    const Pack tail = load_first(x + first, width);
+    GLBCORE_UNROLL
+    for (Index i = 0; i < lanes; ++i) {
+      rows[i] = factor + std::min(first + i, dim - 1) * dim;
+      sums[i] = load_first(rows[i] + first, width) * tail;
+    }
+    for (Index k = 0; k < first; k += lanes) {
+      const Pack part = load(x + k);
+      GLBCORE_UNROLL
+      for (Index i = 0; i < lanes; ++i) {
+        sums[i] = madd(load(rows[i] + k), part, sums[i]);
+      }
+    }
+    store(out + first, sum_each(sums));
+  }
+}
+
+void apply_transposed(const double* factor, Index dim, const double* x, double* out) {
+  // Packs that start inside the triangle may run past it, into zeros.
+  for (Index column = 0; column < dim; column += lanes) {
+    const Index width = std::min(lanes, dim - column);
+    const auto row = [&](Index k) { return load_first(factor + k * dim + column, width); };
+    Pack sums[4] = {0.0, 0.0, 0.0, 0.0};
+    Index k = column;
+    for (; k + 4 <= dim; k += 4) {
+      GLBCORE_UNROLL
+      for (Index i = 0; i < 4; ++i) sums[i] = madd(x[k + i], row(k + i), sums[i]);
+    }
+    for (; k < dim; ++k) sums[0] = madd(x[k], row(k), sums[0]);
+    store(out + column, (sums[0] + sums[1]) + (sums[2] + sums[3]));
+  }
+}
+
+double log_det(const Matrix& factor) {
+  double total = 0.0;
+  for (Index i = 0; i < factor.rows(); ++i) total -= 2.0 * std::log(factor(i, i));
+  return total;
+}
+
+Vector solve(const Matrix& factor, const Vector& x) {
+  const Index dim = x.size();
+  Vector half(round_up(dim)), full(round_up(dim));
+  apply(factor.data(), dim, x.data(), half.data());
+  apply_transposed(factor.data(), dim, half.data(), full.data());
+  return full.head(dim);
+}
+
+Matrix product(const Matrix& left, const Matrix& right) {
+  Matrix result(left.rows(), right.cols());
+  for (Index row = 0; row < left.rows(); row += 128) {
+    const Index height = std::min<Index>(128, left.rows() - row);
+    result.middleRows(row, height).noalias() = left.middleRows(row, height) * right;
+    checkpoint(static_cast<double>(2 * height * right.size()));
+  }
+  return result;
+}
+
+}  // namespace glbcore

@@ -1,0 +1,78 @@
+"""The features' units, as the data show them."""
+
+import math
+
+import numpy as np
+
+from ..._model.prior import Standardisation
+from ..._support.limits import LEAST_FEATURE
+from ..._support.types import Floats
+from ..._tuning import OutlierRule
+from .sherman_morrison import force_factor
+
+_SAMPLE_ROWS = 256
+TAIL_GAP = 4.0
+
+
+def learn_standardisation(rows: Floats, outlier_rule: OutlierRule) -> Standardisation:
+    if not len(rows):
+        return Standardisation(*np.zeros((4, rows.shape[1])))
+    low, high = rows.min(axis=0), rows.max(axis=0)
+    intercept = _find_intercept(rows, low, high)
+    each = np.arange(min(len(rows), _SAMPLE_ROWS))
+    first = each * len(rows) // len(each)
+    sample = rows[first + each**2 // 3 % np.diff(first, append=len(rows))]
+    distinct = map(np.unique, np.vstack([sample, low, high]).T)
+    columns = [
+        _learn_column(*parts, outlier_rule, bool(intercept.any()))
+        for parts in zip(rows.T, sample.T, distinct, strict=True)
+    ]
+    typical, reach, scale = np.array(columns).T.copy()
+    return Standardisation(typical, reach, scale, intercept)
+
+
+def has_outliers(rows: Floats, typical: Floats, reach: Floats) -> bool:
+    return bool((np.abs(rows - typical) > reach).any())
+
+
+def _find_intercept(rows: Floats, low: Floats, high: Floats) -> Floats:
+    size, u = np.maximum(high, -low), np.zeros(len(low))
+    if len(constants := np.flatnonzero((low == high) & (size >= LEAST_FEATURE))):
+        constant = constants[np.argmax(low[constants] == 1)]
+        u[constant] = 1 / low[constant]
+        return u
+    one_sign = ((low >= 0) | (high <= 0)) & (size >= LEAST_FEATURE)
+    if one_sign.sum() < 2:
+        return u
+    shares = rows[:, one_sign] / size[one_sign]
+    normal = shares.T @ shares
+    np.fill_diagonal(normal, normal.diagonal() * (1 + 1e-9) + 1e-9)
+    factor = force_factor(normal)
+    u[one_sign] = (factor @ shares.sum(axis=0)) @ factor / size[one_sign]
+    return u if (np.abs(rows @ u - 1) < 1e-5).all() else np.zeros_like(u)
+
+
+def _learn_column(
+    column: Floats, sample: Floats, distinct: Floats, outlier_rule: OutlierRule, centred: bool
+) -> tuple[float, float, float]:
+    by_size = distinct[np.argsort(np.abs(distinct), kind="stable")]
+    kept = np.sort(by_size[: max(len(distinct) - outlier_rule.codes, 1)])
+    middle = kept[(len(kept) - 1) // 2]
+    distances = np.sort(np.abs(distinct - middle))
+    distances = distances[distances >= LEAST_FEATURE]
+    n = len(distances)
+    furthest = max(n - max(outlier_rule.codes, n // 10), 1) - 1
+    near = reach = outlier_rule.distance * distances[furthest] if n else 0.0
+    if n and TAIL_GAP * distances[-1] > near:
+        far = np.abs(column - middle)
+        for distance in np.sort(far[TAIL_GAP * far > near]).tolist():
+            if distance > reach:
+                break
+            reach = max(reach, TAIL_GAP * distance)
+
+    within = sample[np.abs(sample - middle) <= reach] - middle
+    shift = within.sum() / max(len(within), 1)
+    bulk = distinct[np.abs(distinct - middle) <= near]
+    center = middle + (bulk - middle).mean() if centred else 0.0
+    scale = math.sqrt(((bulk - center) ** 2).mean())
+    return middle + shift, reach + abs(shift), scale if scale >= LEAST_FEATURE else 0.0

@@ -1,0 +1,1 @@
+"""From the history to an estimate of θ: priors, outliers, change points and summaries."""

@@ -1,0 +1,133 @@
+"""The practical estimate under a prior that the user has set."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._backends.interface import REFIT_TOLERANCE, Backend
+from .._model.epoch import Epoch
+from .._model.history import History, Table
+from .._model.problem import Problem
+from .._model.rules import Bound
+from .._model.summary import Past, Summary, triangle, with_zeros
+from .._support.types import Booleans, Floats, Integers
+from .estimator import EVENTS_PER_ROW, Estimator, Fitted
+
+
+class FixedPrior(Estimator):
+    """A Gaussian prior with a given ridge."""
+
+    ridge: float
+
+    def __init__(self, problem: Problem, backend: Backend, ridge: float) -> None:
+        super().__init__(problem, backend)
+        self.ridge, self.noise = ridge, problem.link.noise
+
+    def with_arm(self, old: Epoch, history: History) -> Epoch:
+        """The arms are independent, so the new one's prior is centred on the others' mean."""
+        epoch = super().with_arm(old, history)
+        assert epoch.rule.ucb is not None
+        theta = epoch.rule.ucb.theta
+        centres = np.zeros_like(theta) if old.centres is None else with_zeros(old.centres)
+        centres[-1] = theta[-1]
+        return replace(epoch, centres=centres)
+
+    def _fit(
+        self,
+        bound: Bound,
+        old: Epoch,
+        history: History,
+        past: Past | None,
+        changed: Booleans | None,
+        count_pending: bool,
+    ) -> Fitted:
+        problem, link, ridge = self._problem, self._problem.link, self.ridge
+        # Amounts come in any unit, so even a fixed prior cannot take their noise as known.
+        rescaled = link.name == "amount" and not link.is_custom
+        if past is None and old.centres is not None:
+            past = Past.of(history.weights(), Summary.empty(problem.blocks, problem.dim))
+        plain = not (past or rescaled or history.pending or problem.n_arms)
+        if plain and old.tracker and old.fitted is not None and old.progress.arrived:
+            # The tracker holds the Hessian at the old θ, which saves a pass.
+            table, count = history.table, history.n_logged + history.used
+            fitted = min(int(old.fitted.item()) // EVENTS_PER_ROW, count)
+            given = table.features[:count], table.rewards[:count], fitted, link, ridge
+            self._backend.refit(
+                *given, old.tracker.factor, bound.theta, bound.factor, REFIT_TOLERANCE
+            )
+            return Fitted(bound)
+        table = history.filled()
+        for block, rows in table.by_block(problem.blocks):
+            if not (rescaled or changed is None or changed[block]):
+                continue
+            if past:
+                every = np.arange(len(table.rewards)) if rows is None else rows
+                centre = np.zeros(problem.dim) if old.centres is None else old.centres[block]
+                self._fit_with_past(bound, block, table, every, past, centre, count_pending)
+                continue
+            known = rows
+            if history.pending:
+                arrived = ~np.isnan(table.rewards if rows is None else table.rewards[rows])
+                known = np.flatnonzero(arrived) if rows is None else rows[arrived]
+            fit = self._backend.fit(
+                table.features,
+                table.rewards,
+                known,
+                link,
+                ridge,
+                bound.theta[block],
+                REFIT_TOLERANCE,
+            )
+            bound.theta[block], bound.factor[block] = fit.theta, fit.factor
+            if count_pending and not arrived.all():
+                bound.factor[block] = self._backend.curvature_factor(
+                    table.features, rows, fit.theta, link, ridge
+                )
+        if not rescaled:
+            return Fitted(bound)
+        dispersion = self._dispersion(table, bound.theta, past)
+        bound.factor *= math.sqrt(dispersion)
+        return Fitted(bound, dispersion)
+
+    def _fit_with_past(
+        self,
+        bound: Bound,
+        block: int,
+        table: Table,
+        rows: Integers,
+        past: Past,
+        centre: Floats,
+        count_pending: bool,
+    ) -> None:
+        """The prior and the summary are one Gaussian. In its own coordinates it is a ridge of 1."""
+        link, prior = self._problem.link, np.column_stack([np.eye(len(centre)), centre])
+        system = triangle(np.vstack([past.system[block], math.sqrt(self.ridge) * prior]))
+        system *= np.copysign(1, system.diagonal())[:, None]
+        root = system[:, :-1]
+        inverse = np.linalg.inv(root)
+        mean, arrived = inverse @ system[:, -1], ~np.isnan(table.rewards[rows])
+        known, pending = rows[arrived], rows[~arrived]
+        x, start = table.features.take(known, axis=0), root @ (bound.theta[block] - mean)
+        given = x @ inverse, table.rewards[known], None, link, 1.0, start, REFIT_TOLERANCE
+        fit = self._backend.fit(*given, past.weights[known], x @ mean)
+        bound.theta[block], bound.factor[block] = mean + inverse @ fit.theta, fit.factor @ inverse.T
+        if count_pending:
+            self._backend.grow_factor(
+                bound.factor[block],
+                table.features[pending],
+                bound.theta[block],
+                link,
+                past.weights[pending],
+            )
+
+    def _dispersion(self, table: Table, theta: Floats, past: Past | None) -> float:
+        """The squared residuals over the means, with one more row that has a dispersion of 1."""
+        known = table.rewarded
+        z = np.einsum("ij,ij->i", table.features[known], theta[table.blocks[known]])
+        means = self._problem.link.mean(z)
+        squares = (table.rewards[known] - means) ** 2
+        if past is None:
+            return float((squares.sum() + 1) / (means.sum() + 1))
+        weights = past.weights[known]
+        return float((weights @ squares + past.residuals + 1) / (weights @ means + past.slopes + 1))

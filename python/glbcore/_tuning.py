@@ -1,0 +1,176 @@
+"""Every tuned constant of the practical learners, with its reason.
+
+Widths are in standard errors of x·θ. d is the number of parameters.
+"""
+
+import math
+from typing import NamedTuple
+
+# RS-GLinUCB
+
+#: The bonus. Smaller ones do better on average, until a run stays on a wrong arm. A learnt prior
+#: has some caution of its own, and needs less.
+BONUS, LEARNT_BONUS = 2.4, 2.0
+#: With few rounds per parameter, the widths overstate what exploring can win. The bonus starts at
+#: this share, and gains the second for each unit of ln(1 + t/d), up to the whole.
+EARLY_SHARE, EARLY_GROWTH = 0.6, 0.1
+#: Late on it grows as √ln(1 + t/d) over this, which brings any wrongly dropped arm back in the end.
+LATE_DIVISOR = 3
+#: A fixed prior that has proved too narrow would rank an untried arm below a known, mediocre one.
+#: So the bonus grows with the surprise, which is θ's size over what the prior expects: by one for
+#: each 2, up to 5. The cap is for tiny features, whose large θ says nothing of the kind.
+RELATIVE_NORM_DIVISOR, RELATIVE_NORM_CAP = 2, 5.0
+#: Exploring pays only if updates are left to use what it finds. The bonus fades to zero over the
+#: last third of a budget, or its last seven updates.
+FADING_PARTS, FADING_UPDATES = 3, 7.0
+#: A budget is tight when each epoch must last for this much growth in ln t.
+TIGHT_SHARE = 0.5
+#: Arm sets repeat when at most half of this many of the last played arms differ.
+RECENT_ROUNDS = 64
+#: When a tight budget makes it sample, it eliminates at this share of the bonus, as B-GLinCB does.
+SAMPLING_SHARE = 0.3
+
+
+def det_factor(d: int) -> float:
+    """Criterion II's factor. With many parameters, doubling takes only a round or two."""
+    return 2.0 ** max(1.0, math.sqrt(d / 20))
+
+
+def refit_deadline(rounds: int, half_life: float | None) -> int:
+    """An overconfident estimate has tiny slopes, so H stops growing just when it needs a refit."""
+    if half_life is None:
+        return 2 * rounds + 8
+    return rounds + min(rounds + 8, math.ceil(half_life / SWITCHES_PER_HALF_LIFE))
+
+
+# B-GLinCB
+
+#: The width at which arms are eliminated. It can be narrow, since each batch starts from all arms.
+ELIMINATION_WIDTH, LEARNT_ELIMINATION_WIDTH = 0.65, 0.55
+#: The arm sets that a design is learnt from. Each costs a G-optimal design.
+DESIGN_SAMPLE = 1000
+
+
+def stage_growth(d: int) -> float:
+    """log det grows by about d·ln 3 in all, so this makes a design of at most about ten stages."""
+    return max(math.log(2), d * math.log(3) / 10)
+
+
+def warmup(d: int, horizon: int) -> float:
+    """Enough for a first fit, and growing with T at the rate of the paper's warm-up."""
+    return max(4 * d, 2 * (d * horizon) ** (1 / 3))
+
+
+# CohortBandit
+
+#: It refits by itself once the rewards have grown by this share, so that each of ten equal cohorts
+#: brings a new rule, and by more than this many.
+COHORT_GROWTH, FIRST_REWARDS = 0.1, 4
+
+
+def maillard_width(rivals: int, length: float) -> float:
+    """c, for a run that is `length` times as long as its first cohort.
+
+    It is bold, which suits ten cohorts. It grows with the arms, since the best-looking of many owes
+    more to luck. The last term lets a longer run return to an arm that began badly.
+    """
+    return math.sqrt(0.03 + 0.0045 * min(rivals, 16) + 0.05 * max(0.0, math.log(length / 10)))
+
+
+# Forgetting and summarising
+
+#: With a half-life the fit goes stale even if nothing else changes, so RS-GLinUCB switches at least
+#: this often in each.
+SWITCHES_PER_HALF_LIFE = 16
+#: A change point needs this much evidence, in nats, beyond this much for each row. The latter is
+#: about a fall from 50% to 34%, or from 10% to 2%, so that an ordinary dip does not count.
+CHANGE_EVIDENCE, CHANGE_SIZE = 12.0, 0.05
+#: It is not sought among rows of which more than this share are pending.
+CHANGE_PENDING = 0.25
+#: The rows before it age by this many half-lives. It is sought at this many recent times.
+CHANGE_HALF_LIVES, CHANGE_MARKS = 10, 64
+#: Without `max_rows`, rows are summarised once this many half-lives of them are kept, or this many
+#: rows. Those that go have under a sixteenth of their weight left.
+KEPT_HALF_LIVES, KEPT_AT_LEAST = 8, 1000
+#: Summarising keeps this share of `max_rows`, so that its cost per round is constant.
+KEPT_SHARE = 0.5
+
+
+# The learnt prior
+
+
+class OutlierRule(NamedTuple):
+    """An outlier lies `distance` times further out than the bulk of its column, and beyond a gap.
+
+    The bulk is the distinct values, less the furthest tenth or the furthest `codes`.
+    """
+
+    distance: float
+    codes: int
+
+
+class Hyperprior(NamedTuple):
+    """What is believed before any data. Each variance counts as one observation of itself."""
+
+    #: The variance of the common intercept, around the overall mean.
+    base: float
+    #: The summed variances of the common slopes.
+    shared: float
+    #: The variance of an arm's own intercept.
+    level: float
+    #: The summed variances of an arm's own slopes.
+    effect: float
+    #: The variance of a period's shift.
+    period: float
+    #: The observations by which each feature's variance leans on the others'.
+    pooling: float
+    #: A cap on every variance, since separable data would raise it for ever.
+    largest: float
+    #: In the widths, no block's intercept has a smaller prior variance than this.
+    doubt: float
+    #: In the widths, the prior variances of the slopes are multiplied by this.
+    slope_inflation: float
+    #: An arm is owed this share of the rows that the average arm has seen, up to `trial_rows`.
+    trial_share: float
+    trial_rows: float
+    #: In the widths, this is added to a prior variance while the arm lacks all `trial_rows`.
+    untried: float
+
+
+#: Surveys have up to four codes for "missing". The rewards can overrule this fence.
+OUTLIER_RULE = OutlierRule(distance=10.0, codes=4)
+#: In a shared model the policy chooses the features itself, and the first few arms that it plays
+#: may lie close together.
+SHARED_OUTLIER_RULE = OutlierRule(distance=100.0, codes=1)
+#: Outliers are real values if, taken so, they tell the arms apart better by this much chi-square.
+OUTLIER_EVIDENCE = 4.0
+#: Between two such growths of the rewards, RS-GLinUCB refits its blocks and keeps the prior.
+RELEARNING_GROWTH = 1.5
+#: With a half-life, it also learns the prior again after this share of one.
+RELEARNING_AGE = 0.5
+#: After this much growth, the last variances are no guide: few rewards may even mistake the units.
+WARM_GROWTH = 3
+
+_PER_ARM = Hyperprior(
+    base=100.0,  # The overall mean needs no help from a prior.
+    shared=1.0,  # Together, the features are expected to move x·θ by about 1.
+    level=0.3,
+    effect=0.01,  # In real campaigns, features seldom change which arm is best.
+    period=0.002,  # Drift that matters shows at once; guessing more costs every steady campaign.
+    pooling=10.0,  # Less lets noise single out features, and more flattens those that matter.
+    largest=25.0,
+    doubt=4.0,  # Only an arm's own rewards may rule it out.
+    slope_inflation=1.0,
+    trial_share=0.1,  # Relative, so that a young run, in which all arms lack data, owes nothing.
+    trial_rows=20.0,  # Enough for a large difference to show.
+    untried=100.0,  # Enough that the arm is played, however far behind it looks.
+)
+#: The played arms of a shared model span few directions, and say little about the others.
+_SHARED = _PER_ARM._replace(shared=4.0, slope_inflation=3.0)
+
+
+def hyperprior(per_arm: bool, rewards: float) -> Hyperprior:
+    """With few rewards only large differences between arms can be found, so those are expected."""
+    if not per_arm:
+        return _SHARED
+    return _PER_ARM._replace(effect=_PER_ARM.effect + min(15.0, 500 / (rewards + 1)))

@@ -1,1 +1,0 @@
-"""Our own learners. They are tuned by measurement, and have no guarantee."""
