@@ -25,8 +25,6 @@ class BoundRunner {
     bind_history(history);
     bind_epoch(epoch);
     if (!field(epoch, "online").is_none()) bind_baseline(epoch, history);
-    if (const py::object probing = field(epoch, "probing"); !probing.is_none())
-      bind_prober(probing, history);
   }
 
   bool due() const { return core_.due(); }
@@ -161,15 +159,6 @@ class BoundRunner {
         table_of(history));
   }
 
-  void bind_prober(py::handle probing, py::handle history) {
-    const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
-    core_.prober.emplace(
-        core_.rule, table_of(history), keeper_.attribute<double>(probing, "theta", {blocks, dim}),
-        keeper_.attribute<double>(probing, "factor", {blocks, dim, dim}),
-        field(probing, "ridge").cast<double>(), field(probing, "tolerance").cast<double>());
-    core_.index_is_new = field(probing, "index_is_new").cast<bool>();
-  }
-
   Table table_of(py::handle history) {
     require(core_.history.gone == 0 && core_.history.n_held == 0, "archive");
     const py::object table = field(history, "table");
@@ -178,8 +167,7 @@ class BoundRunner {
     const Index rows = logged_ + core_.history.capacity;
     return {keeper_.attribute(table, "features", {rows, core_.rule.dim}),
             keeper_.attribute(table, "rewards", {rows}),
-            keeper_.attribute<const std::uint16_t>(table, "blocks", {rows}),
-            keeper_.attribute<const std::uint8_t>(table, "is_warm_up", {rows}), logged_};
+            keeper_.attribute<const std::uint16_t>(table, "blocks", {rows}), logged_};
   }
 
   BoundRule rule_;

@@ -9,6 +9,13 @@ namespace glbcore {
 
 enum class Baseline { gloc, glm_ucb, ecolog };
 
+/// The history's columns, with the `logged` rows that stand before the decisions.
+struct Table {
+  const double *features, *rewards;
+  const std::uint16_t* blocks;
+  Index logged;
+};
+
 struct BaselineConstants {
   double param_norm, least_slope, greatest_slope, noise, ridge, delta, exploration;
 };

@@ -4,7 +4,6 @@
 
 #include <memory>
 
-#include "glbcore/probing.hpp"
 #include "glbcore/rule.hpp"
 
 namespace glbcore {
@@ -71,9 +70,7 @@ struct Runner {
   Schedule schedule{};
   std::optional<LogDetTracker> tracker;
   std::unique_ptr<OnlineStep> step;
-  std::optional<Prober> prober;
-  /// Whether the learner must see the warm-up rounds that come before the next ordinary round.
-  bool index_is_new = false;
+
   Values scratch;  ///< For `sherman_morrison`, and one context.
 
   bool due() const;
@@ -111,7 +108,6 @@ struct Runner {
   Index track(const Choice* choices, Index count, const double* slopes);
   /// `update`, for a caller that knows the row.
   void reward_row(Index id, Index row, double reward);
-  void take_in_probe(Index id);
 };
 
 }  // namespace glbcore

@@ -146,24 +146,21 @@ GLBCORE_INLINE void Runner::reward_row(Index id, Index row, double reward) {
 
 Index Runner::play(const Batch& batch, Index start, const double* rewards, const Output& out) {
   const Index bulk = rule.bulk(batch);
-  Index i = start, changed = start, arms = 0;
+  Index i = start, arms = 0;
   double uniforms[Rule::max_bulk], slopes[Rule::max_bulk] = {};
   Choice choices[Rule::max_bulk];
   while (i < batch.count && ready()) {
     // Choices past a change of the rule are thrown away, so a new rule starts with few at a time.
     const Index first = i, id = history.counts->rounds, row = history.next_row(),
-                count = std::min(
-                    {bulk, 1 + (i - changed) / 2, batch.count - i, history.capacity - row});
+                count =
+                    std::min({bulk, 1 + (i - start) / 2, batch.count - i, history.capacity - row});
     for (Index k = 0; k < count; ++k) uniforms[k] = uniform(key, id + k);
     rule.choose_many(batch, first, count, uniforms, choices);
     for (Index k = 0; rewards && k < count; ++k)
       prefetch(rewards, batch.offsets[first + k] + choices[k].arm);
     // A signal handler that ran during the choice may have taken this id.
     if (history.counts->rounds != id) break;
-    if (prober && prober->is_stale() && !choices[0].is_warm_up) {
-      prober->settle(id);
-      continue;
-    }
+
     const Index offered = batch.offsets[first + count] - batch.offsets[first];
     ReadAhead ahead(rule.set(batch, first), (rule.n_arms > 0 ? count : offered) * rule.dim,
                     2 * count);
@@ -172,7 +169,7 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
       slopes[k] = stage(rule.set(batch, first + k), choices[k], row + k);
     }
     if (tracker) to_slopes(rule.link, count, slopes);
-    for (Index k = 0; k < count && changed <= first && ready();) {
+    for (Index k = 0; k < count && ready();) {
       for (const Index end = k + record(choices + k, count - k, slopes + k); k < end; ++k, ++i) {
         ahead.advance();
         out.arms[i] = choices[k].arm;
@@ -180,26 +177,12 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
         out.versions[i] = history.counts->version;
         if (rewards) reward_row(id + k, row + k, rewards[batch.offsets[i] + choices[k].arm]);
       }
-      if (choices[k - 1].is_warm_up) {
-        take_in_probe(id + k - 1);
-        changed = i;
-      }
     }
     arms += offered;
     if (arms >= 256 || step) checkpoint(rule.flops(std::exchange(arms, 0)));
   }
-  if (prober && prober->is_stale()) prober->settle(history.counts->rounds);
-  return i;
-}
 
-/// Makes the switch that a warm-up round has made due, if that warm-up round and its reward are its
-/// only cause.
-void Runner::take_in_probe(Index id) {
-  Progress& progress = *schedule.progress;
-  if (!prober || history.counts->pending > 0 || (index_is_new && progress.selected == 0.0)) return;
-  prober->add(id);
-  progress.warm_ups = 0.0;
-  ++history.counts->version;
+  return i;
 }
 
 }  // namespace glbcore

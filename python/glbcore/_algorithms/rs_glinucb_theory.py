@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._backends.interface import REFIT_TOLERANCE
 from .._estimation.projected_mle import ProjectedMle
-from .._model.epoch import Epoch, Probing, Progress
+from .._model.epoch import Epoch, Progress
 from .._model.history import History
-from .._model.rules import Bound
 from .._support.warnings import warn
 from .rs_glinucb import Algorithm2, State, printed_constants
 from .settings import Settings
@@ -91,7 +89,7 @@ class PaperRSGLinUCB(Switching):
     def resume(self, epoch: Epoch, history: History) -> Epoch:
         if not (epoch.rule.ucb and epoch.rule.eliminations):
             raise ValueError("its state is not that of RSGLinUCB")
-        return self._with_probing(super().resume(epoch, history))
+        return super().resume(epoch, history)
 
     def _switch(self, old: Epoch, history: History, is_warm_up: bool, refit: bool) -> Epoch:
         assert old.rule.ucb is not None
@@ -123,23 +121,4 @@ class PaperRSGLinUCB(Switching):
         epoch.fitted = np.array([ordinary] * self.problem.blocks, float)
         if not self.budget.may_warm_up(version):
             epoch.rule = replace(epoch.rule, warm_up=None)
-        return self._with_probing(self.budget.paced(epoch, rounds, version))
-
-    def _with_probing(self, epoch: Epoch) -> Epoch:
-        """A warm-up round without a projection or a budget needs no learner."""
-        rule, tracker = epoch.rule, epoch.tracker
-        if (
-            self._as_printed
-            or self.budget.max_updates is not None
-            or not (rule.warm_up and tracker)
-        ):
-            return epoch
-        assert epoch.fitted is not None
-        theta, factor = rule.warm_up.theta.copy(), rule.warm_up.factor.copy()
-        warm_up, warm_up_bound = (
-            Bound(theta, factor, old.width) for old in (rule.warm_up, rule.eliminations[0])
-        )
-        ridge = self._algorithm.estimator.ridge
-        rule.warm_up, rule.eliminations, tracker.theta = warm_up, (warm_up_bound,), theta
-        epoch.probing = Probing(theta, factor, ridge, REFIT_TOLERANCE, any(epoch.fitted.tolist()))
-        return epoch
+        return self.budget.paced(epoch, rounds, version)

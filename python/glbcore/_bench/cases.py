@@ -23,14 +23,6 @@ from .contest import (
     same_decisions,
 )
 
-# The instance, its baseline in the paper, and an S for low and for high κ.
-_RACES = (
-    ("logistic", ECOLog, 2),
-    ("logistic", ECOLog, 5),
-    ("probit", GLOC, 2),
-    ("probit", GLOC, 3),
-)
-
 
 def rounds_of(environment: Any, seed: int = 0) -> Rounds:
     return Rounds(*map(np.concatenate, zip(*environment.stream(seed), strict=True)))
@@ -125,23 +117,12 @@ def _learnt_prior(name: str) -> Contest:
     return _race(f"RSGLinUCB.run on {name}, learning its prior", environment, makers, 0.6)
 
 
-def _paper(name: str, baseline: Any, norm: float) -> Contest:
-    def makers(environment: Any) -> dict[str, Any]:
-        settings = environment.settings | {"kappa": environment.kappas(0).kappa}
-        ours = partial(RSGLinUCB, preset="paper", **settings)
-        return {OURS: ours, baseline.__name__: partial(baseline, **settings)}
-
-    environment = partial(instance, name, horizon=20_000, param_norm=norm)
-    return _race(f"the paper preset's run on {name}, S={norm}", environment, makers, 1)
-
-
 def targets() -> list[Contest]:
     return [
         _rs_glinucb(bulk=True),
         _rs_glinucb(bulk=False),
         *serving.targets(),
         *[_learnt_prior(name) for name in ("logistic", "digits")],
-        *[_paper(*race) for race in _RACES],
         *algebra.targets(),
         _policy(BGLinCB, 20_000, 20, 5, 20),
     ]

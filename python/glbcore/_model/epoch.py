@@ -43,19 +43,6 @@ class LogDetTracker:
     scale: float
 
 
-@record
-class Probing:
-    """Lets a backend make Criterion I's switches itself, in place, while rewards come at once."""
-
-    #: θ̂ₒ and the factor of V: the very arrays of the rule and of the tracker.
-    theta: Floats
-    factor: Floats
-    ridge: float
-    tolerance: float
-    #: If so, the learner must see the warm-up rounds that come before the next ordinary round.
-    index_is_new: bool
-
-
 class Baseline:
     """The backends' numbers for the baselines."""
 
@@ -112,7 +99,7 @@ class Epoch:
     sampled: range = range(0)
     sample: list[Batch] = field(default_factory=list)
     online: Online | None = None
-    probing: Probing | None = None
+
     #: The gain of each decision where there is no tracker. With 1, progress counts decisions.
     plain_gain: float = 0.0
     learnt: Learnt | None = None
@@ -129,7 +116,7 @@ class Epoch:
 
     def snapshot(self) -> "Epoch":
         """A copy that shares nothing that playing changes."""
-        if self.online or self.probing:
+        if self.online:
             return copy.deepcopy(self)
         tracker = self.tracker and replace(self.tracker, factor=self.tracker.factor.copy())
         progress = Progress.from_buffer_copy(self.progress)
