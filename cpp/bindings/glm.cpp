@@ -44,22 +44,6 @@ py::object loss_of_rows(py::handle matrix, py::handle responses, py::handle link
                           to_array(loss.hessian, {rows.dim, rows.dim}));
 }
 
-void refit_rows(py::handle matrix, py::handle responses, Index old, py::handle link, double ridge,
-                py::handle tracked, py::handle theta, py::handle factor, double tolerance) {
-  const Rows rows = rows_of(matrix);
-  const Index dim = rows.dim;
-  require(old >= 0 && old <= rows.count, "old");
-  const Sample sample{rows, view(responses, {rows.count}, "responses")};
-  const double* whole = view(tracked, {1, dim, dim}, "tracked");
-  double* point = view<double>(theta, {1, dim}, "theta");
-  double* result = view<double>(factor, {1, dim, dim}, "factor");
-  const Link native = link_of(link);
-  const Estimate estimate =
-      unlocked([&] { return refit(sample, old, native, ridge, whole, point, tolerance); });
-  std::copy_n(estimate.theta.data(), dim, point);
-  std::copy_n(estimate.factor.data(), dim * dim, result);
-}
-
 py::object project_rows(py::handle matrix, py::handle responses, py::handle link, double ridge,
                         py::handle theta, py::handle center, py::handle factor, double radius,
                         bool convex) {
@@ -80,7 +64,7 @@ void bind_glm(py::module_& module) {
              py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
              py::arg("hessian") = true, py::arg("limit") = 0.0);
   module.def("loss_around", &loss_of_rows);
-  module.def("refit", &refit_rows);
+
   module.def("project", &project_rows);
 }
 

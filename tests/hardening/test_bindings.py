@@ -62,9 +62,7 @@ def test_kernels(core, seed):
 
     attempt(rng, core.fit, X, y, picks, link, 1.0, theta, 1e-12, y, y)
     attempt(rng, core.grow_factor, eye.copy(), X, theta, link, y)
-    attempt(
-        rng, core.refit, X, y, 5, link, 1.0, eye[None], theta[None].copy(), eye[None].copy(), 1e-12
-    )
+
     attempt(rng, core.loss_around, X, y, link, theta, y, y)
     attempt(rng, core.learn_standardisation, X, tuning.OUTLIER_RULE)
     attempt(rng, core.curvature_factor, X, picks, theta, link, 1.0)

@@ -23,10 +23,4 @@ struct Loss {
 };
 Loss loss_around(const Sample& sample, const Link& link, const double* theta);
 
-/// `fit`, from a `theta` that was fitted to the first `old` rows. `tracked` is the factor of all
-/// rows' Hessian there, so the first step needs only the others. The sample has no picks, weights
-/// or offsets.
-Estimate refit(const Sample& sample, Index old, const Link& link, double ridge,
-               const double* tracked, const double* theta, double tolerance);
-
 }  // namespace glbcore

@@ -116,15 +116,4 @@ Loss loss_around(const Sample& sample, const Link& link, const double* theta) {
   return {sums.loss, sums.magnitude, to_values(sums.gradient), to_values(sums.hessian)};
 }
 
-Estimate refit(const Sample& sample, Index old, const Link& link, double ridge,
-               const double* tracked, const double* theta, double tolerance) {
-  const Index dim = sample.rows.dim;
-  const Sample fresh{sample.rows.run(old, sample.rows.count - old), sample.responses + old};
-  const Curvature cheapest = dim <= 8 ? Curvature::full : Curvature::none;
-  Vector start = VectorView(theta, dim);
-  start -= solve(MatrixView(tracked, dim, dim),
-                 penalised_loss(fresh, link, 0.0, start, cheapest).gradient);
-  return fit(sample, link, ridge, start.data(), tolerance, true);
-}
-
 }  // namespace glbcore

@@ -159,24 +159,6 @@ class Backend(Protocol):
         /,
     ) -> Loss: ...
 
-    def refit(
-        self,
-        rows: Floats,
-        responses: Floats,
-        old: int,
-        link: Family,
-        ridge: float,
-        tracked: Floats,
-        theta: Floats,
-        factor: Floats,
-        tolerance: float,
-        /,
-    ) -> None:
-        """`fit` in place, for a shared model whose `theta` was fitted to the `old` first rows.
-
-        `tracked` is the factor of all rows' Hessian at that θ, so one step needs only the others.
-        """
-
     def grow_factor(
         self, factor: Floats, rows: Floats, theta: Floats, link: Family, weights: Floats, /
     ) -> None:

@@ -12,7 +12,7 @@ from .._model.problem import Problem
 from .._model.rules import Bound
 from .._model.summary import Past, Summary, triangle, with_zeros
 from .._support.types import Booleans, Floats, Integers
-from .estimator import EVENTS_PER_ROW, Estimator, Fitted
+from .estimator import Estimator, Fitted
 
 
 class FixedPrior(Estimator):
@@ -47,16 +47,6 @@ class FixedPrior(Estimator):
         rescaled = link.name == "amount" and not link.is_custom
         if past is None and old.centres is not None:
             past = Past.of(history.weights(), Summary.empty(problem.blocks, problem.dim))
-        plain = not (past or rescaled or history.pending or problem.n_arms)
-        if plain and old.tracker and old.fitted is not None and old.progress.arrived:
-            # The tracker holds the Hessian at the old θ, which saves a pass.
-            table, count = history.table, history.n_logged + history.used
-            fitted = min(int(old.fitted.item()) // EVENTS_PER_ROW, count)
-            given = table.features[:count], table.rewards[:count], fitted, link, ridge
-            self._backend.refit(
-                *given, old.tracker.factor, bound.theta, bound.factor, REFIT_TOLERANCE
-            )
-            return Fitted(bound)
         table = history.filled()
         for block, rows in table.by_block(problem.blocks):
             if not (rescaled or changed is None or changed[block]):

@@ -6,7 +6,7 @@ The reasons for the numerical choices stand with the C++ code.
 from .distributional import learn_mixture
 from .g_optimal import g_optimal_design
 from .hierarchical_prior import fit_under_prior, learn_prior
-from .newton import curvature_factor, fit, grow_factor, loss_around, refit
+from .newton import curvature_factor, fit, grow_factor, loss_around
 from .projection import project
 from .rule import Chooser
 from .runner import Runner
@@ -28,5 +28,4 @@ __all__ = [
     "learn_standardisation",
     "loss_around",
     "project",
-    "refit",
 ]

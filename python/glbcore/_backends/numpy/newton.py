@@ -87,25 +87,6 @@ def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, weigh
         sherman_morrison(factor, x, weight)
 
 
-def refit(
-    rows: Floats,
-    responses: Floats,
-    old: int,
-    link: Family,
-    ridge: float,
-    tracked: Floats,
-    theta: Floats,
-    factor: Floats,
-    tolerance: float,
-) -> None:
-    new, whitening = rows[old:], tracked[0]
-    with np.errstate(over="ignore", invalid="ignore"):
-        gradient = link.terms(new @ theta[0], responses[old:])[1] @ new
-        start = theta[0] - (whitening @ gradient) @ whitening
-    estimate = fit(rows, responses, None, link, ridge, start, tolerance)
-    theta[0], factor[0] = estimate.theta, estimate.factor
-
-
 def search(
     value: float, descent: float, slack: float, try_length: Callable[[float], tuple[float, _Found]]
 ) -> tuple[float, _Found] | None:
