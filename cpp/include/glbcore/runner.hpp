@@ -17,8 +17,8 @@ struct History {
   /// Negative if the decision has no row.
   Index row_of(Index id) const;
   Index next_row() const { return counts->rounds - gone; }
-  /// The further decisions with rewards that it can hold before it must be summarised.
-  Index spare() const;
+  /// Whether the learner must summarise its oldest rows.
+  bool is_overfull() const;
 
   Counts* counts;
   const Index* held;
@@ -96,18 +96,11 @@ struct Runner {
   Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
 
  private:
-  /// A history row's features as the rule sees them.
-  const double* seen(Index row);
-  /// Copies the chosen arm into a free row, and returns its x . theta for the tracker.
-  double stage(const ArmSet& set, const Choice& choice, Index row);
-  void decide(const ArmSet& set, const Choice& choice);
-  /// Makes the next staged row a decision, and with it some of the `count - 1` after it, if no
-  /// switch can come between. Returns how many it made.
-  Index record(const Choice* choices, Index count, const double* slopes);
-  /// The tracker's part of that, which also writes the rows' gains.
-  Index track(const Choice* choices, Index count, const double* slopes);
-  /// `update`, for a caller that knows the row.
-  void reward_row(Index id, Index row, double reward);
+  /// Writes the next decision into the history, and adds it to the tracker.
+  void record_decision(const ArmSet& set, const Choice& choice);
+  void record_reward(Index id, Index row, double reward);
+  /// Adds an arm to the tracker's matrix, and returns the gain in log det.
+  double track(const double* x, Index block);
 };
 
 }  // namespace glbcore

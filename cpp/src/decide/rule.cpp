@@ -5,7 +5,6 @@
 
 #include "decide/candidates.hpp"
 #include "decide/per_arm_batch.hpp"
-#include "decide/read_ahead.hpp"
 #include "decide/ucb_small_sets.hpp"
 #include "glbcore/quadratic_form.hpp"
 #include "platform/scratch.hpp"
@@ -64,8 +63,6 @@ ArmSet Rule::set(const Batch& batch, Index i) const {
 
 Choice Rule::choose(const ArmSet& set, double uniform) const {
   if (has_small_set_ucb && !set.available && set.size <= SmallSetUcb::max_arms) {
-    // A loop often takes its sets in turn from one array.
-    ReadAhead(set, set.size * dim, 1).advance();
     Scratch<SmallSetUcb> sets;
     sets->score_arms(*this, {set.features, set.size, dim, nullptr, set.singles});
     if (const Index arm = sets->winner(*this, 0, set.size); arm >= 0) return {arm, 1.0, false};

@@ -7,6 +7,7 @@
 
 #include "design/softmax.hpp"
 #include "glbcore/design.hpp"
+#include "glbcore/logdet.hpp"
 #include "glbcore/quadratic_form.hpp"
 #include "glbcore/threads.hpp"
 #include "glm/loss.hpp"
@@ -77,8 +78,7 @@ class Learner {
   double stack_log_det(const Stack& stack) const {
     const Stack factors = factor(stack);
     double total = 0.0;
-    for (Index row = 0; row < stack.rows(); row += dim_)
-      total += log_det(factors.middleRows(row, dim_));
+    for (Index row = 0; row < stack.rows(); row += dim_) total += log_det(&factors(row, 0), dim_);
     return total;
   }
 

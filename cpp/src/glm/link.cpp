@@ -108,18 +108,6 @@ void loss_terms(const Link& link, Index count, const double* z, const double* y,
   }
 }
 
-void to_slopes(const Link& link, Index count, double* z) {
-  for (Index i = 0; i < count; i += lanes) {
-    const Pack a = load(z + i);
-    const auto tail = [](Pack exponent) { return moderate_exp(max(exponent, least_exponent)); };
-    store(z + i, link.family == Family::logistic
-                     ? logistic(a, 0.0, tail(-abs(a)), link.trials).slope
-                 : link.family == Family::probit  ? tail(a * a * -0.5) * normal_peak
-                 : link.family == Family::poisson ? poisson(a, 0.0).slope
-                                                  : Pack(1.0));
-  }
-}
-
 double loss_at(const Link& link, double z) {
   double point[lanes] = {z}, zero[lanes] = {}, loss[lanes], unused[lanes] = {};
   loss_terms(link, 1, point, zero, loss, unused, unused);

@@ -10,9 +10,6 @@ namespace glbcore {
 void loss_terms(const Link& link, Index count, const double* z, const double* y, double* loss,
                 double* residual, double* slope);
 
-/// Replaces each z by the slope there, in whole packs.
-void to_slopes(const Link& link, Index count, double* z);
-
 /// b(z), the loss of a reward of zero.
 double loss_at(const Link& link, double z);
 

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "glbcore/logdet.hpp"
 #include "glm/lbfgs.hpp"
 #include "glm/line_search.hpp"
 #include "glm/link_terms.hpp"
@@ -67,7 +68,8 @@ Estimate fit(const Sample& given, const Link& link, double ridge, const double* 
   for (;; ++estimate.iterations) {
     factor = hessian_factor(here.hessian, sample, link, ridge, theta);
     const Vector step = -solve(factor, here.gradient);
-    const double decrement = -step.dot(here.gradient), new_log_det = log_det(factor);
+    const double decrement = -step.dot(here.gradient),
+                 new_log_det = log_det(factor.data(), rows.dim);
 
     // One huge row can make the decrement tiny far from the optimum, while its curvature still
     // falls by a factor of e at each step. So the Hessian must have settled as well.

@@ -1,7 +1,5 @@
 #include "linalg/dense.hpp"
 
-#include <cmath>
-
 #include "glbcore/threads.hpp"
 #include "platform/simd.hpp"
 
@@ -43,12 +41,6 @@ void apply_transposed(const double* factor, Index dim, const double* x, double* 
     for (; k < dim; ++k) sums[0] = madd(x[k], row(k), sums[0]);
     store(out + column, (sums[0] + sums[1]) + (sums[2] + sums[3]));
   }
-}
-
-double log_det(const Matrix& factor) {
-  double total = 0.0;
-  for (Index i = 0; i < factor.rows(); ++i) total -= 2.0 * std::log(factor(i, i));
-  return total;
 }
 
 Vector solve(const Matrix& factor, const Vector& x) {

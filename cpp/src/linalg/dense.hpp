@@ -29,9 +29,6 @@ void force_factor(const Matrix& matrix, Matrix& factor);
 /// inverse(matrix) x, as by `force_factor` and `solve`, for a caller that needs no factor.
 Vector force_solution(const Matrix& matrix, Vector x);
 
-/// The log determinant of the matrix whose factor this is.
-double log_det(const Matrix& factor);
-
 /// out = Wx, and out = W'x. `out` has room for whole packs.
 void apply(const double* factor, Index dim, const double* x, double* out);
 void apply_transposed(const double* factor, Index dim, const double* x, double* out);

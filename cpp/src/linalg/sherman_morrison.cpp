@@ -1,43 +1,24 @@
+// The Sherman-Morrison update of an inverse, in square-root form.
+//
+//   inverse(A + w xx') = inverse(A) - w inverse(A) xx' inverse(A) / (1 + w x' inverse(A) x)
+//
+// With inverse(A) = W'W, p = Wx and t[j] = 1 + w (p[0]^2 + ... + p[j-1]^2), row j of W becomes
+//
+//   sqrt(t[j] / t[j+1]) (W[j] - w p[j] / t[j] (p[0] W[0] + ... + p[j-1] W[j-1])).
+//
+// The diagonal is only ever multiplied by positive numbers, so the inverse stays positive definite.
+//
+// Cost: O(d^2).
+// Source: Sherman and Morrison (1950); the triangular form is Carlson's (1973).
 #include "glbcore/sherman_morrison.hpp"
-
-#include <cmath>
 
 #include "linalg/dense.hpp"
 #include "platform/simd.hpp"
 
 namespace glbcore {
-namespace {
 
-// With p = Wx and t[j] = 1 + weight (p[0]^2 + ... + p[j-1]^2), row j of the factor becomes
-//   sqrt(t[j] / t[j+1]) (W[j] - weight p[j] / t[j] (p[0] W[0] + ... + p[j-1] W[j-1])).
-
-template <Index Dim>
-GLBCORE_INLINE double update_small(double* factor, const double* x, double weight) {
-  double above[Dim] = {}, growth = 0.0, inverse = 1.0, root = 1.0;
-  GLBCORE_UNROLL
-  for (Index j = 0; j < Dim; ++j) {
-    double* row = factor + j * Dim;
-    double p = 0.0;
-    GLBCORE_UNROLL
-    for (Index k = 0; k <= j; ++k) p += row[k] * x[k];
-    const double mix = weight * p * inverse, before = root;
-    growth += weight * p * p;
-    inverse = 1.0 / (1.0 + growth);
-    root = std::sqrt(1.0 + growth);
-    const double shrink = before * inverse * root;
-    GLBCORE_UNROLL
-    for (Index k = 0; k < j; ++k) {
-      const double old = row[k];
-      row[k] = shrink * (old - mix * above[k]);
-      above[k] += p * old;
-    }
-    above[j] = p * row[j];
-    row[j] *= shrink;
-  }
-  return growth;
-}
-
-double update_large(double* factor, Index dim, const double* x, double weight, double* scratch) {
+double sherman_morrison(double* factor, Index dim, const double* x, double weight,
+                        double* scratch) {
   const Index room = sherman_morrison_scratch(dim) / 4;
   double *p = scratch, *t = p + room, *mix = t + room, *shrink = mix + room;
   apply(factor, dim, x, p);
@@ -71,49 +52,6 @@ double update_large(double* factor, Index dim, const double* x, double weight, d
     }
   }
   return growth;
-}
-
-/// log(1 + x). Most rows add so little that a few terms are exact, and much faster.
-GLBCORE_INLINE double gain_of(double x) {
-  if (!(x < 0.02)) return std::log1p(x);
-  const double s = x / (2.0 + x), s2 = s * s;
-  return s * (2.0 + s2 * (2.0 / 3.0 + s2 * (2.0 / 5.0 + s2 * (2.0 / 7.0))));
-}
-
-/// A `Dim` of zero stands for any large one.
-template <Index Dim>
-Index update_until(double* __restrict factor, const Rows& rows, const double* weights, double scale,
-                   double allowance, double* gains, double* scratch) {
-  for (Index i = 0;;) {
-    const double weight = scale * weights[i];
-    if constexpr (Dim > 0) {
-      gains[i] = gain_of(update_small<Dim>(factor, rows.data + i * Dim, weight));
-    } else {
-      gains[i] = gain_of(update_large(factor, rows.dim, rows[i], weight, scratch));
-    }
-    allowance -= gains[i];
-    if (++i == rows.count || !(allowance >= 0.0)) return i;
-  }
-}
-
-}  // namespace
-
-double sherman_morrison(double* factor, Index dim, const double* x, double weight,
-                        double* scratch) {
-  static constexpr double (*unrolled[])(double*, const double*, double) = {
-      update_small<1>, update_small<2>, update_small<3>, update_small<4>,
-      update_small<5>, update_small<6>, update_small<7>, update_small<8>};
-  if (dim <= 8) return unrolled[dim - 1](factor, x, weight);
-  return update_large(factor, dim, x, weight, scratch);
-}
-
-Index update_factor_until(double* factor, const Rows& rows, const double* weights, double scale,
-                          double allowance, double* gains, double* scratch) {
-  static constexpr decltype(&update_until<0>) by_dim[] = {
-      update_until<0>, update_until<1>, update_until<2>, update_until<3>, update_until<4>,
-      update_until<5>, update_until<6>, update_until<7>, update_until<8>};
-  return by_dim[rows.dim <= 8 ? rows.dim : 0](factor, rows, weights, scale, allowance, gains,
-                                              scratch);
 }
 
 void update_matrix(double* matrix, Index dim, const double* x, double weight) {
