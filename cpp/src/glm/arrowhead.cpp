@@ -112,9 +112,8 @@ NewtonStep::NewtonStep(const Expansion& expansion, const Penalty& penalty, const
     const Vector own = weight * expansion.blocks[k].gradient + pull;
     hessian = weight * expansion.blocks[k].hessian;
     hessian.diagonal() += penalty.block;
-    const bool inverted = variances || common > 0;
-    if (inverted) force_factor(hessian, factor);
-    const Vector alone = inverted ? solve(factor, own) : force_solution(hessian, own);
+    force_factor(hessian, factor);
+    const Vector alone = solve(factor, own);
     step.blocks.row(k) = -alone;
     decrement += own.dot(alone);
     if (variances) block_variance += inverse_diagonal(factor);

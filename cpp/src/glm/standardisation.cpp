@@ -69,8 +69,10 @@ Vector find_intercept(const Rows& rows, const Range& range) {
   });
   Matrix normal = inverse_size.asDiagonal() * sums.hessian * inverse_size.asDiagonal();
   normal.diagonal() = normal.diagonal().array() * (1.0 + 1e-9) + 1e-9;
+  Matrix factor;
+  force_factor(normal, factor);
   const Vector u =
-      inverse_size.cwiseProduct(force_solution(normal, inverse_size.cwiseProduct(sums.gradient)));
+      inverse_size.cwiseProduct(solve(factor, inverse_size.cwiseProduct(sums.gradient)));
   for (Index i = 0; i < rows.count; ++i) {
     if (!(std::abs(VectorView(rows[i], dim).dot(u) - 1.0) < 1e-5)) return Vector::Zero(dim);
   }

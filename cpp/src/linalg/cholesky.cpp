@@ -28,31 +28,23 @@ class Sweep {
         rows_(workspace_->reserve_unset(half_ * stride_)) {}
 
   bool invert(const Matrix& matrix, Matrix& factor, double least_pivot) {
-    if (!run(matrix, nullptr, least_pivot)) return false;
+    if (!run(matrix, least_pivot)) return false;
     factor.setZero(matrix.rows(), matrix.rows());
     for (Index i = 0; i < matrix.rows(); ++i) std::copy_n(row(i) + half_, i + 1, &factor(i, 0));
-    return true;
-  }
-
-  /// With x in the place of I, the sweep costs half as much, and leaves a triangle to be solved.
-  bool solve(const Matrix& matrix, Vector& x, double least_pivot) {
-    if (!run(matrix, x.data(), least_pivot)) return false;
-    for (Index i = x.size() - 1, known = 0; i >= 0; --i, ++known)
-      x(i) = (row(i)[half_] - VectorView(row(i) + i + 1, known).dot(x.tail(known))) * row(i)[i];
     return true;
   }
 
  private:
   double* row(Index i) const { return rows_ + i * stride_; }
 
-  bool run(const Matrix& matrix, const double* x, double least_pivot) {
+  bool run(const Matrix& matrix, double least_pivot) {
     const Index dim = matrix.rows();
     for (Index first = 0; first < dim; first += strip) {
-      const Index last = std::min(first + strip, dim), end = half_ + (x ? lanes : first + strip);
+      const Index last = std::min(first + strip, dim), end = half_ + first + strip;
       for (Index i = first; i < first + strip; ++i) std::fill(row(i) + first, row(i) + end, 0.0);
       for (Index i = first; i < last; ++i) {
         for (Index j = i; j < dim; ++j) row(i)[j] = matrix(j, i);
-        row(i)[x ? half_ : half_ + i] = x ? x[i] : 1.0;
+        row(i)[half_ + i] = 1.0;
       }
       for (Index column = first; column < first + strip; column += lanes)
         eliminate<false>(first, column);
@@ -145,13 +137,6 @@ void force_factor(const Matrix& matrix, Matrix& factor) {
     if (try_factor(inflated, factor, forced_pivot)) return;
   }
   throw std::domain_error("a curvature matrix is not finite; rescale the features");
-}
-
-Vector force_solution(const Matrix& matrix, Vector x) {
-  if (x.size() <= largest_by_rows && Sweep(x.size()).solve(matrix, x, forced_pivot)) return x;
-  Matrix factor;
-  force_factor(matrix, factor);
-  return solve(factor, x);
 }
 
 }  // namespace glbcore

@@ -26,9 +26,6 @@ bool try_factor(const Matrix& matrix, Matrix& factor, double least_pivot = 1e-10
 /// Like `try_factor`, but inflates the diagonal as far as it takes to succeed.
 void force_factor(const Matrix& matrix, Matrix& factor);
 
-/// inverse(matrix) x, as by `force_factor` and `solve`, for a caller that needs no factor.
-Vector force_solution(const Matrix& matrix, Vector x);
-
 /// out = Wx, and out = W'x. `out` has room for whole packs.
 void apply(const double* factor, Index dim, const double* x, double* out);
 void apply_transposed(const double* factor, Index dim, const double* x, double* out);
