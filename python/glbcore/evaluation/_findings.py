@@ -9,7 +9,7 @@ import numpy as np
 from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import silenced
 from .._tables.table import listing
-from ._cohorts import CohortLog
+from ._cohorts import CohortLog, scores_of
 from ._estimate import Estimate, is_binary, moved
 
 _TAIL = 0.05
@@ -35,24 +35,24 @@ class Findings:
         costs: Floats | None = None,
         active: Booleans | None = None,
     ) -> None:
-        count = len(log.arm_names)
-        self._log, self._anytime, self._control, self._sign = log, anytime, control, sign
+        count, scores = len(log.arm_names), scores_of(log)
+        self._scores, self._anytime, self._control, self._sign = scores, anytime, control, sign
         self._costs = np.zeros(count) if costs is None else costs
-        latest = log._available[log._cohorts == log._cohorts[-1]]
+        latest = scores.available[scores.cohorts == scores.cohorts[-1]]
         self._active = np.array(latest.any(axis=0)) if active is None else active
         #: Shared out over the comparisons with one arm.
         self._tail = _TAIL / max(count - 1, 1)
-        self.is_rate = is_binary(log._log.rewards) and not self._costs.any()
+        self.is_rate = is_binary(scores.log.rewards) and not self._costs.any()
 
     def mean(self, arm: int) -> Estimate:
         with silenced():
-            return self._log.estimate(arm)
+            return self._scores.estimate(self._scores.log.always(arm), None, None, _TAIL)
 
     def lift(
         self, arm: int, versus: int, anytime: bool = False, rows: Booleans | None = None
     ) -> Estimate:
         """Its interval allows for the number of arms."""
-        first, second = self._log._log.always(arm), self._log._log.always(versus)
+        first, second = self._scores.log.always(arm), self._scores.log.always(versus)
         return self._net(first, second, self._tail, anytime, rows)
 
     @functools.cached_property
@@ -60,7 +60,7 @@ class Findings:
         """The best-looking arm, and its lift over each other."""
         arms = np.flatnonzero(self._active).tolist()
         commonest = max(
-            arms, key=np.bincount(self._log._log.arms, minlength=len(self._active)).item
+            arms, key=np.bincount(self._scores.log.arms, minlength=len(self._active)).item
         )
         gains = {k: self._sign * self.lift(k, commonest).value for k in arms if k != commonest}
         gains = {commonest: 0.0} | {k: gain for k, gain in gains.items() if not math.isnan(gain)}
@@ -87,17 +87,16 @@ class Findings:
     @functools.cached_property
     def _best_for_each(self) -> Integers:
         """By a model that has not seen the person."""
-        log = self._log
-        net = self._sign * log._predictions.means - self._costs
-        options = log._available & self._active
-        options = np.where(options.any(axis=1, keepdims=True), options, log._available)
+        scores = self._scores
+        net = self._sign * scores.predictions.means - self._costs
+        options = scores.available & self._active
+        options = np.where(options.any(axis=1, keepdims=True), options, scores.available)
         return np.where(options, net, -np.inf).argmax(axis=1)
 
     @functools.cached_property
     def personal_gain(self) -> Estimate | None:
         """Of each person's best-looking arm over the leader. None where people do not differ."""
-        log = self._log._log
-        if not np.ptp(log.contexts, axis=0).any() or self.rival is None:
+        if not np.ptp(self._scores.log.contexts, axis=0).any() or self.rival is None:
             return None
         rule = np.eye(len(self._active))[self._best_for_each]
         # Those who could not have the leader get the next single arm that they could.
@@ -105,12 +104,12 @@ class Findings:
         merits[self.leader] = math.inf
         for arm, lift in self._lead[1].items():
             merits[arm] = -self._sign * lift.value if lift.supported else -1e299
-        single = np.where(self._log._available, merits, -np.inf).argmax(axis=1)
+        single = np.where(self._scores.available, merits, -np.inf).argmax(axis=1)
         return self._net(rule, np.eye(len(merits))[single], _TAIL, self._anytime)
 
     def groups(self) -> Iterator[tuple[int, Booleans, int, Estimate]]:
         """Each arm, the rows that it looks best for, another arm, and its lift over that there."""
-        log = self._log
+        scores = self._scores
         if self.personal_gain is None or self.rival is None:
             return
         for arm in np.flatnonzero(self._active).tolist():
@@ -119,35 +118,33 @@ class Findings:
                 self.rival if arm == self.leader else self.leader,
             )
             if rows.mean() >= _LEAST_GROUP:
-                yield arm, rows[log._order.argsort()], versus, self.lift(arm, versus, rows=rows)
+                yield arm, rows[scores.order.argsort()], versus, self.lift(arm, versus, rows=rows)
 
     def gain_over_even_split(self) -> Estimate:
         """Of the arms that were given."""
-        log, even = (
-            self._log,
-            self._log._available / self._log._available.sum(axis=1, keepdims=True),
-        )
+        scores = self._scores
+        even = scores.available / scores.available.sum(axis=1, keepdims=True)
         # The chances serve for the interval. The outcomes themselves are known exactly.
-        chances = log._available / log._inverses
+        chances = scores.available / scores.inverses
         with silenced():
-            gain = log._estimate(chances, even, None, _TAIL, stabilised=False)
-            split = log._estimate(even, None, None, _TAIL)
+            gain = scores.estimate(chances, even, None, _TAIL, stabilised=False)
+            split = scores.estimate(even, None, None, _TAIL)
         if gain.supported and np.allclose(chances, even, atol=1e-6):
             return Estimate(0.0, 0.0, 0.0, gain.effective_sample_size, True)
         if not (gain.supported and split.supported):
             return gain if split.supported else split
-        cost = self._costs[log._log.arms].mean() - (even @ self._costs).mean()
-        return moved(gain, log._log.rewards.mean() - split.value - self._sign * cost - gain.value)
+        cost = self._costs[scores.log.arms].mean() - (even @ self._costs).mean()
+        return moved(gain, scores.log.rewards.mean() - split.value - self._sign * cost - gain.value)
 
     def verdict(self) -> str:
-        (leader, lifts), rival, names = self._lead, self.rival, self._log.arm_names
+        (leader, lifts), rival, names = self._lead, self.rival, self._scores.log.arm_names
         if rival is None:
             return f"Only {names[leader]!r} is left, so there is nothing to compare."
         if not lifts[rival].supported:
             pair = f"{names[leader]!r} and {names[rival]!r}"
             return f"There is no saying which of {pair} is better: {lifts[rival].reason}."
         lead, other = self._by(lifts[rival]), names[rival]
-        if (share := self._log._available[:, [leader, rival]].all(axis=1).mean()) < 0.995:
+        if (share := self._scores.available[:, [leader, rival]].all(axis=1).mean()) < 0.995:
             lead += f", among the {share:.0%} of people who could have had both"
         if self.winner is not None:
             who = f"{other!r}" if len(lifts) == 1 else f"its closest rival, {other!r},"
@@ -176,7 +173,7 @@ class Findings:
     ) -> Estimate:
         with silenced():
             bonuses = -self._sign * self._costs
-            return self._log._estimate(first, second, rows, tail, anytime, bonuses=bonuses)
+            return self._scores.estimate(first, second, rows, tail, anytime, bonuses=bonuses)
 
     def _worst(self, lift: Estimate) -> float:
         return min(self._sign * lift.low, self._sign * lift.high) if lift.supported else -math.inf

@@ -1,0 +1,184 @@
+"""Intervals that hold although each cohort's chances depended on the cohorts before it.
+
+Each row has a doubly robust score, whose mean in a cohort is unbiased given the past. The cohorts'
+means are combined with weights that the chances alone fix, so that the sum is close to normal
+(batched least squares: Zhang, Janson and Murphy, arXiv 2002.03217).
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.types import Booleans, Floats, Integers
+from ._estimate import (
+    Estimate,
+    anytime_multiple,
+    is_binary,
+    moved,
+    normal_multiple,
+    reward_range,
+    unsupported,
+)
+from ._log import Log
+from ._predictions import Predictions
+from ._weights import departure, expected_square, overdrawn_arm
+
+#: An arm's noise is pulled towards that of all arms by this many rows' worth of information.
+_NOISE_ROWS = 10
+#: A sum this much smaller than its terms is only their rounding.
+_ROUNDING = 1e-14
+_NO_CHANCE = (
+    "some people had no chance of an arm that this needs, so the log cannot say what it would have "
+    "done for them; keep min_probability above 0"
+)
+
+
+@dataclass(eq=False)
+class CohortScores:
+    """A `CohortLog`'s rows, cohort by cohort and in random order within each."""
+
+    log: Log
+    #: Numbered from 0.
+    cohorts: Integers
+    available: Booleans
+    #: One over each arm's chance, (n, K), and whether all of those were recorded, not guessed.
+    inverses: Floats
+    recorded: bool
+    #: Each row's position among the rows as they were given.
+    order: Integers
+
+    def estimate(
+        self,
+        first: Floats,
+        second: Floats | None,
+        rows: Booleans | None,
+        tail: float,
+        anytime: bool = False,
+        stabilised: bool = True,
+        bonuses: Floats | None = None,
+    ) -> Estimate:
+        """Targets and `rows` follow `log`. Unless `stabilised`, all rows weigh alike.
+
+        `bonuses` are added to each arm's rewards.
+        """
+        sides = [first] if second is None else [first, second]
+        used = np.flatnonzero(sum(np.atleast_2d(side).any(axis=0) for side in sides))
+        squares = sum(side[..., used] ** 2 for side in sides) * np.ones((len(self.log), 1))
+        eligible = (self.available[:, used] | (squares == 0)).all(axis=1)
+        rows = eligible if rows is None else eligible & rows
+        if self._fault or not rows.any():
+            return unsupported(self._fault or "nobody with an outcome could have had each arm")
+
+        inverses, cohorts = self.inverses[:, used], self.cohorts
+        rarity = np.multiply(squares, inverses, np.zeros_like(squares), where=squares > 0).sum(1)
+        sizes, rarity = np.bincount(cohorts, rows), np.bincount(cohorts, np.where(rows, rarity, 0))
+        if second is not None and stabilised:
+            each = np.sqrt(sizes / np.maximum(rarity, 1e-300))
+        else:
+            each = (sizes > 0) * (1.0 if np.isfinite(rarity).all() else 0.0)
+        if not each.any():
+            return unsupported(_NO_CHANCE)
+
+        weights = each[cohorts] * rows
+        if not self.recorded and any(self._falls_short(side, weights > 0) for side in sides):
+            return unsupported(_NO_CHANCE)
+        contrast = (first if second is None else first - second)[..., used] * (weights > 0)[:, None]
+        value, variances = self._score(contrast, used, weights)
+        variance, total = float(variances.sum()), float(weights.sum())
+        multiple = normal_multiple(tail)
+        if anytime and variance > 0:
+            multiple = float(anytime_multiple(variance / variances[variances > 0][0], tail))
+        size = len(sides) ** 2 * total**2 / float((each**2) @ np.where(each > 0, rarity, 0))
+        margin = multiple * math.sqrt(variance) / total
+        found = self._bounded(value, margin, size, second is not None)
+        if bonuses is None:
+            return found
+        return moved(found, weights @ (contrast @ bonuses[used]) / total)
+
+    def _falls_short(self, target: Floats, rows: Booleans) -> bool:
+        """Where chances were not recorded, a gap in them shows as weights that average under 1."""
+        arms, probabilities = self.log.arms[rows], self.log.probabilities[rows]
+        target = np.broadcast_to(target, self.available.shape)[rows]
+        weights = target[np.arange(len(arms)), arms] / probabilities
+        return departure(weights, expected_square(arms, probabilities, target)) < 0
+
+    def _score(self, contrast: Floats, used: Integers, weights: Floats) -> tuple[float, Floats]:
+        """The weighted mean of the scores, and the variance of their sum in each cohort."""
+        log, model = self.log, self.predictions
+        chosen = np.einsum("ij,ij->i", contrast, log.arms[:, None] == used) / log.probabilities
+        direct = np.einsum("ij,ij->i", contrast, model.means[:, used])
+        scores = direct + chosen * self._errors
+        total = float(weights @ scores)
+        # Rounding must not make one of two equal arms the leader.
+        is_zero = abs(total) < _ROUNDING * (weights @ np.abs(scores))
+        value = 0.0 if is_zero else total / float(weights.sum())
+
+        # The model's variance counts rare arms that did not come up, and the scores' own spread
+        # counts what the model misses.
+        inverses = np.where(contrast != 0, self.inverses[:, used], 0)
+        noise = np.einsum("ij,ij,ij->i", contrast**2, inverses, self._variances[:, used])
+        if not self.recorded:
+            shown = chosen**2 * self._variances[np.arange(len(log)), log.arms]
+            noise *= max(1.0, weights**2 @ shown / max(weights**2 @ noise, 1e-300))
+        counts = np.maximum(np.bincount(self.cohorts, weights > 0), 1)
+        spread = (direct - (np.bincount(self.cohorts, direct) / counts)[self.cohorts]) ** 2
+        expected, seen = (
+            np.bincount(self.cohorts, weights**2 * (part + spread))
+            for part in (noise, (chosen * self._errors) ** 2)
+        )
+        return value, expected + (seen - expected) * 0.5 * (seen.sum() > expected.sum())
+
+    def _bounded(self, value: float, margin: float, size: float, difference: bool) -> Estimate:
+        """Where the rewards have hardly varied, the next one may still differ by their range."""
+        low, high = reward_range(self.log.rewards)
+        if low == high:
+            return unsupported(
+                f"every outcome so far is {low:g}, which shows nothing of their spread"
+            )
+        margin = max(margin, 3 * (high - low) / size) if self._is_sparse else margin
+        ends = -math.inf, math.inf
+        if is_binary(self.log.rewards):
+            ends = -1.0 if difference else 0.0, 1.0
+        value, low, high = np.clip([value, value - margin, value + margin], *ends).tolist()
+        return Estimate(value, low, high, size, True)
+
+    @functools.cached_property
+    def _is_sparse(self) -> bool:
+        rewards = self.log.rewards
+        return bool((rewards != np.median(rewards)).sum() < _NOISE_ROWS)
+
+    @functools.cached_property
+    def _fault(self) -> str:
+        if found := overdrawn_arm(self.log.arms, self.log.probabilities):
+            return (
+                f"the arm {self.log.arm_names[found[0]]!r} has {found[1]:.2f} times as many "
+                "outcomes as its probabilities allow; they are wrong, or other arms' outcomes are "
+                "missing"
+            )
+        return ""
+
+    @functools.cached_property
+    def predictions(self) -> Predictions:
+        return Predictions(self.log, self.cohorts)
+
+    @functools.cached_property
+    def _errors(self) -> Floats:
+        return self.log.rewards - self.predictions.means[np.arange(len(self.log)), self.log.arms]
+
+    @functools.cached_property
+    def _variances(self) -> Floats:
+        """Of each row's error under each arm."""
+        arms, slopes, squares = self.log.arms, self.predictions.slopes, self._errors**2
+        # An arm is played little when it has looked poor by luck, which also shrinks its slopes.
+        slopes = (slopes + slopes.mean(axis=1, keepdims=True)) / 2
+        played, count = slopes[np.arange(len(self.log)), arms], len(self.log.arm_names)
+        if not squares.any():
+            return np.zeros_like(slopes)
+        # With heavy tails, it takes more rows to tell an arm's noise.
+        relative = squares / squares.max()
+        pull = _NOISE_ROWS * played.mean() * (relative**2).mean() / relative.mean() ** 2
+        overall = squares.sum() / played.sum()
+        totals, exposures = (np.bincount(arms, part, count) for part in (squares, played))
+        return slopes * (totals + pull * overall) / (exposures + pull)
