@@ -15,7 +15,7 @@ from glbcore import BGLinCB, CohortBandit, RSGLinUCB
 from glbcore._support.text import table
 from glbcore.evaluation import CohortLog
 from glbcore.evaluation._findings import Findings
-from glbcore.policies._rebuilt import select_with_chances
+from glbcore.policies._internal import select_with_chances
 
 PEOPLE, COHORTS = 5000, 10
 

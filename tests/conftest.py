@@ -6,7 +6,6 @@ from hypothesis import HealthCheck, settings
 
 from glbcore import _backends
 from glbcore._core import cpu
-from glbcore._support import checks
 
 settings.register_profile(
     "seeded",
@@ -22,8 +21,7 @@ settings.load_profile("seeded")
 def _use(isa, monkeypatch):
     module = importlib.import_module(f"glbcore._core.{isa}")
     monkeypatch.setattr(_backends, "native", module)
-    monkeypatch.setattr(checks, "all_within", module.all_within)
-    monkeypatch.setattr(checks, "all_short", module.all_short)
+
     return module
 
 

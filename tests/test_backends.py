@@ -7,7 +7,7 @@ import pytest
 import glbcore
 from glbcore import _backends
 from glbcore._core import cpu
-from glbcore._support import checks, randomness
+from glbcore._support import randomness
 
 
 def _python(code, **environment):
@@ -33,7 +33,7 @@ def test_the_environment_overrides_auto_alone(monkeypatch):
 
 def test_without_the_compiled_core_auto_warns(monkeypatch):
     monkeypatch.setattr(_backends, "native", None)
-    monkeypatch.setattr(checks, "all_within", checks.plain_all_within)
+
     monkeypatch.setattr(_backends, "_load_failure", "the compiled core did not load")
     with pytest.warns(RuntimeWarning, match="did not load"):
         policy = glbcore.RSGLinUCB(2)

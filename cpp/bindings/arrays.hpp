@@ -8,63 +8,50 @@
 #include <algorithm>
 #include <cmath>
 #include <initializer_list>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <type_traits>
-#include <unordered_map>
 
-#include "gil.hpp"
 #include "glbcore/link.hpp"
-#include "glbcore/quadratic_form.hpp"
+#include "glbcore/range_check.hpp"
 #include "glbcore/types.hpp"
+#include "results.hpp"
 
 namespace glbcore::bindings {
 
-namespace py = pybind11;
-
 constexpr Index any = -1;
-/// The largest feature size; `MAX_FEATURE` on the Python side.
-constexpr double max_feature = 1e15;
+
 using Shape = std::initializer_list<Index>;
 
-/// `owner.name`, for a literal name. Python looks an interned name up several times as fast, which
-/// matters since each switch reads dozens.
-inline py::object field(py::handle owner, const char* name) {
-  static std::unordered_map<const char*, PyObject*> names;  // The GIL guards it.
-  PyObject*& interned = names[name];
-  if (interned == nullptr) interned = PyUnicode_InternFromString(name);
-  if (interned == nullptr) throw py::error_already_set();
-  return from_python([&] { return PyObject_GetAttr(owner.ptr(), interned); });
-}
-
 inline Index extent(py::handle array, int axis) {
-  return py::detail::array_proxy(array.ptr())->dimensions[axis];
+  return py::reinterpret_borrow<py::array>(array).shape()[axis];
 }
 
 /// The data of a plain, aligned, C-ordered array of this type and shape, or null. A type that is
 /// not const asks for a writable array; bytes stand for booleans.
 template <typename T>
 T* try_view(py::handle object, Shape shape) {
-  using Api = py::detail::npy_api;
   using Value = std::remove_const_t<T>;
   using Stored = std::conditional_t<std::is_same_v<Value, std::uint8_t>, bool, Value>;
-  if (Py_TYPE(object.ptr()) != Api::get().PyArray_Type_) return nullptr;
+  if (!py::type::handle_of(object).is(imported.ndarray)) return nullptr;
 
-  const auto* array = py::detail::array_proxy(object.ptr());
-  const auto* dtype = py::detail::array_descriptor_proxy(array->descr);
-  constexpr int flags = Api::NPY_ARRAY_C_CONTIGUOUS_ | Api::NPY_ARRAY_ALIGNED_ |
-                        (std::is_const_v<T> ? 0 : Api::NPY_ARRAY_WRITEABLE_);
-  if ((array->flags & flags) != flags || array->nd != static_cast<int>(shape.size()) ||
-      dtype->type_num != py::detail::npy_format_descriptor<Stored>::value ||
-      dtype->byteorder == (PY_BIG_ENDIAN ? '<' : '>')) {
+  const auto array = py::reinterpret_borrow<py::array>(object);
+  const py::dtype dtype = array.dtype();
+  void* data = const_cast<void*>(array.data());
+  if (!(array.flags() & py::array::c_style) || !(std::is_const_v<T> || array.writeable()) ||
+      reinterpret_cast<std::uintptr_t>(data) % alignof(T) != 0 ||
+      array.ndim() != static_cast<int>(shape.size()) ||
+      dtype.normalized_num() != py::dtype::num_of<Stored>() ||
+      dtype.byteorder() == (PY_BIG_ENDIAN ? '<' : '>')) {
     return nullptr;
   }
   int axis = 0;
   for (const Index wanted : shape) {
-    if (wanted != any && wanted != extent(object, axis)) return nullptr;
+    if (wanted != any && wanted != array.shape()[axis]) return nullptr;
     ++axis;
   }
-  return reinterpret_cast<T*>(array->data);
+  return static_cast<T*>(data);
 }
 
 inline void require(bool condition, const char* what) {
@@ -116,7 +103,8 @@ inline bool has_type(py::handle object, std::string_view name) {
   return name == Py_TYPE(object.ptr())->tp_name;
 }
 
-/// A Python float, int or bool, or one of NumPy's usual scalars, as a double; else NaN.
+/// A Python float, int or bool, or one of NumPy's usual scalars, as a double. Anything else
+/// gives NaN, which no range contains.
 inline double try_number(py::handle object) {
   if (PyFloat_Check(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
   if (!PyLong_CheckExact(object.ptr()) && !PyBool_Check(object.ptr()) &&
@@ -130,13 +118,14 @@ inline double try_number(py::handle object) {
   return std::nan("");
 }
 
-/// A Python int or a NumPy int64 as an id; negative for anything else.
-inline Index try_id(py::handle object) {
-  if (!PyLong_CheckExact(object.ptr()) && !has_type(object, "numpy.int64")) return -1;
+/// A Python int or a NumPy int64 that is not negative.
+inline std::optional<Index> try_index(py::handle object) {
+  if (!PyLong_CheckExact(object.ptr()) && !has_type(object, "numpy.int64")) return std::nullopt;
   int overflow = 0;
-  const Index id = PyLong_AsLongLongAndOverflow(object.ptr(), &overflow);
-  if (id == -1) PyErr_Clear();
-  return id;
+  const Index index = PyLong_AsLongLongAndOverflow(object.ptr(), &overflow);
+  if (index >= 0) return index;
+  PyErr_Clear();
+  return std::nullopt;
 }
 
 inline void require_indices(const Index* indices, Index count, Index end, const char* name) {
@@ -153,8 +142,6 @@ inline Rows try_rows(py::handle matrix, Index count, Index dim) {
   }
   return rows;
 }
-
-inline bool in_range(const Rows& rows) { return all_within(rows, max_feature); }
 
 inline Rows rows_of_either(py::handle matrix, py::handle picks) {
   Rows rows = try_rows(matrix, any, any);
@@ -184,7 +171,7 @@ inline const Index* offsets_of(py::handle offsets) {
 
 inline Link link_of(py::handle link) {
   const int family = field(link, "code").cast<int>();
-  require(family >= 0 && family <= static_cast<int>(Family::poisson), "link");
+  require(family >= 0 && family < static_cast<int>(Family::count), "link");
   return {static_cast<Family>(family), field(link, "trials").cast<double>()};
 }
 
@@ -192,15 +179,6 @@ inline py::array_t<double> to_array(const Values& values, Shape shape) {
   py::array_t<double> array(shape);
   std::copy_n(values.data(), array.size(), array.mutable_data());
   return array;
-}
-
-/// One of the result types of the backends' interface, which the loader has imported by now.
-template <typename... Fields>
-py::object interface_result(const char* name, Fields&&... fields) {
-  const py::object type =
-      field(py::handle(PyImport_GetModuleDict())["glbcore._backends.interface"], name);
-  const py::tuple values = py::make_tuple(std::forward<Fields>(fields)...);
-  return from_python([&] { return PyObject_CallObject(type.ptr(), values.ptr()); });
 }
 
 void bind_linalg(py::module_& module);

@@ -1,7 +1,5 @@
 #include "bound_rule.hpp"
 
-#include "glbcore/quadratic_form.hpp"
-
 namespace glbcore::bindings {
 namespace {
 
@@ -12,8 +10,7 @@ constexpr double max_unit_length = 1.0 + 1e-6;  // `MAX_UNIT_LENGTH` on the Pyth
 BoundRule::BoundRule(py::handle problem, py::handle rule, bool constant)
     : key_(field(problem, "key").cast<std::uint64_t>()),
       max_arms_(field(problem, "max_arms").cast<Index>()),
-      unit_ball_(field(problem, "unit_ball").cast<bool>()),
-      decisions_(field(problem, "decision_type")) {
+      unit_ball_(field(problem, "unit_ball").cast<bool>()) {
   rule_.dim = field(problem, "dim").cast<Index>();
   rule_.n_arms = field(problem, "n_arms").cast<Index>();
   require(rule_.dim > 0 && rule_.dim <= 65536 && rule_.n_arms >= 0 && rule_.n_arms <= 65536,
@@ -23,12 +20,13 @@ BoundRule::BoundRule(py::handle problem, py::handle rule, bool constant)
 
   if (const py::object warm_up = field(rule, "warm_up"); !warm_up.is_none())
     rule_.warm_up = bound(warm_up);
-  for (const py::handle filter : field(rule, "eliminations"))
-    rule_.eliminations.push_back(bound(filter));
-  if (const py::object index = field(rule, "ucb"); !index.is_none()) {
-    rule_.ucb = {bound(index), field(rule, "on_mean").cast<bool>()};
+  for (const py::handle each : field(rule, "eliminations"))
+    rule_.eliminations.push_back(bound(each));
+  if (const py::object ucb = field(rule, "ucb"); !ucb.is_none()) {
+    rule_.ucb = {bound(ucb), field(rule, "on_mean").cast<bool>()};
   }
-  if (const py::object gap = field(rule, "maillard"); !gap.is_none()) rule_.maillard = bound(gap);
+  if (const py::object maillard = field(rule, "maillard"); !maillard.is_none())
+    rule_.maillard = bound(maillard);
   if (const py::object outliers = field(rule, "outliers"); !outliers.is_none()) {
     require(rule_.n_arms > 0, "outliers");
     rule_.typical = keeper_.attribute(outliers, "typical", {rule_.dim});
@@ -67,7 +65,7 @@ std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available) 
   if (unit_ball_) {
     if (!all_short(rows, max_unit_length * max_unit_length)) return std::nullopt;
   } else if (rule_.screens(set.size)) {
-    set.limit = max_feature;
+    set.unchecked = true;
   } else if (!in_range(rows)) {
     return std::nullopt;
   }
@@ -93,24 +91,21 @@ Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle avail
 py::object BoundRule::slate(
     py::handle arms, py::handle available, py::handle count,
     const std::function<bool(const ArmSet&, Index, Choice*)>& choose) const {
-  const std::optional<ArmSet> set = try_set(arms, available);
-  const Index size = try_id(count);
-  if (!set || size < 1) return py::none();
-  const std::uint8_t* mask = set->available;
-  if (size > set->size - (mask ? std::count(mask, mask + set->size, 0) : 0)) return py::none();
-  std::vector<Choice> choices(static_cast<std::size_t>(size));
-  try {
-    if (!choose(*set, size, choices.data())) return py::none();
-  } catch (const OutOfRange&) {
-    return py::none();
-  }
-  py::array_t<Index> chosen(size);
-  py::array_t<double> chances(size);
-  for (Index i = 0; i < size; ++i) {
-    chosen.mutable_data()[i] = choices[i].arm;
-    chances.mutable_data()[i] = choices[i].probability;
-  }
-  return py::make_tuple(chosen, chances);
+  return with_set(arms, available, [&](const ArmSet& set) -> py::object {
+    const Index size = try_index(count).value_or(0);
+    const std::uint8_t* mask = set.available;
+    const Index offered = set.size - (mask ? std::count(mask, mask + set.size, 0) : 0);
+    if (size < 1 || size > offered) return declined();
+    std::vector<Choice> choices(static_cast<std::size_t>(size));
+    if (!choose(set, size, choices.data())) return declined();
+    py::array_t<Index> chosen(size);
+    py::array_t<double> chances(size);
+    for (Index i = 0; i < size; ++i) {
+      chosen.mutable_data()[i] = choices[i].arm;
+      chances.mutable_data()[i] = choices[i].probability;
+    }
+    return py::make_tuple(chosen, chances);
+  });
 }
 
 }  // namespace glbcore::bindings

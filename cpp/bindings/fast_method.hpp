@@ -1,24 +1,33 @@
+// Classes whose hottest methods skip pybind11's overload dispatch.
 #pragma once
 
 #include <pybind11/pybind11.h>
 
+#include <stdexcept>
+
 namespace glbcore::bindings {
 
-/// Adds a method of `Arity` positional arguments on CPython's own calling convention, which skips
-/// pybind11's overload dispatch. `Method` takes the arguments as handles.
+namespace py = pybind11;
+
+/// Binds a class, and the function `name` that makes its objects from `Arguments`. Python cannot
+/// make one in any other way, so no method ever meets an object whose constructor has not run.
+template <typename Class, typename... Arguments>
+py::class_<Class> def_class(py::module_& module, const char* name, const char* type_name) {
+  const py::custom_type_setup closed(
+      [](PyHeapTypeObject* type) { type->ht_type.tp_flags |= Py_TPFLAGS_DISALLOW_INSTANTIATION; });
+  py::class_<Class> type(module, type_name, py::module_local(), py::is_final(), closed);
+  module.def(name, [](Arguments... arguments) { return std::make_unique<Class>(arguments...); });
+  return type;
+}
+
+/// Adds a method on CPython's METH_FASTCALL convention. `Method` takes `Arity` handles.
 template <auto Method, int Arity, typename Class>
-void def_fast(pybind11::class_<Class>& type, const char* name) {
-  namespace py = pybind11;
+void def_fast(py::class_<Class>& type, const char* name) {
   constexpr auto call =
       +[](PyObject* self, PyObject* const* arguments, Py_ssize_t count) -> PyObject* {
     try {
-      // The descriptor has checked the type of `self`, but not that its constructor ran.
-      // The classes are final, which gives their instances the simple layout.
-      const auto* instance = reinterpret_cast<py::detail::instance*>(self);
-      if (count != Arity || !instance->simple_layout || !instance->simple_holder_constructed) {
-        throw py::type_error("native core: invalid call");
-      }
-      Class& object = *static_cast<Class*>(instance->simple_value_holder[0]);
+      if (count != Arity) throw py::type_error("native core: invalid call");
+      Class& object = py::handle(self).cast<Class&>();
       if constexpr (Arity == 1) {
         return (object.*Method)(arguments[0]).release().ptr();
       } else {
@@ -26,8 +35,12 @@ void def_fast(pybind11::class_<Class>& type, const char* name) {
       }
     } catch (py::error_already_set& error) {
       error.restore();
-    } catch (const std::exception&) {
-      py::detail::try_translate_exceptions();
+    } catch (const py::builtin_exception& error) {
+      error.set_error();
+    } catch (const std::bad_alloc&) {
+      PyErr_NoMemory();
+    } catch (const std::exception& error) {
+      PyErr_SetString(PyExc_ValueError, error.what());
     }
     return nullptr;
   };

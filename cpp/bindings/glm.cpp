@@ -15,20 +15,16 @@ py::object to_python(const Estimate& estimate, Index dim) {
 
 py::object fit_rows(py::handle matrix, py::handle responses, py::handle picks, py::handle link,
                     double ridge, py::handle start, double tolerance, py::handle weights,
-                    py::handle offsets, bool hessian, double limit) {
+                    py::handle offsets, bool hessian) {
   const Rows rows = rows_of_either(matrix, picks);
   const Index count = extent(matrix, 0);
   const Sample sample{rows, view(responses, {count}, "responses"),
                       view_or_null(weights, {count}, "weights"),
-                      view_or_null(offsets, {count}, "offsets"), limit};
+                      view_or_null(offsets, {count}, "offsets")};
   const double* from = view_or_null(start, {rows.dim}, "start");
   const Link native = link_of(link);
-  try {
-    return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance, hessian); }),
-                     rows.dim);
-  } catch (const OutOfRange&) {
-    throw py::value_error("a feature is out of range");
-  }
+  return to_python(unlocked([&] { return fit(sample, native, ridge, from, tolerance, hessian); }),
+                   rows.dim);
 }
 
 py::object loss_of_rows(py::handle matrix, py::handle responses, py::handle link, py::handle theta,
@@ -62,7 +58,7 @@ py::object project_rows(py::handle matrix, py::handle responses, py::handle link
 void bind_glm(py::module_& module) {
   module.def("fit", &fit_rows, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
              py::arg(), py::arg("weights") = py::none(), py::arg("offsets") = py::none(),
-             py::arg("hessian") = true, py::arg("limit") = 0.0);
+             py::arg("hessian") = true);
   module.def("loss_around", &loss_of_rows);
 
   module.def("project", &project_rows);

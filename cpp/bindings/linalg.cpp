@@ -20,41 +20,42 @@ class Gram {
         factor_(view<double>(factor_array_, {dim_, dim_}, "factor")),
         scratch_(static_cast<std::size_t>(sherman_morrison_scratch(dim_))) {}
 
-  py::bool_ add(py::handle vector, py::handle number) {
+  py::object add(py::handle vector, py::handle number) {
     const double* x = try_view<const double>(vector, {dim_});
     const double weight = try_number(number);
     if (!x || !(weight >= 0.0 && weight <= max_weight) ||
         !all_within(x, dim_, -max_feature, max_feature)) {
-      return false;
+      return declined();
     }
     update_matrix(matrix_, dim_, x, weight);
     sherman_morrison(factor_, dim_, x, weight, scratch_.data());
-    return true;
+    return recorded();
   }
 
-  py::bool_ add_rows(py::handle matrix, py::handle numbers) {
+  py::object add_rows(py::handle matrix, py::handle numbers) {
     const Rows rows = try_rows(matrix, any, dim_);
-    if (rows.dim == 0) return false;
+    if (rows.dim == 0) return declined();
     const Index count = rows.count;
     const double* weights = try_view<const double>(numbers, {count});
-    if (!weights && !numbers.is_none()) return false;
-    return unlocked([&] {
-      const bool valid =
-          in_range(rows) && (!weights || all_within(weights, count, 0.0, max_weight));
-      if (valid) glbcore::add_rows(matrix_, factor_, {rows, weights});
-      return valid;
+    if (!weights && !numbers.is_none()) return declined();
+    const bool valid = unlocked([&] {
+      if (!in_range(rows) || (weights && !all_within(weights, count, 0.0, max_weight)))
+        return false;
+      glbcore::add_rows(matrix_, factor_, {rows, weights});
+      return true;
     });
+    return valid ? recorded() : declined();
   }
 
   py::object norms(py::handle arms) const {
     const Rows rows = try_rows(arms, any, dim_);
-    if (rows.count == 0) return py::none();
+    if (rows.count == 0) return declined();
     py::array_t<double> result(rows.count);
     const auto work = [&, out = result.mutable_data()] {
-      return glbcore::norms(factor_, rows, out, max_feature);
+      return norms_if_in_range(factor_, rows, out);
     };
     const bool valid = rows.count * dim_ * dim_ < 100000 ? work() : unlocked(work);
-    return valid ? py::object(result) : py::none();
+    return valid ? py::object(result) : declined();
   }
 
  private:
@@ -67,8 +68,7 @@ class Gram {
 }  // namespace
 
 void bind_linalg(py::module_& module) {
-  py::class_<Gram> gram(module, "Gram", py::module_local(), py::is_final());
-  gram.def(py::init<py::object, py::object>());
+  auto gram = def_class<Gram, py::object, py::object>(module, "Gram", "BoundGram");
   def_fast<&Gram::add_rows, 2>(gram, "add_rows");
   def_fast<&Gram::add, 2>(gram, "add");
   def_fast<&Gram::norms, 1>(gram, "norms");
@@ -79,9 +79,6 @@ void bind_linalg(py::module_& module) {
     const double* data = view(values, {any}, "values");
     return all_within(data, extent(values, 0), low, high);
   });
-
-  module.def("all_short",
-             [](py::handle rows, double limit) { return all_short(rows_of(rows), limit); });
 
   module.def("curvature_factor", [](py::handle matrix, py::handle picks, py::handle theta,
                                     py::handle link, double ridge) {

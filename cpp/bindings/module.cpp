@@ -8,6 +8,7 @@ PYBIND11_MODULE(GLBCORE_MODULE, module) {
   using namespace glbcore;
   using namespace glbcore::bindings;
 
+  imported.load();
   set_interrupt_check(&check_signals);
   module.def("set_thread_count", &set_thread_count);
   module.attr("compiler") = GLBCORE_COMPILER;

@@ -1,4 +1,5 @@
 #include "bound_rule.hpp"
+#include "fast_method.hpp"
 #include "glbcore/threads.hpp"
 
 namespace glbcore::bindings {
@@ -24,14 +25,11 @@ void each_run(const Rule& rule, const Batch& batch, Task task) {
 
 py::object choose(const BoundRule& self, py::handle arms, py::handle available, py::handle id,
                   Index version) {
-  const std::optional<ArmSet> set = self.try_set(arms, available);
-  const Index number = try_id(id);
-  if (!set || number < 0) return py::none();
-  try {
-    return self.decision(number, self.rule().choose(*set, uniform(self.key(), number)), version);
-  } catch (const OutOfRange&) {
-    return py::none();
-  }
+  const std::optional<Index> number = try_index(id);
+  if (!number) return declined();
+  return self.with_set(arms, available, [&](const ArmSet& set) {
+    return decision(*number, self.rule().choose(set, uniform(self.key(), *number)), version);
+  });
 }
 
 py::object choose_top(const BoundRule& self, py::handle arms, py::handle available,
@@ -91,8 +89,7 @@ py::array_t<double> design_scales(const BoundRule& self, py::handle features, py
 }  // namespace
 
 void bind_rule(py::module_& module) {
-  py::class_<BoundRule>(module, "Chooser", py::module_local())
-      .def(py::init<py::handle, py::handle>())
+  def_class<BoundRule, py::handle, py::handle>(module, "Chooser", "BoundRule")
       .def("choose", &choose)
       .def("choose_top", &choose_top)
       .def("choose_many", &choose_many)

@@ -8,13 +8,10 @@
 namespace glbcore::bindings {
 namespace {
 
-// What `update` answers; `Outcome` on the Python side.
-enum Outcome : int { recorded = 0, switch_due = 1, declined = 2 };
-
 class BoundRunner {
  public:
   BoundRunner(py::handle problem, py::handle epoch, py::handle history)
-      : rule_(problem, field(epoch, "rule"), field(epoch, "online").is_none()) {
+      : rule_(problem, field(epoch, "rule"), !py::hasattr(epoch, "online")) {
     const py::tuple range = field(field(problem, "link"), "accepted");
     low_ = range[0].cast<double>();
     high_ = range[1].cast<double>();
@@ -24,21 +21,17 @@ class BoundRunner {
         static_cast<std::size_t>(sherman_morrison_scratch(core_.rule.dim) + core_.rule.dim));
     bind_history(history);
     bind_epoch(epoch);
-    if (!field(epoch, "online").is_none()) bind_baseline(epoch, history);
+    if (py::hasattr(epoch, "online")) bind_baseline(epoch, history);
   }
 
   bool due() const { return core_.due(); }
 
   py::object select(py::handle arms, py::handle available) {
-    const std::optional<ArmSet> set = rule_.try_set(arms, available);
-    std::optional<Choice> choice;
-    try {
-      if (set) choice = core_.select(*set);
-    } catch (const OutOfRange&) {
-      return py::none();
-    }
-    if (!choice) return py::none();
-    return rule_.decision(core_.history.counts->rounds - 1, *choice, core_.history.counts->version);
+    return rule_.with_set(arms, available, [&](const ArmSet& set) {
+      const History::Counts& counts = *core_.history.counts;
+      const std::optional<Choice> choice = core_.select(set);
+      return choice ? decision(counts.rounds - 1, *choice, counts.version) : declined();
+    });
   }
 
   py::object select_top(py::handle arms, py::handle available, py::handle count) {
@@ -47,21 +40,22 @@ class BoundRunner {
     });
   }
 
-  py::int_ update(py::handle id, py::handle reward) {
-    const Index number = try_id(id);
+  py::object update(py::handle id, py::handle reward) {
+    const std::optional<Index> number = try_index(id);
     const double value = try_number(reward);
-    if (!core_.is_pending(number) || !(value >= low_ && value <= high_)) return +declined;
-    core_.update(number, value);
-    return core_.history.counts->pending == 0 && core_.due() ? +switch_due : +recorded;
+    if (!number || !core_.is_pending(*number) || !(value >= low_ && value <= high_))
+      return declined();
+    core_.update(*number, value);
+    return core_.history.counts->pending == 0 && core_.due() ? switch_due() : recorded();
   }
 
   // These two need no lock: they hold the GIL throughout, since only designs and online steps
   // reach a checkpoint. The learner closes the runner whenever it is at work.
   py::object try_select(py::handle arms, py::handle available) {
-    return open_ ? select(arms, available) : py::none();
+    return open_ ? select(arms, available) : declined();
   }
-  py::int_ try_update(py::handle id, py::handle reward) {
-    return open_ ? update(id, reward) : py::int_(+declined);
+  py::object try_update(py::handle id, py::handle reward) {
+    return open_ ? update(id, reward) : declined();
   }
   void set_open(bool open) {
     open_ = open && (core_.rule.ucb || core_.rule.maillard) && !core_.step;
@@ -82,18 +76,13 @@ class BoundRunner {
 
   Index play(py::handle features, py::handle offsets, py::handle available, py::handle rewards,
              Index start, py::handle arms, py::handle probabilities, py::handle versions) {
-    Batch batch = rule_.batch(features, offsets, available);
-    batch.limit = rule_.is_unit_ball() ? 0.0 : max_feature;
+    const Batch batch = rule_.batch(features, offsets, available);
     require(start >= 0 && start <= batch.count, "start");
     const double* outcomes = view_or_null(rewards, {batch.offsets[batch.count]}, "rewards");
     const Runner::Output out{view<Index>(arms, {batch.count}, "arms"),
                              view<double>(probabilities, {batch.count}, "probabilities"),
                              view<Index>(versions, {batch.count}, "versions")};
-    try {
-      return unlocked([&] { return core_.play(batch, start, outcomes, out); });
-    } catch (const OutOfRange&) {
-      return -1;
-    }
+    return unlocked([&] { return core_.play(batch, start, outcomes, out); });
   }
 
   void learn_logged(Index start) {
@@ -128,10 +117,11 @@ class BoundRunner {
   void bind_epoch(py::handle epoch) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
     core_.schedule = {keeper_.structure<Progress>(epoch, "progress"),
-                      *keeper_.structure<Progress>(epoch, "limits"),
+                      *keeper_.structure<Progress>(epoch, "thresholds"),
                       field(epoch, "deadline").cast<Index>(),
-                      field(epoch, "plain_gain").cast<double>()};
-    if (const py::object tracker = field(epoch, "tracker"); !tracker.is_none()) {
+                      field(epoch, "decision_gain").cast<double>()};
+    if (py::hasattr(epoch, "tracker")) {
+      const py::object tracker = field(epoch, "tracker");
       core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
                        keeper_.attribute(tracker, "theta", {blocks, dim}),
                        field(tracker, "scale").cast<double>()};
@@ -140,7 +130,7 @@ class BoundRunner {
 
   void bind_baseline(py::handle epoch, py::handle history) {
     const Index blocks = core_.rule.blocks(), dim = core_.rule.dim;
-    const py::object online = field(epoch, "online"), index = field(field(epoch, "rule"), "ucb");
+    const py::object online = field(epoch, "online"), ucb = field(field(epoch, "rule"), "ucb");
     const int kind = field(online, "kind").cast<int>();
     require(kind >= 0 && kind <= static_cast<int>(Baseline::ecolog), "baseline");
     const auto constant = [&](const char* name) {
@@ -150,9 +140,9 @@ class BoundRunner {
         static_cast<Baseline>(kind), core_.rule,
         {constant("param_norm"), constant("least_slope"), constant("greatest_slope"),
          constant("noise"), constant("ridge"), constant("delta"), constant("exploration")},
-        {keeper_.attribute<double>(index, "theta", {blocks, dim}),
-         keeper_.attribute<double>(index, "factor", {blocks, dim, dim}),
-         keeper_.attribute<double>(index, "width", {blocks}),
+        {keeper_.attribute<double>(ucb, "theta", {blocks, dim}),
+         keeper_.attribute<double>(ucb, "factor", {blocks, dim, dim}),
+         keeper_.attribute<double>(ucb, "width", {blocks}),
          keeper_.attribute<double>(online, "matrix", {blocks, dim, dim}),
          keeper_.attribute<double>(online, "vectors", {blocks, 2, dim}),
          keeper_.attribute<double>(online, "sums", {blocks, 3})},
@@ -181,9 +171,9 @@ class BoundRunner {
 }  // namespace
 
 void bind_runner(py::module_& module) {
-  py::class_<BoundRunner> runner(module, "Runner", py::module_local(), py::is_final());
-  runner.def(py::init<py::handle, py::handle, py::handle>())
-      .def("due", &BoundRunner::due)
+  auto runner =
+      def_class<BoundRunner, py::handle, py::handle, py::handle>(module, "Runner", "BoundRunner");
+  runner.def("due", &BoundRunner::due)
       .def("set_open", &BoundRunner::set_open)
       .def("select_top", &BoundRunner::select_top)
       .def("update_many", &BoundRunner::update_many)

@@ -133,9 +133,11 @@ def test_the_learnt_prior(core, rng, per_arm, kind):
     assert refitted(lambda function, *arguments: function(*arguments)) == expected
 
 
-def test_objects_whose_constructor_never_ran(core):
-    for cls, method in (core.Runner, "select"), (core.Gram, "add"):
+def test_there_are_no_objects_whose_constructor_never_ran(core):
+    for cls in core.BoundRunner, core.BoundRule, core.BoundGram:
+        for base in cls.__mro__:
+            with pytest.raises(TypeError):
+                base.__new__(cls)
+    for method in core.BoundRunner.select, core.BoundGram.add:
         with pytest.raises(TypeError):
-            getattr(cls.__new__(cls), method)(None, None)
-        with pytest.raises(TypeError):
-            getattr(cls, method)(object(), None, None)
+            method(object(), None, None)

@@ -78,9 +78,7 @@ class TestUnderAMemoryCap:
             _claiming(
                 tmp_path / "b", lambda h: h["problem"].update(dim=2000)
             ): "wrong type or shape",
-            _claiming(
-                tmp_path / "c", lambda h: h["rule"].update(eliminations=10**9)
-            ): "filters must be",
+            _claiming(tmp_path / "c", lambda h: h["rule"].update(filters=10**9)): "filters must be",
         }
         lines = _capped("\n".join(f"attempt({call!r})" for call in calls))
         for line, message in zip(lines, calls.values(), strict=True):

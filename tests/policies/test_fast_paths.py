@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import glbcore
-from glbcore.policies._frozen import rule_of
+from glbcore.policies._internal import RuleView
 from helpers import bandit, draw_rewards, loop, make
 
 pytestmark = pytest.mark.usefixtures("core")
@@ -25,7 +25,7 @@ def _trained(cls, rng, k, dim, rows, **options):
 
 def _dense_chances(frozen, x, available):
     """For a context, or for an arm set."""
-    rule = rule_of(frozen)
+    rule = RuleView(frozen).rule
     bound, x = rule.ucb or rule.maillard, rule.seen(x.astype(float))
     means = np.where(available, (bound.theta * x).sum(axis=1), -np.inf)
     whitened = (bound.factor @ x[..., None])[..., 0] * bound.width[:, None]

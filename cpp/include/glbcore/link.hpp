@@ -2,7 +2,8 @@
 
 namespace glbcore {
 
-enum class Family { logistic, probit, identity, poisson };
+/// Numbered as `Family.code` is on the Python side. `count` stays last.
+enum class Family { logistic, probit, identity, poisson, count };
 
 /// A mean function: the family's own, times `trials` (binomial rewards are logistic ones summed).
 struct Link {

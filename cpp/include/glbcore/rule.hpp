@@ -42,9 +42,12 @@ struct ArmSet {
   Index size;
   const std::uint8_t* available;   ///< Null when all are. At least one is.
   const float* singles = nullptr;  ///< In place of `features`.
-  /// If positive, a rule that `screens` the set checks on the way that no feature is larger.
-  double limit = 0.0;
+  /// Only for a set that the rule `screens`: its features may be out of range.
+  bool unchecked = false;
 };
+
+/// What deciding an `unchecked` set may throw.
+struct OutOfRange {};
 
 /// Arm sets laid end to end: set i has the arms offsets[i] to offsets[i + 1].
 struct Batch {
@@ -53,8 +56,6 @@ struct Batch {
   Index count;
   const std::uint8_t* available;
   const float* singles = nullptr;  ///< In place of `features`.
-  /// If positive, `Rule::choose_many` checks on the way that no feature is larger.
-  double limit = 0.0;
 };
 
 struct Choice {
@@ -77,17 +78,18 @@ struct Rule {
   std::optional<Bound> warm_up;
   /// Each drops the arms whose upper bound is below the best lower bound.
   std::vector<Bound> eliminations;
-  /// Chooses among the survivors. Without it `gap` does, and without that `design`.
+  /// Chooses among the survivors. Without it `maillard` does, and without that `design`.
   std::optional<Ucb> ucb;
-  /// An arm's weight is exp(-g^2 / (2 r^2)), where g is its gap to the largest x . theta and r is
-  /// the bound's radius for that gap.
+
   std::optional<Bound> maillard;
   Design design;
 
-  // What `prepare` finds.
+  // The fast paths that `prepare` has found to apply.
   std::shared_ptr<const PerArm> per_arm;
   bool has_small_set_ucb = false;
 
+  /// The one bound that decides, if the rule has no other part but outliers and a floor.
+  const Bound* sole_bound() const;
   /// Copies the numbers into a faster form, if there is one. They must not change afterwards.
   void prepare();
   /// Whether sets of this size are narrowed down by a cheap first pass.
@@ -109,7 +111,7 @@ struct Rule {
   /// Draws `count` different arms, each as `choose` would among those that are left, for the ids
   /// from `id` on. At least `count` arms must be available.
   void choose_top(const ArmSet& set, std::uint64_t key, Index id, Index count, Choice* out) const;
-  /// Writes the factor by which the design scales each arm, and -1 for those it never sees.
+  /// Writes the factor by which the design scales each arm, and NaN for those it never sees.
   void design_scales(const ArmSet& set, double* out) const;
   /// A rough count of the operations in one choice.
   double flops(Index arms) const;

@@ -14,8 +14,8 @@ struct History {
   struct Counts {
     Index rounds, pending, version, discarded;
   };
-  /// Negative if the decision has no row.
-  Index row_of(Index id) const;
+  /// Nothing if the decision has no row.
+  std::optional<Index> row_of(Index id) const;
   Index next_row() const { return counts->rounds - gone; }
   /// Whether the learner must summarise its oldest rows.
   bool is_overfull() const;
@@ -41,7 +41,7 @@ struct LogDetTracker {
   double scale;
 };
 
-/// What has happened since the last fit. A switch is due when any entry passes its limit.
+/// What has happened since the last fit. A switch is due when any entry passes its threshold.
 struct Progress {
   double selected;  ///< The gains of the decisions made.
   double arrived;   ///< The gains of the decisions whose rewards came.
@@ -50,9 +50,9 @@ struct Progress {
 
 struct Schedule {
   Progress* progress;
-  Progress limits;
-  Index deadline;     ///< The round at which a switch is due regardless.
-  double plain_gain;  ///< The gain of each decision, where there is no tracker.
+  Progress thresholds;
+  Index deadline;        ///< The round at which a switch is due regardless.
+  double decision_gain;  ///< The gain of each decision, where there is no tracker.
 };
 
 /// A learner that changes the rule's numbers in place after every reward.
@@ -92,7 +92,7 @@ struct Runner {
   };
   /// Decides the sets from `start` on while `ready()`, and returns the first one left.
   /// With `rewards`, one for each arm, the chosen arm's follows each decision at once.
-  /// Throws `OutOfRange` on meeting a feature beyond the batch's limit.
+
   Index play(const Batch& batch, Index start, const double* rewards, const Output& out);
 
  private:

@@ -44,12 +44,7 @@ struct Sample {
   const double* responses = nullptr;
   const double* weights = nullptr;  ///< Multiply each row's terms. Null stands for ones.
   const double* offsets = nullptr;  ///< Are added to x . theta. Null stands for zeros.
-  /// If positive, a pass checks on the way that no feature is larger.
-  double limit = 0.0;
 };
-
-/// What such a check throws.
-struct OutOfRange {};
 
 /// An estimate, the curvature at it, and the factor of that curvature (see sherman_morrison.hpp).
 struct Estimate {

@@ -1,3 +1,4 @@
+// The steps that GLOC, GLM-UCB and ECOLog take after each reward.
 #include "glbcore/baselines.hpp"
 
 #include <cmath>

@@ -1,56 +1,66 @@
-#include "decide/candidates.hpp"
+#include "decide/design_sampling.hpp"
+
 #include "design/softmax.hpp"
 #include "glbcore/design.hpp"
 
 namespace glbcore {
+namespace {
 
-const double* Candidates::scale(const Design& design) {
-  std::fill_n(scales_, count_, 1.0);
-  if (!design.scaling) return scales_;
-  measure(*design.scaling);
-  for (Index i = 0; i < count_; ++i) {
-    const double doubt = std::min(design.cap, radii_[i]);
-    scales_[i] = std::sqrt(rule_->link.slope(means_[i]) * (doubt > 0.0 ? std::exp(-doubt) : 1.0));
-  }
-  return scales_;
-}
+/// With fixed arms the same design comes up round after round, so the last one is kept.
+struct LastDesign {
+  Values scaled, solved, weights;
+};
 
-void Candidates::sample_design(const Design& design) {
-  chances_[0] = 1.0;
-  if (count_ == 1) return;
-  scale(design);
-  weigh_by_g_optimal_design();
-  if (design.stages == 0) return;
-  for (Index i = 0; i < count_; ++i) chances_[i] *= 0.5;
-  const Index stage_size = rule_->blocks() * rule_->dim * rule_->dim;
-  for (Index stage = 0; stage < design.stages; ++stage) {
-    score_arms(nullptr, design.stage_factors + stage * stage_size);
-    for (Index i = 0; i < count_; ++i) radii_[i] *= scales_[i] * scales_[i];
-    power_softmax(radii_, count_, design.exponent);
-    for (Index i = 0; i < count_; ++i) chances_[i] += 0.5 * design.stage_weights[stage] * radii_[i];
+void weigh_by_g_optimal_design(Candidates& c) {
+  const Index dim = c.rule->dim;
+  if (c.rule->n_arms > 0) {
+    const double length = VectorView(c.set.features, dim).squaredNorm();
+    for (Index i = 0; i < c.count; ++i) c.chances[i] = length * c.scales[i] * c.scales[i];
+    return independent_design(c.chances, c.count);
   }
-}
-
-void Candidates::weigh_by_g_optimal_design() {
-  const Index dim = rule_->dim;
-  if (rule_->n_arms > 0) {
-    const double length = VectorView(set_.features, dim).squaredNorm();
-    for (Index i = 0; i < count_; ++i) chances_[i] = length * scales_[i] * scales_[i];
-    return independent_design(chances_, count_);
+  Scratch<LastDesign> last;
+  last->scaled.resize(static_cast<std::size_t>(c.count * dim));
+  for (Index i = 0; i < c.count; ++i) {
+    const double* x = c.set.features + c.arms[i] * dim;
+    for (Index j = 0; j < dim; ++j) last->scaled[i * dim + j] = c.scales[i] * x[j];
   }
-  scaled_.resize(static_cast<std::size_t>(count_ * dim));
-  for (Index i = 0; i < count_; ++i) {
-    const double* x = set_.features + arms_[i] * dim;
-    for (Index j = 0; j < dim; ++j) scaled_[i * dim + j] = scales_[i] * x[j];
-  }
-  // With fixed arms the same design comes up round after round.
-  if (static_cast<Index>(solved_weights_.size()) == count_ && scaled_ == solved_) {
-    std::copy_n(solved_weights_.data(), count_, chances_);
+  if (static_cast<Index>(last->weights.size()) == c.count && last->scaled == last->solved) {
+    std::copy_n(last->weights.data(), c.count, c.chances);
     return;
   }
-  g_optimal_design({scaled_.data(), count_, dim}, design_tolerance, chances_);
-  solved_weights_.assign(chances_, chances_ + count_);
-  solved_.swap(scaled_);
+  g_optimal_design({last->scaled.data(), c.count, dim}, design_tolerance, c.chances);
+  last->weights.assign(c.chances, c.chances + c.count);
+  last->solved.swap(last->scaled);
+}
+
+}  // namespace
+
+void scale_arms(Candidates& c, const Design& design) {
+  std::fill_n(c.scales, c.count, 1.0);
+  if (!design.scaling) return;
+  c.score_interval(*design.scaling);
+  for (Index i = 0; i < c.count; ++i) {
+    const double radius = std::min(design.cap, c.spreads[i]);
+    c.scales[i] =
+        std::sqrt(c.rule->link.slope(c.means[i]) * (radius > 0.0 ? std::exp(-radius) : 1.0));
+  }
+}
+
+void design_sampling(Candidates& c, const Design& design) {
+  c.chances[0] = 1.0;
+  if (c.count == 1) return;
+  scale_arms(c, design);
+  weigh_by_g_optimal_design(c);
+  if (design.stages == 0) return;
+  for (Index i = 0; i < c.count; ++i) c.chances[i] *= 0.5;
+  const Index stage_size = c.rule->blocks() * c.rule->dim * c.rule->dim;
+  for (Index stage = 0; stage < design.stages; ++stage) {
+    c.score(nullptr, design.stage_factors + stage * stage_size);
+    for (Index i = 0; i < c.count; ++i) c.spreads[i] *= c.scales[i] * c.scales[i];
+    power_softmax(c.spreads, c.count, design.exponent);
+    for (Index i = 0; i < c.count; ++i)
+      c.chances[i] += 0.5 * design.stage_weights[stage] * c.spreads[i];
+  }
 }
 
 }  // namespace glbcore

@@ -2,24 +2,19 @@
 
 #include <utility>
 
-#include "decide/chances.hpp"
+#include "decide/maillard.hpp"
 #include "decide/per_arm.hpp"
 #include "linalg/quadratic_form_tiles.hpp"
 
 namespace glbcore {
-namespace {
-
-constexpr double nothing = -std::numeric_limits<double>::infinity();
-
-}  // namespace
 
 void MaillardSlate::start(const Rule& rule, const ArmSet& set, const Index* arms, Index count) {
   rule_ = &rule;
   features_ = set.features;
   count_ = count;
   arms_.assign(arms, arms + count);
-  for (Values* column : {&means_, &variances_, &weights_})
-    column->resize(static_cast<std::size_t>(round_up(std::max(count, rule.n_arms), tile_arms)));
+  for (Vector* column : {&means_, &variances_, &weights_})
+    column->setZero(round_up(std::max(count, rule.n_arms), tile_arms));
   if (rule.n_arms > 0) {
     rule.per_arm->score(features_, means_.data(), variances_.data());
     for (Index i = 0; i < count; ++i) {
@@ -29,8 +24,8 @@ void MaillardSlate::start(const Rule& rule, const ArmSet& set, const Index* arms
   } else {
     score_shared();
   }
-  std::fill(means_.begin() + count, means_.end(), nothing);
-  leader_ = -1;
+  std::fill(means_.begin() + count, means_.end(), minus_infinity);
+  leader_.reset();
 }
 
 void MaillardSlate::score_shared() {
@@ -67,16 +62,16 @@ Index MaillardSlate::best() const {
 }
 
 double MaillardSlate::total() {
-  if (leader_ < 0) weigh();
+  if (!leader_) weigh();
   return VectorView(weights_.data(), count_).sum();
 }
 
 void MaillardSlate::weigh() {
   leader_ = best();
-  std::fill(weights_.begin(), weights_.end(), variances_[leader_]);
+  std::fill(weights_.begin(), weights_.end(), variances_[*leader_]);
   if (rule_->n_arms == 0 && leader_ != first_leader_) add_covariances();
   const double width = rule_->maillard->width[0], reach = 2.001 * largest_exponent * width * width;
-  const Pack top = means_[leader_];
+  const Pack top = means_[*leader_];
   for (Index i = 0; i < count_; i += lanes) {
     const Pack gap = load(&means_[i]) - top, variance = load(&variances_[i]) + load(&weights_[i]);
     const bool any = lanes_at_most(gap * gap, max(variance * reach, 1e-290)) != 0;
@@ -89,7 +84,7 @@ void MaillardSlate::add_covariances() {
   const Index dim = rule_->dim;
   const auto arm = [&](Index place) { return VectorView(features_ + arms_[place] * dim, dim); };
   const Vector image = -2.0 * solve(MatrixView(rule_->maillard->factor, dim, dim),
-                                    arm(leader_) - arm(first_leader_));
+                                    arm(*leader_) - arm(first_leader_));
   Lookahead none{features_, 0, 0};
   for (Index first = 0; first < count_; first += tile_arms) {
     Pack sums[1][tile_packs];
@@ -125,9 +120,9 @@ void MaillardSlate::remove(Index arm) {
   const auto found = std::lower_bound(arms_.begin(), arms_.end(), arm);
   if (found == arms_.end() || *found != arm) return;
   const Index place = found - arms_.begin();
-  means_[place] = nothing;
+  means_[place] = minus_infinity;
   weights_[place] = 0.0;
-  if (place == leader_) leader_ = -1;
+  if (place == leader_) leader_.reset();
 }
 
 }  // namespace glbcore

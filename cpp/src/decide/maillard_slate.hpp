@@ -1,4 +1,5 @@
-// The arms that Maillard sampling may still give a place in a slate, with their weights.
+// A fast path for slates under Maillard sampling: the arms that may still get a place, with their
+// weights.
 //
 // Weights are measured from the best arm left, the leader. Once an arm's gap to the first leader
 // and that gap's variance are known, a new leader costs O(dim) for each arm, and not O(dim^2).
@@ -6,6 +7,7 @@
 
 #include "glbcore/rule.hpp"
 #include "linalg/dense.hpp"
+#include "platform/scratch.hpp"
 #include "platform/simd.hpp"
 
 namespace glbcore {
@@ -35,10 +37,12 @@ class MaillardSlate {
   const double* features_ = nullptr;
   std::vector<Index> arms_;
   Index count_ = 0;
-  Index first_leader_ = 0, leader_ = 0;  // Places in `arms_`. The latter is -1 once it has gone.
+  // Places in `arms_`. There is no leader from when it is drawn until the next is found.
+  Index first_leader_ = 0;
+  std::optional<Index> leader_;
   // In whole tiles. With a shared model, the first two are those of the gaps to the first leader.
-  // An arm that has gone has no mean.
-  Values means_, variances_, weights_;
+  // An arm that has gone has no mean. They are aligned, since the order of a sum follows that.
+  Vector means_, variances_, weights_;
   double* differences_ =
       nullptr;  // From the first leader, in tiles (see quadratic_form_tiles.hpp).
   Buffer tiles_;

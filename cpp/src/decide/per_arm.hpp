@@ -1,4 +1,4 @@
-// A sole bound with one model per arm, laid out for speed.
+// A fast path for one model per arm: the rule's sole bound, with its arms interleaved.
 //
 // One context is scored with lanes across the arms, and many with lanes across the contexts. Both
 // sum in the order of the factor's entries, so they give the same bits.

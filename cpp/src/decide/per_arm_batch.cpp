@@ -1,15 +1,12 @@
 #include "decide/per_arm_batch.hpp"
 
-#include <limits>
-
-#include "decide/chances.hpp"
 #include "decide/per_arm.hpp"
+#include "decide/screening.hpp"
+#include "decide/ucb.hpp"
 #include "linalg/quadratic_form_tiles.hpp"
 
 namespace glbcore {
 namespace {
-
-constexpr double nothing = -std::numeric_limits<double>::infinity();
 
 /// The products of each of `count` rows with a tile, into rows of `stride` values.
 template <Index Height = strip_rows>
@@ -66,7 +63,7 @@ void PerArmBatch::weigh(const Rule& rule, const Batch& batch, Index first, Index
   tiles_ = spare_tile_ + width * tile_arms;
   picks_.resize(static_cast<std::size_t>(capacity(rule.n_arms)));
 
-  const Bound& bound = *sole_bound(rule);
+  const Bound& bound = *rule.sole_bound();
   read_contexts(batch, first);
   screen(bound);
   find_contenders(bound);
@@ -101,7 +98,7 @@ void PerArmBatch::screen(const Bound& bound) {
   }
   for (Index i = 0; available_ && i < count_; ++i) {
     for (Index arm = 0; arm < arms; ++arm) {
-      if (!available_[i * arms + arm]) means_[arm * stride_ + i] = nothing;
+      if (!available_[i * arms + arm]) means_[arm * stride_ + i] = minus_infinity;
     }
   }
 }
@@ -110,7 +107,7 @@ void PerArmBatch::screen(const Bound& bound) {
 void PerArmBatch::find_contenders(const Bound& bound) {
   const Index arms = rule_->n_arms, stride = stride_;
   for (Index i = 0; i < stride; i += lanes) {
-    Pack best = nothing, ceiling = 0.0, count = 0.0;
+    Pack best = minus_infinity, ceiling = 0.0, count = 0.0;
     for (Index at = i; at < arms * stride; at += stride) {
       ceiling = if_at_most(load(means_ + at), best, ceiling, load(variances_ + at));
       best = max(best, load(means_ + at));
@@ -139,7 +136,8 @@ void PerArmBatch::score_contenders(const Bound& bound) {
     }
     // Gathering a context costs about as much as eight more columns of the factor.
     if (count * (dim + 16) < count_ * dim) {
-      score_tiles(nullptr, factor, {contexts_, count, dim, picks}, nullptr, scored_, spare_tile_);
+      quadratic_forms_by_tiles(nullptr, factor, {contexts_, count, dim, picks}, nullptr, scored_,
+                               spare_tile_);
       for (Index i = 0; i < count; ++i) variances[picks[i]] = scored_[i];
       continue;
     }
@@ -152,14 +150,14 @@ void PerArmBatch::score_contenders(const Bound& bound) {
 /// Turns the marks in `weights_` into chances.
 void PerArmBatch::normalise(const Bound& bound) {
   const Index arms = rule_->n_arms, stride = stride_, end = arms * stride;
-  const bool by_gap = !rule_->ucb;
+  const bool is_maillard = !rule_->ucb;
   for (Index i = 0; i < stride; i += lanes) {
-    Pack best = nothing, rival = 0.0, total = 0.0, offered = 0.0;
+    Pack best = minus_infinity, leader_variance = 0.0, total = 0.0, offered = 0.0;
     for (Index arm = 0, at = i; at < end; ++arm, at += stride) {
       Pack score = load(means_ + at);
-      offered = offered + if_at_most(score, nothing, 0.0, 1.0);
-      if (by_gap) {
-        rival = if_at_most(score, best, rival, load(variances_ + at));
+      offered = offered + if_at_most(score, minus_infinity, 0.0, 1.0);
+      if (is_maillard) {
+        leader_variance = if_at_most(score, best, leader_variance, load(variances_ + at));
       } else if (largest(load(weights_ + at)) > 0.0) {
         score = madd(sqrt(load(variances_ + at)), bound.width[arm], score);
         store(means_ + at, score);
@@ -171,8 +169,9 @@ void PerArmBatch::normalise(const Bound& bound) {
       if (largest(load(weights_ + at)) == 0.0) continue;
       const Pack score = load(means_ + at);
       const Pack weight =
-          by_gap ? maillard_weight(score - best, load(variances_ + at) + rival, bound.width[0])
-                 : if_at_most(tied, score, 1.0, 0.0);
+          is_maillard ? maillard_weight(score - best, load(variances_ + at) + leader_variance,
+                                        bound.width[0])
+                      : if_at_most(tied, score, 1.0, 0.0);
       store(weights_ + at, weight);
       total = total + weight;
     }
@@ -180,7 +179,7 @@ void PerArmBatch::normalise(const Bound& bound) {
     const Pack share = Pack(1.0) / total;
     for (Index at = i; at < end; at += stride) {
       const Pack chance = with_floor(load(weights_ + at) * share, offered, rule_->floor);
-      store(weights_ + at, if_at_most(load(means_ + at), nothing, 0.0, chance));
+      store(weights_ + at, if_at_most(load(means_ + at), minus_infinity, 0.0, chance));
     }
   }
 }

@@ -1,7 +1,9 @@
-// Decides many contexts at once for a rule that has a `PerArm`, with lanes across the contexts.
+// A fast path for a rule that has a `PerArm`. It decides many contexts at once, with lanes across
+// the contexts, and gives the chances of ucb.hpp and maillard.hpp to the bit.
 #pragma once
 
 #include "glbcore/rule.hpp"
+#include "platform/scratch.hpp"
 #include "platform/simd.hpp"
 
 namespace glbcore {

@@ -3,44 +3,48 @@
 #include <functional>
 #include <stdexcept>
 
-#include "decide/candidates.hpp"
+#include "decide/design_sampling.hpp"
+#include "decide/maillard.hpp"
+#include "decide/per_arm.hpp"
 #include "decide/per_arm_batch.hpp"
+#include "decide/switching.hpp"
 #include "decide/ucb_small_sets.hpp"
-#include "glbcore/quadratic_form.hpp"
-#include "platform/scratch.hpp"
 
 namespace glbcore {
-namespace {
 
-/// The way that serves every rule and every set.
-Choice evaluate(const Rule& rule, const ArmSet& set, double uniform) {
-  Scratch<Candidates> candidates;
-  candidates->start(rule, set);
-  const bool is_warm_up = candidates->decide();
-  candidates->finish();
-  return candidates->draw(uniform, is_warm_up);
+bool apply_rule(Candidates& c) {
+  const Rule& rule = *c.rule;
+  const bool is_warm_up = rule.warm_up && criterion_one(c, *rule.warm_up);
+  if (!is_warm_up) {
+    eliminate(c);
+    if (rule.ucb) {
+      upper_bounds(c, *rule.ucb);
+      keep_best(c, c.means);
+    } else if (rule.maillard) {
+      maillard_sampling(c, *rule.maillard);
+    } else {
+      design_sampling(c, rule.design);
+    }
+  }
+  c.raise_to_floor();
+  return is_warm_up;
 }
 
-void check_range(const Rule& rule, const Batch& batch, Index first, Index count) {
-  if (batch.limit <= 0.0) return;
-  const ArmSet from = rule.set(batch, first), last = rule.set(batch, first + count - 1);
-  const Index rows =
-      rule.n_arms > 0 ? count : batch.offsets[first + count - 1] + last.size - batch.offsets[first];
-  if (!all_within({from.features, rows, rule.dim, nullptr, from.singles}, batch.limit))
-    throw OutOfRange{};
+const Bound* Rule::sole_bound() const {
+  if (warm_up || !eliminations.empty()) return nullptr;
+  if (ucb) return ucb->on_mean ? nullptr : &ucb->bound;
+  return maillard ? &*maillard : nullptr;
 }
-
-}  // namespace
 
 void Rule::prepare() {
-  const Bound* bound = sole_bound(*this);
+  const Bound* bound = sole_bound();
   if (bound && n_arms > 0) per_arm = std::make_shared<const PerArm>(*bound, n_arms, dim);
   has_small_set_ucb = SmallSetUcb::suits(*this);
 }
 
 // With few features or arms, the first pass costs about as much as it can save.
 bool Rule::screens(Index arms) const {
-  return n_arms == 0 && dim >= 12 && arms >= 128 && sole_bound(*this);
+  return n_arms == 0 && dim >= 12 && arms >= 128 && sole_bound();
 }
 
 Index Rule::bulk(const Batch& batch) const {
@@ -62,25 +66,24 @@ ArmSet Rule::set(const Batch& batch, Index i) const {
 }
 
 Choice Rule::choose(const ArmSet& set, double uniform) const {
-  if (has_small_set_ucb && !set.available && set.size <= SmallSetUcb::max_arms) {
-    Scratch<SmallSetUcb> sets;
-    sets->score_arms(*this, {set.features, set.size, dim, nullptr, set.singles});
-    if (const Index arm = sets->winner(*this, 0, set.size); arm >= 0) return {arm, 1.0, false};
-  }
-  return evaluate(*this, set, uniform);
+  Scratch<Candidates> candidates;
+  candidates->start(*this, set);
+  const bool is_warm_up = apply_rule(*candidates);
+  candidates->finish();
+  return candidates->draw(uniform, is_warm_up);
 }
 
 void Rule::probabilities(const ArmSet& set, double* out) const {
   Scratch<Candidates> candidates;
   candidates->start(*this, set);
-  candidates->decide();
+  apply_rule(*candidates);
   candidates->finish();
-  candidates->scatter(candidates->chances(), 0.0, out);
+  candidates->scatter(candidates->chances, 0.0, out);
 }
 
 void Rule::choose_many(const Batch& batch, Index first, Index count, const double* uniforms,
                        Choice* out) const {
-  const auto alone = [&](Index i) { return evaluate(*this, set(batch, first + i), uniforms[i]); };
+  const auto alone = [&](Index i) { return choose(set(batch, first + i), uniforms[i]); };
   if (has_small_set_ucb && count > 1) {
     const Index* offsets = batch.offsets + first;
     if (offsets[0] < 0 || offsets[count] > batch.offsets[batch.count] ||
@@ -88,16 +91,15 @@ void Rule::choose_many(const Batch& batch, Index first, Index count, const doubl
       throw std::invalid_argument("native core: invalid offsets");
     Scratch<SmallSetUcb> sets;
     const ArmSet from = set(batch, first);
-    const double squares = sets->score_arms(
-        *this, {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
-    if (!(squares < 0.5 * batch.limit * batch.limit)) check_range(*this, batch, first, count);
+    sets->score(ucb->bound,
+                {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
     for (Index i = 0; i < count; ++i) {
-      const Index arm = sets->winner(*this, offsets[i] - offsets[0], offsets[i + 1] - offsets[i]);
-      out[i] = arm >= 0 ? Choice{arm, 1.0, false} : alone(i);
+      const auto arm = sets->clear_winner(offsets[i] - offsets[0], offsets[i + 1] - offsets[i]);
+      out[i] = arm ? Choice{*arm, 1.0, false} : alone(i);
     }
     return;
   }
-  check_range(*this, batch, first, count);
+
   if (!per_arm || count < lanes) {
     for (Index i = 0; i < count; ++i) out[i] = alone(i);
     return;
@@ -128,8 +130,9 @@ void Rule::probabilities_many(const Batch& batch, Index first, Index count, doub
 void Rule::design_scales(const ArmSet& set, double* out) const {
   Scratch<Candidates> candidates;
   candidates->start(*this, set);
-  candidates->eliminate();
-  candidates->scatter(candidates->scale(design), -1.0, out);
+  eliminate(*candidates);
+  scale_arms(*candidates, design);
+  candidates->scatter(candidates->scales, std::nan(""), out);
 }
 
 double Rule::flops(Index arms) const {

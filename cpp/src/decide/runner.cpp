@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "decide/switching.hpp"
 #include "glbcore/logdet.hpp"
 #include "glbcore/sherman_morrison.hpp"
 #include "glbcore/standardisation.hpp"
@@ -13,10 +14,14 @@
 
 namespace glbcore {
 
-Index History::row_of(Index id) const {
-  if (id >= gone + n_held) return id < counts->rounds && id - gone < capacity ? id - gone : -1;
+std::optional<Index> History::row_of(Index id) const {
+  if (id >= gone + n_held) {
+    if (id < counts->rounds && id - gone < capacity) return id - gone;
+    return std::nullopt;
+  }
   const Index* place = std::lower_bound(held, held + n_held, id);
-  return place != held + n_held && *place == id ? place - held : -1;
+  if (place != held + n_held && *place == id) return place - held;
+  return std::nullopt;
 }
 
 bool History::is_overfull() const {
@@ -25,10 +30,10 @@ bool History::is_overfull() const {
 }
 
 bool Runner::due() const {
-  const Progress &now = *schedule.progress, &limit = schedule.limits;
-  return now.selected > limit.selected || now.arrived > limit.arrived ||
-         now.warm_ups > limit.warm_ups || history.counts->rounds >= schedule.deadline ||
-         history.is_overfull();
+  const Progress& progress = *schedule.progress;
+  return criterion_two(progress, schedule.thresholds) ||
+         progress.warm_ups > schedule.thresholds.warm_ups ||
+         history.counts->rounds >= schedule.deadline || history.is_overfull();
 }
 
 bool Runner::ready() const {
@@ -36,8 +41,8 @@ bool Runner::ready() const {
 }
 
 bool Runner::is_pending(Index id) const {
-  const Index row = history.row_of(id);
-  return row >= 0 && std::isnan(history.rewards[row]);
+  const std::optional<Index> row = history.row_of(id);
+  return row && std::isnan(history.rewards[*row]);
 }
 
 std::optional<Choice> Runner::select(const ArmSet& set) {
@@ -63,7 +68,7 @@ void Runner::record_decision(const ArmSet& set, const Choice& choice) {
   const Index row = history.next_row(), block = rule.n_arms > 0 ? choice.arm : 0;
   double* x = history.features + row * rule.dim;
   Rows{set.features, set.size, rule.dim, nullptr, set.singles}.read(choice.arm - block, x);
-  const double gain = choice.is_warm_up ? 0.0 : tracker ? track(x, block) : schedule.plain_gain;
+  const double gain = choice.is_warm_up ? 0.0 : tracker ? track(x, block) : schedule.decision_gain;
 
   history.rewards[row] = std::numeric_limits<double>::quiet_NaN();
   history.gains[row] = gain;
@@ -87,7 +92,7 @@ double Runner::track(const double* x, Index block) {
                        tracker->scale * rule.link.slope(z), scratch.data());
 }
 
-void Runner::update(Index id, double reward) { record_reward(id, history.row_of(id), reward); }
+void Runner::update(Index id, double reward) { record_reward(id, *history.row_of(id), reward); }
 
 void Runner::record_reward(Index id, Index row, double reward) {
   history.rewards[row] = reward;

@@ -1,102 +1,98 @@
 // Draws several different arms from one set. Each place has the rule's distribution over the arms
-// that are left. A sole bound scores the arms once, and keeps those in contention for any place.
-#include "decide/candidates.hpp"
+// that are left. `by_rule` is the general method. For a sole bound, `by_ucb` and `by_maillard` give
+// the same from scores that are computed once.
 #include "decide/maillard_slate.hpp"
+#include "decide/ucb.hpp"
 #include "glbcore/threads.hpp"
-#include "platform/scratch.hpp"
 
 namespace glbcore {
+namespace {
 
 class Slate {
  public:
   void start(const Rule& rule, const ArmSet& given, Index places) {
-    rule_ = &rule;
-    bound_ = rule.n_arms == 0 || rule.per_arm ? sole_bound(rule) : nullptr;
+    scored_once_ = rule.sole_bound() && (rule.n_arms == 0 || rule.per_arm);
     available_.assign(static_cast<std::size_t>(given.size), 1);
     if (given.available) std::copy_n(given.available, given.size, available_.data());
-    now_.start(rule, given, places);
-    now_.set_.available = available_.data();
-    if (bound_ && rule.ucb) score_index(places);
-    if (bound_ && !rule.ucb) maillard_.start(rule, now_.set_, now_.arms_.data(), now_.count_);
+    c_.start(rule, given, places);
+    c_.set.available = available_.data();
+    if (scored_once_ && rule.ucb) find_best_ucbs(*rule.ucb, places);
+    if (scored_once_ && !rule.ucb) maillard_.start(rule, c_.set, c_.arms.data(), c_.count);
   }
 
   Choice next(double uniform) {
-    const bool simple = bound_ && rule_->floor == 0.0;
-    checkpoint(simple ? static_cast<double>(now_.set_.size) : rule_->flops(now_.set_.size));
-    const Choice choice = !bound_      ? decide_anew(uniform)
-                          : rule_->ucb ? by_index(uniform)
-                                       : by_gap(uniform);
+    const Rule& rule = *c_.rule;
+    const bool cheap = scored_once_ && rule.floor == 0.0;
+    checkpoint(cheap ? static_cast<double>(c_.set.size) : rule.flops(c_.set.size));
+    const Choice choice = !scored_once_ ? by_rule(uniform)
+                          : rule.ucb    ? by_ucb(uniform)
+                                        : by_maillard(uniform);
     available_[choice.arm] = 0;
     return choice;
   }
 
   void finish() {
-    now_.finish();
+    c_.finish();
     maillard_.finish();
   }
 
  private:
-  Choice decide_anew(double uniform) {
-    now_.offer_all();
-    now_.measured_count_ = 0;
-    const bool is_warm_up = now_.decide();
-    return now_.draw(uniform, is_warm_up);
+  Choice by_rule(double uniform) {
+    c_.offer_all();
+    const bool is_warm_up = apply_rule(c_);
+    return c_.draw(uniform, is_warm_up);
   }
 
-  void score_index(Index places) {
-    now_.measure(*bound_);
-    const Index count = now_.count_;
-    double* uppers = now_.means_;
-    for (Index i = 0; i < count; i += lanes)
-      store(uppers + i, load(uppers + i) + load(now_.radii_ + i));
-    const double least = least_tied_with(least_of_best(uppers, count, places, now_.chances_));
+  void find_best_ucbs(const Ucb& ucb, Index places) {
+    upper_bounds(c_, ucb);
+    const double* uppers = c_.means;
+    const double least = least_tied_with(least_of_best(uppers, c_.count, places, c_.chances));
     best_.clear();
-    for (Index first = 0; first < count; first += lanes) {
+    for (Index first = 0; first < c_.count; first += lanes) {
       if (lanes_at_most(least, load(uppers + first)) == 0) continue;
-      for (Index i = first; i < std::min(first + lanes, count); ++i) {
-        if (uppers[i] >= least) best_.emplace_back(now_.arms_[i], uppers[i]);
+      for (Index i = first; i < std::min(first + lanes, c_.count); ++i) {
+        if (uppers[i] >= least) best_.emplace_back(c_.arms[i], uppers[i]);
       }
     }
   }
 
-  Choice by_index(double uniform) {
-    now_.count_ = 0;
+  Choice by_ucb(double uniform) {
+    c_.count = 0;
     for (const auto& [arm, upper] : best_) {
       if (!available_[arm]) continue;
-      now_.arms_[now_.count_] = arm;
-      now_.means_[now_.count_++] = upper;
+      c_.arms[c_.count] = arm;
+      c_.means[c_.count++] = upper;
     }
-    if (now_.count_ == 0) return decide_anew(uniform);  // The scores are not finite.
-    now_.keep_best(now_.means_);
-    if (rule_->floor > 0.0) now_.raise_to_floor();
-    return now_.draw(uniform, false);
+    if (c_.count == 0) return by_rule(uniform);  // The scores are not finite.
+    keep_best(c_, c_.means);
+    c_.raise_to_floor();
+    return c_.draw(uniform);
   }
 
-  Choice by_gap(double uniform) {
+  Choice by_maillard(double uniform) {
     const double total = maillard_.total();
-    if (!(total > 0.0)) return decide_anew(uniform);  // The scores are not finite.
+    if (!(total > 0.0)) return by_rule(uniform);  // The scores are not finite.
     Choice choice = maillard_.at(uniform * total);
     choice.probability /= total;
-    if (rule_->floor > 0.0) {
-      now_.count_ =
-          std::copy(maillard_.arms().begin(), maillard_.arms().end(), now_.arms_.begin()) -
-          now_.arms_.begin();
-      Eigen::Map<Vector>(now_.chances_, now_.count_) =
-          VectorView(maillard_.weights(), now_.count_) / total;
-      now_.raise_to_floor();
-      choice = now_.draw(uniform, false);
+    if (c_.rule->floor > 0.0) {
+      c_.count = static_cast<Index>(maillard_.arms().size());
+      std::copy_n(maillard_.arms().begin(), c_.count, c_.arms.begin());
+      Eigen::Map<Vector>(c_.chances, c_.count) = VectorView(maillard_.weights(), c_.count) / total;
+      c_.raise_to_floor();
+      choice = c_.draw(uniform);
     }
     maillard_.remove(choice.arm);
     return choice;
   }
 
-  const Rule* rule_ = nullptr;
-  const Bound* bound_ = nullptr;
-  Candidates now_;
+  Candidates c_;
+  bool scored_once_ = false;
   std::vector<std::uint8_t> available_;
-  std::vector<std::pair<Index, double>> best_;  // An index's arms in contention, and their scores.
+  std::vector<std::pair<Index, double>> best_;  // The arms in contention, and their UCBs.
   MaillardSlate maillard_;
 };
+
+}  // namespace
 
 void Rule::choose_top(const ArmSet& set, std::uint64_t key, Index id, Index count,
                       Choice* out) const {

@@ -1,70 +1,60 @@
 #include "decide/ucb_small_sets.hpp"
 
-#include "decide/chances.hpp"
+#include "decide/ucb.hpp"
 #include "linalg/quadratic_form.hpp"
 
 namespace glbcore {
-
-bool SmallSetUcb::suits(const Rule& rule) {
-  // With more features, an arm's score depends in its last bits on the size of its set.
-  if (rule.n_arms > 0 || rule.dim > 8 || rule.floor > 0.0 || !rule.ucb || rule.ucb->on_mean ||
-      rule.eliminations.size() > 1)
-    return false;
-  return !rule.warm_up ||
-         (!rule.eliminations.empty() && rule.warm_up->factor == rule.eliminations[0].factor);
-}
+namespace {
 
 template <Index Dim>
-double SmallSetUcb::score_narrow(const Rule& rule, const Rows& rows) {
-  const Bound index = rule.ucb->bound;
-  const Bound* warm_up_bound = rule.eliminations.empty() ? nullptr : rule.eliminations.data();
-  const Pack width = index.width[0];
-  double* uppers = uppers_;
-  Pack squares = 0.0;
-  for (Index first = 0, count = rows.count; first < count; first += lanes) {
+void narrow_upper_bounds(const Bound bound, const Rows rows, double* out) {
+  const Pack width = bound.width[0];
+  for (Index first = 0; first < rows.count; first += lanes) {
     Pack x[Dim];
-    load_columns({rows.data, count, Dim}, first, x);
-    GLBCORE_UNROLL
-    for (Index j = 0; j < Dim; ++j) squares = madd(x[j], x[j], squares);
-    store(uppers + first,
-          madd(sqrt(narrow_variance(index.factor, x)), width, narrow_mean(index.theta, x)));
-    if (!warm_up_bound) continue;
-    store(warm_up_means_ + first, narrow_mean(warm_up_bound->theta, x));
-    store(warm_up_norms_ + first, sqrt(narrow_variance(warm_up_bound->factor, x)));
+    load_columns({rows.data, rows.count, Dim}, first, x);
+    store(out + first,
+          madd(sqrt(narrow_variance(bound.factor, x)), width, narrow_mean(bound.theta, x)));
   }
-  return sum(squares);
 }
 
-double SmallSetUcb::score_arms(const Rule& rule, Rows rows) {
-  static constexpr double (SmallSetUcb::* narrow[])(const Rule&, const Rows&) = {
-      &SmallSetUcb::score_narrow<1>, &SmallSetUcb::score_narrow<2>, &SmallSetUcb::score_narrow<3>,
-      &SmallSetUcb::score_narrow<4>, &SmallSetUcb::score_narrow<5>, &SmallSetUcb::score_narrow<6>,
-      &SmallSetUcb::score_narrow<7>, &SmallSetUcb::score_narrow<8>};
-  const Index arms = rows.count, room = round_up(arms) + lanes;
+}  // namespace
+
+// With more features, an arm's score depends in its last bits on the size of its set.
+bool SmallSetUcb::suits(const Rule& rule) {
+  return rule.ucb && rule.sole_bound() && rule.n_arms == 0 && rule.dim <= 8 && rule.floor == 0.0;
+}
+
+void SmallSetUcb::score(const Bound& bound, Rows rows) {
+  static constexpr decltype(&narrow_upper_bounds<1>) by_dim[] = {
+      narrow_upper_bounds<1>, narrow_upper_bounds<2>, narrow_upper_bounds<3>,
+      narrow_upper_bounds<4>, narrow_upper_bounds<5>, narrow_upper_bounds<6>,
+      narrow_upper_bounds<7>, narrow_upper_bounds<8>};
   if (rows.singles) {
-    double* copies = copies_.reserve_unset(arms * rows.dim);
-    std::copy_n(rows.singles, arms * rows.dim, copies);
-    rows = {copies, arms, rows.dim};
+    double* copies = copies_.reserve_unset(rows.count * rows.dim);
+    std::copy_n(rows.singles, rows.count * rows.dim, copies);
+    rows = {copies, rows.count, rows.dim};
   }
-  uppers_ = values_.reserve(3 * room);
-  warm_up_means_ = uppers_ + room;
-  warm_up_norms_ = warm_up_means_ + room;
-  return (this->*narrow[rows.dim - 1])(rule, rows);
+  uppers_ = values_.reserve(round_up(rows.count) + lanes);
+  by_dim[rows.dim - 1](bound, rows, uppers_);
 }
 
-Index SmallSetUcb::winner(const Rule& rule, Index start, Index size) const {
-  // These scores may differ from `Candidates`'s in the last bit, so it decides all that are close.
-  const Index arm = sole_best(uppers_ + start, size, 100.0 * tie_tolerance);
-  if (arm < 0 || rule.eliminations.empty()) return arm;
-  const double *means = warm_up_means_ + start, *norms = warm_up_norms_ + start;
-  const double width = rule.eliminations[0].width[0], upper = means[arm] + norms[arm] * width;
-  const double probe_width = rule.warm_up ? rule.warm_up->width[0] : 0.0;
-  // Neither a warm-up round nor a lower bound above the arm's upper one: both terms are negative.
-  const double alarm = largest_of(size, [&](Index i) {
-    return max(load(norms + i) * probe_width - 1.0,
-               load(means + i) - load(norms + i) * width - upper);
-  });
-  return alarm < -tie_tolerance ? arm : -1;
+std::optional<Index> SmallSetUcb::clear_winner(Index start, Index size) const {
+  const double* scores = uppers_ + start;
+  // These scores may differ from those of ucb.cpp in the last bit, so "near" is wider than a tie.
+  const double near = least_tied_with(largest_of(size, [=](Index i) { return load(scores + i); }),
+                                      100.0 * tie_tolerance);
+  std::optional<Index> winner;
+  for (Index first = 0; first < size; first += 64) {
+    const Index bits = std::min<Index>(size - first, 64);
+    std::uint64_t best = 0;
+    for (Index i = 0; i < bits; i += lanes)
+      best |= lanes_at_most(near, load(scores + first + i)) << i;
+    best &= ~std::uint64_t{0} >> (64 - bits);
+    if (best == 0) continue;
+    if (winner || (best & (best - 1)) != 0) return std::nullopt;
+    winner = first + lowest_bit(best);
+  }
+  return winner;
 }
 
 }  // namespace glbcore

@@ -1,32 +1,27 @@
-// Decides many small arm sets at once, for an optimistic rule with a shared model. Scored end to
-// end they waste no lane, and no set waits for the one before it.
+// A fast path for the UCB of a shared model with few features. Many small arm sets are scored end
+// to end, so that no lane is wasted and no set waits for the one before it.
 #pragma once
 
+#include <optional>
+
 #include "glbcore/rule.hpp"
-#include "platform/simd.hpp"
+#include "platform/scratch.hpp"
 
 namespace glbcore {
 
 class SmallSetUcb {
  public:
-  /// Whether the rule is one whose choices this can find.
   static bool suits(const Rule& rule);
-  static constexpr Index max_arms = 240;
   /// The most sets of this size that are worked on together.
-  static Index capacity(Index arms) { return std::clamp<Index>(max_arms / arms, 1, 32); }
+  static Index capacity(Index arms) { return std::clamp<Index>(240 / arms, 1, 32); }
 
-  /// Scores the arms of one set, or of several end to end, in either precision. Any numbers
-  /// are safe. Returns at least the sum of their squares, which comes almost free.
-  double score_arms(const Rule& rule, Rows rows);
-  /// The winner among `size` arms from `start` on. It is negative after a tie, a warm-up round or
-  /// an elimination of the best arm, which are left to `Candidates`.
-  Index winner(const Rule& rule, Index start, Index size) const;
+  /// Scores the arms of several sets, in either precision.
+  void score(const Bound& bound, Rows rows);
+  /// The best of the `size` arms from `start` on. A near tie gives nothing, and is left to ucb.hpp.
+  std::optional<Index> clear_winner(Index start, Index size) const;
 
  private:
-  template <Index Dim>
-  double score_narrow(const Rule& rule, const Rows& rows);
-
-  double *uppers_ = nullptr, *warm_up_means_ = nullptr, *warm_up_norms_ = nullptr;
+  double* uppers_ = nullptr;
   Buffer values_, copies_;
 };
 

@@ -1,7 +1,14 @@
-// The method cycles N times through the sets, adding each one's expected xx' to a matrix U, and
+// Learning a distributional design, which explores arm sets that are drawn from one distribution.
+//
+//   a stage plays x with a chance in proportion to (x' inverse(U) x)^exponent
+//
+// The method cycles N times through the sampled sets, adding each one's expected xx' to U, and
 // starts a new stage whenever det U has doubled. Within a stage every set adds the same term in
 // each cycle and det U only grows, so the stage's end is found by bisection: first over whole
 // cycles, then over the sets of the last one.
+//
+// Cost: a G-optimal design for each of the n sets, and O(nKd^2 + d^3 log(nN)) for each stage.
+// Source: Ruan, Yang and Zhou (arXiv 2007.01980). The bisection is ours.
 #include <cmath>
 #include <numeric>
 

@@ -1,4 +1,12 @@
-// Frank-Wolfe with away steps (Wolfe and Atwood) on the D-optimal problem, in the arms' own span.
+// The G-optimal design: weights w on the arms that make their largest variance least.
+//
+//   minimise over w   max over x of x' inverse(U) x,   where U = sum of w xx'
+//
+// The least value is the arms' rank r, and the same weights maximise det U. The solver takes
+// Frank-Wolfe steps with away steps on that determinant, in the arms' own span.
+//
+// Cost: O(Kdr) to find the span, and O(Kr + r^2) for each step.
+// Source: Kiefer and Wolfowitz (1960); the away steps are Wolfe's (1970) and Atwood's (1973).
 //
 // Lanes run across arms. Every choice of a largest entry takes the first one within `near` of the
 // maximum, so that ties, as among arms of unit length, do not fall to rounding.

@@ -1,3 +1,10 @@
+// A fit under a hierarchical Gaussian prior, whose variances are learnt by empirical Bayes.
+//
+//   theta_k = theta_0 + delta_k for arm k,   with delta_k[j] ~ N(0, v[j])
+//   v <- (sum of the squared estimates) / (the number of parameters that the data determine)
+//
+// Cost: O(nd^2 + Kd^3) for each Newton step.
+// Source: the evidence updates are MacKay's, "Bayesian Interpolation" (1992). The model is ours.
 #include "glbcore/hierarchical_prior.hpp"
 
 #include <cmath>

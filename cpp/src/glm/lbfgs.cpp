@@ -117,13 +117,7 @@ Moments first_pass(const Sample& sample, const Link& link, double ridge, const V
     loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
     std::fill_n(tile.weight, tile.count, slope);
   };
-  // Without weights, that diagonal nearly always proves that the features are in range.
-  Sample trusted = sample;
-  if (!sample.weights) trusted.limit = 0.0;
-  Moments moments = accumulate(trusted, theta.data(), nullptr, terms, Curvature::diagonal);
-  if (trusted.limit < sample.limit &&
-      !(moments.diagonal.sum() < 0.5 * slope * sample.limit * sample.limit))
-    accumulate(sample, theta.data(), nullptr, terms, Curvature::none);
+  Moments moments = accumulate(sample, theta.data(), nullptr, terms, Curvature::diagonal);
   moments.loss += penalty;
   moments.magnitude += penalty;
   moments.gradient += ridge * theta;
@@ -147,11 +141,11 @@ Thinned::Thinned(const Sample& whole, Index count)
   sample.rows.picks = picks.data();
 }
 
-LbfgsResult lbfgs(Sample sample, const Link& link, double ridge, double tolerance, bool certify,
-                  Vector& theta) {
+LbfgsResult lbfgs(const Sample& sample, const Link& link, double ridge, double tolerance,
+                  bool certify, Vector& theta) {
   LbfgsResult quasi;
   Moments here = first_pass(sample, link, ridge, theta);
-  sample.limit = 0.0;
+
   if (worse_than_zero(sample, link, theta, here.loss)) {
     theta.setZero();
     here = first_pass(sample, link, ridge, theta);

@@ -1,4 +1,7 @@
-// Quasi-Newton steps, for fits in which a Hessian costs several passes over the data.
+// L-BFGS, for fits in which a Hessian costs several passes over the data.
+//
+// Cost: O(nd) for each step, where a Newton step costs O(nd^2).
+// Source: Liu and Nocedal (1989). The choice among preconditioners is ours.
 #pragma once
 
 #include "glm/loss.hpp"
@@ -23,10 +26,10 @@ struct LbfgsResult {
   Vector least_diagonal;
 };
 
-/// Improves `theta` by L-BFGS (Liu and Nocedal, 1989), for as long as that is cheaper than Newton's
+/// Improves `theta` by L-BFGS , for as long as that is cheaper than Newton's
 /// method. Its preconditioner is the Hessian's diagonal, the Hessian of thinned rows or the whole
 /// one, chosen by cost. With `certify`, convergence includes the check of the diagonal.
-LbfgsResult lbfgs(Sample sample, const Link& link, double ridge, double tolerance, bool certify,
-                  Vector& theta);
+LbfgsResult lbfgs(const Sample& sample, const Link& link, double ridge, double tolerance,
+                  bool certify, Vector& theta);
 
 }  // namespace glbcore

@@ -1,4 +1,10 @@
+// The link functions. Each is one struct, and `with_family` chooses among them.
+//
+// A struct has `mean`, `slope` and `bend`: the mean function and its first three derivatives. Fits
+// use `terms(z, y, e)`, which gives the loss b(z) - yz and its two derivatives for a pack of rows,
+// where b' = mean and e = `exponential(z)`.
 #include <cmath>
+#include <stdexcept>
 
 #include "glm/link_terms.hpp"
 #include "platform/simd.hpp"
@@ -17,6 +23,8 @@ struct Terms {
   Pack loss, residual, slope;
 };
 
+GLBCORE_INLINE Pack tail(Pack exponent) { return moderate_exp(max(exponent, least_exponent)); }
+
 /// 2 atanh(s) for s in [0, 1/3], by its series. At s = e / (2 + e) that is log(1 + e).
 GLBCORE_INLINE Pack twice_atanh(Pack s) {
   const Pack s2 = s * s, s4 = s2 * s2;
@@ -34,12 +42,6 @@ GLBCORE_INLINE Pack twice_atanh(Pack s) {
 GLBCORE_INLINE Terms mirror(Pack z, Pack y, double top, Pack b, Pack mean, Pack slope) {
   const Pack limit = if_at_most(z, 0.0, -y, top - y);
   return {madd(limit, z, b), limit + if_at_most(z, 0.0, mean, -mean), slope};
-}
-
-GLBCORE_INLINE Terms logistic(Pack z, Pack y, Pack e, double trials) {
-  const Pack one = e + 1.0, two = e + 2.0, inverse = Pack(1.0) / (one * two);
-  const Pack upper = two * inverse, mean = e * upper * trials;
-  return mirror(z, y, trials, twice_atanh(e * one * inverse) * trials, mean, mean * upper);
 }
 
 /// Phi(-a) / phi(a) for a in [0, 21.5]. The polynomial is the Chebyshev interpolant, right to
@@ -64,99 +66,108 @@ GLBCORE_INLINE Pack mills_ratio(Pack a) {
   return madd(odd, t, even) * inverse;
 }
 
-GLBCORE_INLINE Terms probit(Pack z, Pack y, Pack e) {
-  const Pack a = min(abs(z), std::sqrt(-2.0 * least_exponent)), density = e * normal_peak;
-  const Pack mean = density * mills_ratio(a);
-  return mirror(z, y, 1.0, density - a * mean, mean, density);
-}
+struct Logistic {
+  double trials;
 
-GLBCORE_INLINE Terms identity(Pack z, Pack y) { return {z * (z * 0.5 - y), z - y, 1.0}; }
+  double mean(double z) const { return trials / (1.0 + std::exp(-z)); }
+  double slope(double z) const {
+    const double e = std::exp(std::max(-std::abs(z), least_exponent));
+    return trials * e / ((1.0 + e) * (1.0 + e));
+  }
+  Bend bend(double z) const {
+    const double first = slope(z), unit = first / trials;  // (1 - 2 mean)^2 = 1 - 4 unit
+    const double tilt = std::copysign(std::sqrt(std::max(1.0 - 4.0 * unit, 0.0)), -z);
+    return {first * (std::abs(z) < 1e-4 ? -0.5 * z : tilt), first * (1.0 - 6.0 * unit)};
+  }
+  GLBCORE_INLINE Pack exponential(Pack z) const { return tail(-abs(z)); }
+  GLBCORE_INLINE Terms terms(Pack z, Pack y, Pack e) const {
+    const Pack one = e + 1.0, two = e + 2.0, inverse = Pack(1.0) / (one * two);
+    const Pack upper = two * inverse, lower = e * upper * trials;
+    return mirror(z, y, trials, twice_atanh(e * one * inverse) * trials, lower, lower * upper);
+  }
+};
 
-GLBCORE_INLINE Terms poisson(Pack z, Pack y) {
-  const Pack mean = exp(max(z, least_exponent));
-  return {mean - y * z, mean - y, min(mean, std::exp(poisson_cap))};
+struct Probit {
+  double mean(double z) const { return 0.5 * std::erfc(-z * root_half); }
+  double slope(double z) const {
+    return normal_peak * std::exp(std::max(-0.5 * z * z, least_exponent));
+  }
+  Bend bend(double z) const { return {-z * slope(z), (z * z - 1.0) * slope(z)}; }
+  GLBCORE_INLINE Pack exponential(Pack z) const { return tail(z * z * -0.5); }
+  GLBCORE_INLINE Terms terms(Pack z, Pack y, Pack e) const {
+    const Pack a = min(abs(z), std::sqrt(-2.0 * least_exponent)), density = e * normal_peak;
+    const Pack lower = density * mills_ratio(a);
+    return mirror(z, y, 1.0, density - a * lower, lower, density);
+  }
+};
+
+struct Identity {
+  double mean(double z) const { return z; }
+  double slope(double) const { return 1.0; }
+  Bend bend(double) const { return {0.0, 0.0}; }
+  GLBCORE_INLINE Pack exponential(Pack) const { return 0.0; }
+  GLBCORE_INLINE Terms terms(Pack z, Pack y, Pack) const { return {z * (z * 0.5 - y), z - y, 1.0}; }
+};
+
+struct Poisson {
+  double mean(double z) const { return std::exp(std::min(z, poisson_cap)); }
+  double slope(double z) const { return mean(std::max(z, least_exponent)); }
+  Bend bend(double z) const { return {slope(z), slope(z)}; }
+  GLBCORE_INLINE Pack exponential(Pack z) const { return exp(max(z, least_exponent)); }
+  GLBCORE_INLINE Terms terms(Pack z, Pack y, Pack e) const {
+    return {e - y * z, e - y, min(e, std::exp(poisson_cap))};
+  }
+};
+
+template <typename Use>
+auto with_family(const Link& link, Use use) {
+  switch (link.family) {
+    case Family::logistic:
+      return use(Logistic{link.trials});
+    case Family::probit:
+      return use(Probit{});
+    case Family::identity:
+      return use(Identity{});
+    case Family::poisson:
+      return use(Poisson{});
+    case Family::count:
+      break;
+  }
+  throw std::invalid_argument("native core: invalid link");
 }
 
 }  // namespace
 
+double Link::mean(double z) const {
+  return with_family(*this, [z](auto f) { return f.mean(z); });
+}
+
+double Link::slope(double z) const {
+  return with_family(*this, [z](auto f) { return f.slope(z); });
+}
+
+Bend bend(const Link& link, double z) {
+  return with_family(link, [z](auto f) { return f.bend(z); });
+}
+
 void loss_terms(const Link& link, Index count, const double* z, const double* y, double* loss,
                 double* residual, double* slope) {
-  // The exponentials get a loop of their own: two short chains overlap, and a long one does not.
-  const auto exponentials = [=](auto exponent_of) {
-    for (Index i = 0; i < count; i += lanes)
-      store(slope + i, moderate_exp(max(exponent_of(load(z + i)), least_exponent)));
-  };
-  const auto each = [=](auto terms_of) {
+  with_family(link, [=](auto f) {
+    // The exponentials get a loop of their own: two short chains overlap, and a long one does not.
+    for (Index i = 0; i < count; i += lanes) store(slope + i, f.exponential(load(z + i)));
     for (Index i = 0; i < count; i += lanes) {
-      const Terms terms = terms_of(load(z + i), load(y + i), load(slope + i));
+      const Terms terms = f.terms(load(z + i), load(y + i), load(slope + i));
       store(loss + i, terms.loss);
       store(residual + i, terms.residual);
       store(slope + i, terms.slope);
     }
-  };
-  switch (link.family) {
-    case Family::logistic:
-      exponentials([](Pack a) { return -abs(a); });
-      return each([n = link.trials](Pack a, Pack b, Pack e) { return logistic(a, b, e, n); });
-    case Family::probit:
-      exponentials([](Pack a) { return a * a * -0.5; });
-      return each([](Pack a, Pack b, Pack e) { return probit(a, b, e); });
-    case Family::identity:
-      return each([](Pack a, Pack b, Pack) { return identity(a, b); });
-    case Family::poisson:
-      return each([](Pack a, Pack b, Pack) { return poisson(a, b); });
-  }
+  });
 }
 
 double loss_at(const Link& link, double z) {
   double point[lanes] = {z}, zero[lanes] = {}, loss[lanes], unused[lanes] = {};
   loss_terms(link, 1, point, zero, loss, unused, unused);
   return loss[0];
-}
-
-double Link::mean(double z) const {
-  switch (family) {
-    case Family::logistic:
-      return trials / (1.0 + std::exp(-z));
-    case Family::probit:
-      return 0.5 * std::erfc(-z * root_half);
-    case Family::poisson:
-      return std::exp(std::min(z, poisson_cap));
-    default:
-      return z;
-  }
-}
-
-double Link::slope(double z) const {
-  switch (family) {
-    case Family::logistic: {
-      const double e = std::exp(std::max(-std::abs(z), least_exponent));
-      return trials * e / ((1.0 + e) * (1.0 + e));
-    }
-    case Family::probit:
-      return normal_peak * std::exp(std::max(-0.5 * z * z, least_exponent));
-    case Family::poisson:
-      return std::exp(std::clamp(z, least_exponent, poisson_cap));
-    default:
-      return 1.0;
-  }
-}
-
-Bend bend(const Link& link, double z) {
-  const double slope = link.slope(z);
-  switch (link.family) {
-    case Family::logistic: {
-      const double unit = slope / link.trials;  // (1 - 2 mean)^2 = 1 - 4 unit
-      const double tilt = std::copysign(std::sqrt(std::max(1.0 - 4.0 * unit, 0.0)), -z);
-      return {slope * (std::abs(z) < 1e-4 ? -0.5 * z : tilt), slope * (1.0 - 6.0 * unit)};
-    }
-    case Family::probit:
-      return {-z * slope, (z * z - 1.0) * slope};
-    case Family::poisson:
-      return {slope, slope};
-    default:
-      return {0.0, 0.0};
-  }
 }
 
 }  // namespace glbcore

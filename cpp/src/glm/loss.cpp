@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-#include "glbcore/quadratic_form.hpp"
+#include "glbcore/newton.hpp"
 #include "glbcore/sherman_morrison.hpp"
 #include "glbcore/threads.hpp"
 #include "glm/link_terms.hpp"
@@ -22,13 +22,6 @@ struct Job {
   const std::function<void(const Tile&)>& terms;
   Curvature curvature;
 };
-
-void check_range(const Rows& rows, Index first, Index count, double limit) {
-  const Index run = rows.picks ? 1 : count;
-  for (Index i = first; i < first + count; i += run) {
-    if (!all_within(rows.run(i, run), limit)) throw OutOfRange{};
-  }
-}
 
 /// Sums the moments of a range of rows.
 template <typename Layout>
@@ -55,7 +48,6 @@ Moments run_pass(const Job& job, Index begin, Index end) {
     tile.gather(widen ? 0 : first, count);
     if (job.theta) tile.dots(job.theta, padded, z);
     if (job.direction) tile.dots(job.direction, padded, s);
-    if (job.sample.limit > 0.0) check_range(rows, first, count, job.sample.limit);
     if (const double* offsets = job.sample.offsets) {
       for (Index i = 0; i < count; ++i) z[i] += offsets[rows.source(first + i)];
     }
@@ -186,6 +178,11 @@ Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& l
     checkpoint(static_cast<double>(4 * dim * (dim + 32)));
   }
   return factor;
+}
+
+Loss loss_around(const Sample& sample, const Link& link, const double* theta) {
+  const Moments sums = penalised_loss(sample, link, 0.0, VectorView(theta, sample.rows.dim));
+  return {sums.loss, sums.magnitude, to_values(sums.gradient), to_values(sums.hessian)};
 }
 
 }  // namespace glbcore

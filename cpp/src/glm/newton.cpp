@@ -1,3 +1,12 @@
+// The penalised maximum likelihood estimate, by Newton's method with a line search.
+//
+//   minimise    sum of [b(x . theta) - y x . theta] + ridge |theta|^2 / 2,   where b' = mean
+//   gradient    g = sum of (mean(x . theta) - y) x + ridge theta
+//   Hessian     H = sum of slope(x . theta) xx' + ridge I
+//   step        theta <- theta - t inverse(H) g,   until the decrement g' inverse(H) g is tiny
+//
+// Cost: O(nd^2 + d^3) for each step. Large fits start from a subsample and take L-BFGS steps first.
+// Source: Boyd and Vandenberghe, "Convex Optimization" (2004), section 9.5.
 #include "glbcore/newton.hpp"
 
 #include <limits>
@@ -36,18 +45,16 @@ Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
 
 }  // namespace
 
-Estimate fit(const Sample& given, const Link& link, double ridge, const double* start,
+Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
              double tolerance, bool with_hessian) {
-  const Rows& rows = given.rows;
-  Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(given, link, ridge);
-  Sample sample = given;  // Its limit goes with the first whole pass.
+  const Rows& rows = sample.rows;
+  Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);
   Estimate estimate;
   LbfgsResult quasi;
   // A warm start is only a Newton step or two from its end, which is cheap unless it is wide.
   if (rows.dim >= least_lbfgs_dim && rows.count * rows.dim >= 100000 &&
       !(start && (with_hessian || rows.dim < 64))) {
     quasi = lbfgs(sample, link, ridge, tolerance, !with_hessian, theta);
-    sample.limit = 0.0;
     estimate.iterations = quasi.iterations;
     if (quasi.converged && !with_hessian) {
       estimate.theta = to_values(theta);
@@ -57,7 +64,6 @@ Estimate fit(const Sample& given, const Link& link, double ridge, const double* 
   }
 
   Moments here = penalised_loss(sample, link, ridge, theta);
-  sample.limit = 0.0;
   if (!quasi.converged && worse_than_zero(sample, link, theta, here.loss)) {
     theta.setZero();
     here = penalised_loss(sample, link, ridge, theta);
@@ -111,11 +117,6 @@ Estimate fit(const Sample& given, const Link& link, double ridge, const double* 
   estimate.hessian = to_values(here.hessian);
   estimate.factor = to_values(factor);
   return estimate;
-}
-
-Loss loss_around(const Sample& sample, const Link& link, const double* theta) {
-  const Moments sums = penalised_loss(sample, link, 0.0, VectorView(theta, sample.rows.dim));
-  return {sums.loss, sums.magnitude, to_values(sums.gradient), to_values(sums.hessian)};
 }
 
 }  // namespace glbcore

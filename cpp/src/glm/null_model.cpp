@@ -28,8 +28,11 @@ NullModel null_model(const Standardised& data, const Link& link, bool has_interc
   if (!(spread > 1e-24 * size * size)) spread = size * size;
   if (link.family == Family::identity)
     return {mean, has_intercept ? spread : spread + mean * mean, spread};
-  if (link.family != Family::poisson)
-    return {inverse_mean(link, (total + 0.5) / (n + 1.0 / link.trials)), 1.0, 1.0};
+  if (link.family != Family::poisson) {
+    // One made-up trial at z = 0 keeps the mean inside the link's range.
+    const double smoothed = (total + link.mean(0.0) / link.trials) / (n + 1.0 / link.trials);
+    return {inverse_mean(link, smoothed), 1.0, 1.0};
+  }
   const double rate = mean > 1e-30 ? mean : 1.0 / (n + 1.0);
   return {std::log(rate), 1.0, mean > 1e-30 ? spread / rate : 1.0};
 }

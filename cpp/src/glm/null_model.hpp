@@ -4,7 +4,7 @@
 
 namespace glbcore {
 
-/// The rewards, taken as one group.
+/// The fit that has an intercept and no features.
 struct NullModel {
   double base;        ///< The z at which the link has their mean.
   double span;        ///< The variance of z that is a large effect.

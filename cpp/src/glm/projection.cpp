@@ -1,5 +1,14 @@
-// Both problems are solved by Newton's method in the coordinates u, where the region is a ball:
-// each step minimises a quadratic model over the ball, and a line search guards the way there.
+// The projection of an estimate t0 onto a confidence ellipsoid {center + W'u : |u| <= radius}.
+//
+//   convex      minimise the penalised loss over the ellipsoid
+//   nonconvex   from there, minimise r' inverse(H(t)) r,   where r = g(t) - g(t0),
+//               g(t) = sum of mean(x . t) x + ridge t,   and H = dg/dt
+//
+// Both are solved by Newton's method in the coordinates u, where the region is a ball. Each step
+// minimises a quadratic model over the ball, and a line search guards the way there.
+//
+// Cost: O(nd^2 + d^3) for each step.
+// Source: the problems are those of Sawarni, Das, Barman and Sinha (2024). The solver is ours.
 #include "glbcore/projection.hpp"
 
 #include <limits>
@@ -147,10 +156,10 @@ Estimate project(const Sample& sample, const Link& link, double ridge, const dou
                  const Ellipsoid& region, bool convex) {
   const Rows& rows = sample.rows;
   const Vector outside = VectorView(theta, rows.dim);
-  ConstrainedNewton descent(region, rows.dim);
+  ConstrainedNewton solver(region, rows.dim);
   Loss loss(sample, link, ridge);
-  descent.start(loss, outside);
-  bool converged = descent.minimise(loss);
+  solver.start(loss, outside);
+  bool converged = solver.minimise(loss);
 
   if (!convex) {
     Values means(static_cast<std::size_t>(rows.count));
@@ -160,13 +169,13 @@ Estimate project(const Sample& sample, const Link& link, double ridge, const dou
     const Sample matched{rows, means.data()};
     Mismatch mismatch(matched, link, ridge);
     mismatch.target = outside;
-    converged = descent.minimise(mismatch);
+    converged = solver.minimise(mismatch);
   }
 
-  loss.move_to(descent.theta());
+  loss.move_to(solver.theta());
   return {to_values(loss.theta), to_values(loss.moments.hessian),
           to_values(hessian_factor(loss.moments.hessian, {rows}, link, ridge, loss.theta)),
-          descent.iterations(), converged};
+          solver.iterations(), converged};
 }
 
 }  // namespace glbcore

@@ -4,6 +4,7 @@
 
 namespace glbcore {
 
+/// The trust-region subproblem.
 /// Minimises u'Au / 2 - b . u over |u| <= radius, for a positive semidefinite A.
 ///
 /// On the boundary u = inverse(A + nu I) b. Newton's method on 1 / |u|, which is concave in nu,

@@ -1,4 +1,7 @@
-// From a matrix to its factor: the inverse of its lower Cholesky triangle.
+// From a matrix to its factor, by Cholesky's method: A = LL' and W = inverse(L).
+//
+// Cost: O(d^3). `factor_in_panels` is the general method, on Eigen's LLT. `Sweep` does the same
+// faster for matrices that fit the cache.
 #include <Eigen/Cholesky>
 #include <cmath>
 #include <stdexcept>

@@ -1,6 +1,7 @@
 // Scoring candidates against a parameter vector and a factor.
 #pragma once
 
+#include "platform/scratch.hpp"
 #include "platform/simd.hpp"
 
 namespace glbcore {
@@ -8,8 +9,8 @@ namespace glbcore {
 /// Writes x . theta and |Wx|^2 for each row. `theta` may be null, and `means` is then unused.
 ///
 /// The outputs have room for whole packs. Equal rows get equal scores, wherever they stand.
-void score(const double* theta, const double* factor, const Rows& rows, double* means,
-           double* variances, Buffer& scratch);
+void quadratic_forms(const double* theta, const double* factor, const Rows& rows, double* means,
+                     double* variances, Buffer& scratch);
 
 /// The same two scores where the features are few, so that the rows can stay in the registers. `x`
 /// has a pack of rows for each feature.

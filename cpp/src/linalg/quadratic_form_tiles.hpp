@@ -104,8 +104,8 @@ GLBCORE_INLINE void tile_variances(const double* factor, Index dim, const double
   for (Index p = 0; p < Packs; ++p) store(out + p * lanes, totals[p]);
 }
 
-/// `score`, always by tiles. `tile` has room for round_up(dim) * tile_arms values.
-void score_tiles(const double* theta, const double* factor, const Rows& rows, double* means,
-                 double* variances, double* tile);
+/// `quadratic_forms`, always by tiles. `tile` has room for round_up(dim) * tile_arms values.
+void quadratic_forms_by_tiles(const double* theta, const double* factor, const Rows& rows,
+                              double* means, double* variances, double* tile);
 
 }  // namespace glbcore

@@ -264,26 +264,4 @@ GLBCORE_INLINE void prefetch([[maybe_unused]] const T* base, [[maybe_unused]] In
 #endif
 }
 
-/// Scratch memory, aligned for packs, that only grows. Growing discards the contents.
-class Buffer {
- public:
-  double* reserve(Index count) {
-    // By way of a new vector, so that running out of memory leaves the old one whole.
-    if (values_.size() < count) values_ = Eigen::VectorXd(Eigen::VectorXd::Zero(count));
-    return values_.data();
-  }
-  /// For a caller that writes before it reads, so that large buffers are not touched at once.
-  double* reserve_unset(Index count) {
-    if (values_.size() < count) values_ = Eigen::VectorXd(count);
-    return values_.data();
-  }
-  /// Frees a large buffer, so that one huge call does not hold it for ever.
-  void trim() {
-    if (values_.size() > (Index{1} << 23)) values_.resize(0);
-  }
-
- private:
-  Eigen::VectorXd values_;
-};
-
 }  // namespace glbcore

@@ -10,11 +10,11 @@ import numpy as np
 from .. import _tuning as tuning
 from .._estimation.estimator import Estimator
 from .._model.batches import Batch
-from .._model.epoch import Epoch
+from .._model.epoch import BatchEpoch
 from .._model.history import History
 from .._model.periods import Periods
 from .._model.rules import Mixture, Rule
-from .batching import Batching, Constants
+from .batching import Batching, BatchingConstants
 from .learner import estimator_of
 
 
@@ -23,9 +23,9 @@ class PracticalBGLinCB(Batching):
     def _estimator(self) -> Estimator:
         return estimator_of(self.settings)
 
-    def preset_constants(self) -> Constants:
+    def preset_constants(self) -> BatchingConstants:
         ridge = self._estimator.ridge
-        return Constants(
+        return BatchingConstants(
             ridge=ridge,
             gamma=tuning.ELIMINATION_WIDTH * self._estimator.noise
             if ridge
@@ -51,24 +51,24 @@ class PracticalBGLinCB(Batching):
             low, high = (middle, high) if ends(middle)[-1] <= horizon else (low, middle)
         return np.diff(np.floor([0, *ends(low)[:-1]])).astype(int).tolist()
 
-    def first_epoch(self) -> Epoch:
+    def first_epoch(self) -> BatchEpoch:
         periods = Periods() if self._estimator.ridge is None else None
         return replace(super().first_epoch(), periods=periods)
 
-    def epoch_after(self, batch: int, old: Epoch, history: History) -> Epoch:
+    def epoch_after(self, batch: int, old: BatchEpoch, history: History) -> BatchEpoch:
         epoch = self._refit(old, history, batch + 1)
         if old.sample:
             epoch.rule.mixture = self._design(epoch, Batch.join(old.sample))
         return epoch
 
-    def after_observing(self, old: Epoch, history: History, n_new: int) -> Epoch:
+    def after_observing(self, old: BatchEpoch, history: History, n_new: int) -> BatchEpoch:
         """Before the first round, logged rows are learnt from at once."""
         if history.rounds:
             return super().after_observing(old, history, n_new)
         return self._refit(old, history, 0)
 
-    def _refit(self, old: Epoch, history: History, batch: int) -> Epoch:
-        fitted = self._estimator.refit(old, history)
+    def _refit(self, old: BatchEpoch, history: History, batch: int) -> BatchEpoch:
+        fitted = self._estimator.refit(old.warm_start(), history)
         bound = fitted.bound.widened(self.settings.exploration * self.constants.gamma)
         epoch = self.epoch_of(
             Rule(outliers=fitted.outliers, eliminations=(bound,), scaling=bound), batch
@@ -76,7 +76,7 @@ class PracticalBGLinCB(Batching):
         periods = old.periods and old.periods.with_next(history)
         return replace(epoch, learnt=fitted.learnt, periods=periods)
 
-    def _design(self, epoch: Epoch, sample: Batch) -> Mixture:
+    def _design(self, epoch: BatchEpoch, sample: Batch) -> Mixture:
         """The design's ridge suits arms of about unit length, so learnt units are divided out."""
         if epoch.learnt is None:
             return self.learn_design(epoch.rule, sample)

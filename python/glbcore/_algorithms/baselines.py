@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._model.epoch import Baseline, Epoch, Online, OnlineConstants
+from .._model.epoch import Baseline, Online, OnlineConstants, OnlineEpoch
 from .._model.history import History
 from .._model.rules import Bound, Rule
 from .learner import Learner
 from .settings import Settings
 
 
-class OnlineLearner(Learner):
+class OnlineLearner(Learner[OnlineEpoch]):
     def __init__(self, settings: Settings, name: str, kind: int, ridge: float) -> None:
         link = settings.link
         if kind == Baseline.ECOLOG and (link.is_custom or link.name != "logistic"):
@@ -20,7 +20,7 @@ class OnlineLearner(Learner):
         super().__init__(settings)
         self._name, self._kind, self._ridge = name, kind, ridge
 
-    def first_epoch(self) -> Epoch:
+    def first_epoch(self) -> OnlineEpoch:
         from .._backends.numpy.baselines import width
 
         settings, blocks, dim = self.settings, self.problem.blocks, self.problem.dim
@@ -42,13 +42,13 @@ class OnlineLearner(Learner):
             vectors=np.zeros((blocks, 2, dim)),
             sums=np.zeros((blocks, 3)),
         )
-        index = Bound.prior(self.problem, diagonal, width(online, dim, online.sums[0]))
-        return Epoch(Rule(ucb=index, on_mean=self._kind != Baseline.GLOC), online=online)
+        ucb = Bound.prior(self.problem, diagonal, width(online, dim, online.sums[0]))
+        return OnlineEpoch(Rule(ucb=ucb, on_mean=self._kind != Baseline.GLOC), online)
 
-    def next_epoch(self, old: Epoch, history: History) -> Epoch:
+    def next_epoch(self, old: OnlineEpoch, history: History) -> OnlineEpoch:
         return old
 
-    def after_observing(self, old: Epoch, history: History, n_new: int) -> Epoch:
+    def after_observing(self, old: OnlineEpoch, history: History, n_new: int) -> OnlineEpoch:
         epoch = old.snapshot()
         self.backend.Runner(self.problem, epoch, history).learn_logged(history.n_logged - n_new)
         return epoch
@@ -56,11 +56,11 @@ class OnlineLearner(Learner):
     def keywords(self) -> dict[str, Any]:
         return self.settings.paper_keywords() | {"ridge": self._ridge}
 
-    def resume(self, epoch: Epoch, history: History) -> Epoch:
+    def resume(self, epoch: OnlineEpoch, history: History) -> OnlineEpoch:
         first, saved = self.first_epoch(), epoch.online
-        if not (first.online and saved and epoch.rule.ucb) or saved.reward_counts.min() < 0:
+        if not epoch.rule.ucb or saved.reward_counts.min() < 0:
             raise ValueError(f"its state is not that of {self._name}")
         if np.abs(saved.iterates).max() > 2 * first.online.constants.param_norm:
             raise ValueError("its estimate lies outside the ball of radius param_norm")
         online = replace(saved, kind=first.online.kind, constants=first.online.constants)
-        return replace(first, rule=replace(first.rule, ucb=epoch.rule.ucb), online=online)
+        return OnlineEpoch(replace(first.rule, ucb=epoch.rule.ucb), online)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._model.batches import Batch
-from .._model.epoch import NEVER, Epoch
+from .._model.epoch import NEVER, BatchEpoch
 from .._model.history import History
 from .._model.rules import Mixture, Rule
 from .._support import checks
@@ -23,7 +23,7 @@ from .settings import Settings, overridable, override
 
 
 @record
-class Constants:
+class BatchingConstants:
     """Those with a range can be overridden."""
 
     ridge: float | None
@@ -48,7 +48,7 @@ def check_sizes(batch_sizes: ArrayLike, horizon: int | None, n_batches: object) 
     return tuple(sizes.tolist())
 
 
-class Batching(Learner):
+class Batching(Learner[BatchEpoch]):
     """Batches are numbered from 0, which is the warm-up."""
 
     def __init__(
@@ -70,14 +70,14 @@ class Batching(Learner):
         self._ends = list(itertools.accumulate(self.sizes))
 
     @abstractmethod
-    def preset_constants(self) -> Constants: ...
+    def preset_constants(self) -> BatchingConstants: ...
 
     @abstractmethod
     def plan(self, n_batches: int) -> Iterable[int]:
         """The lengths of all batches but the last."""
 
     @abstractmethod
-    def epoch_after(self, batch: int, old: Epoch, history: History) -> Epoch: ...
+    def epoch_after(self, batch: int, old: BatchEpoch, history: History) -> BatchEpoch: ...
 
     def fitted_rounds(self, batch: int) -> int:
         """How many of a batch's first rounds the next estimate is fitted to."""
@@ -87,10 +87,10 @@ class Batching(Learner):
         """How many of its last rounds the next design is learnt from."""
         return self.sizes[batch]
 
-    def first_epoch(self) -> Epoch:
+    def first_epoch(self) -> BatchEpoch:
         return self.epoch_of(Rule(), 0)
 
-    def next_epoch(self, old: Epoch, history: History) -> Epoch:
+    def next_epoch(self, old: BatchEpoch, history: History) -> BatchEpoch:
         batch = bisect.bisect_right(self._ends, history.rounds) - 1
         rounds = history.filled().between(-self.sizes[batch], None)
         if not rounds.rewarded[: self.fitted_rounds(batch)].any():
@@ -100,24 +100,24 @@ class Batching(Learner):
             )
         return self.epoch_after(batch, old, history)
 
-    def after_observing(self, old: Epoch, history: History, n_new: int) -> Epoch:
+    def after_observing(self, old: BatchEpoch, history: History, n_new: int) -> BatchEpoch:
         """Logged rows wait for a batch's end."""
         if history.rounds and old.deadline == NEVER:
             warn("the last batch has begun, so these rows are kept but cannot change the rule")
         return old
 
-    def epoch_of(self, rule: Rule, batch: int) -> Epoch:
+    def epoch_of(self, rule: Rule, batch: int) -> BatchEpoch:
         if batch == len(self.sizes) - 1:
-            return Epoch(rule)
+            return BatchEpoch(rule)
         end, size = self._ends[batch], self.sampled_rounds(batch) if batch else 0
         step = max(1, math.ceil(size / self.constants.design_sample))
-        return Epoch(rule, deadline=end, sampled=range(end - size, end, step))
+        return BatchEpoch(rule, deadline=end, sampled=range(end - size, end, step))
 
     def learn_design(self, rule: Rule, batch: Batch, units: Floats | float = 1.0) -> Mixture:
         """The distributional design for the sampled sets, as `rule` eliminates and scales them."""
         problem = self.problem
         scales = self.backend.Chooser(problem, rule).design_scales(*batch)
-        kept = np.flatnonzero(scales >= 0)
+        kept = np.flatnonzero(~np.isnan(scales))
         sources, blocks = np.divmod(kept, problem.n_arms) if problem.n_arms else (kept, None)
         exponent = math.log(batch.sizes.max())
         weights, factors = self.backend.learn_mixture(
@@ -147,7 +147,7 @@ class Batching(Learner):
             }
         )
 
-    def resume(self, epoch: Epoch, history: History) -> Epoch:
+    def resume(self, epoch: BatchEpoch, history: History) -> BatchEpoch:
         batch = min(bisect.bisect_left(self._ends, epoch.deadline), len(self._ends) - 1)
         resumed = replace(
             self.epoch_of(epoch.rule, batch),

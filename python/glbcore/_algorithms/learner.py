@@ -1,21 +1,21 @@
 """What an algorithm has to say, for a `Policy` to do the rest."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from .._estimation.estimator import Estimator
 from .._estimation.fixed_prior import FixedPrior
 from .._estimation.learnt_prior import LearntPrior
-from .._model.epoch import Epoch
+from .._model.epoch import AnyEpoch
 from .._model.history import History
 from .._model.rules import Rule
 from .._support.types import Floats
 from .settings import Settings
 
 
-class Learner(ABC):
+class Learner(ABC, Generic[AnyEpoch]):
     """Makes each epoch from the last one and the history.
 
     It changes neither, and keeps no state of its own, so a failure leaves the policy as it was.
@@ -25,13 +25,13 @@ class Learner(ABC):
         self.settings, self.problem, self.backend = settings, settings.problem, settings.backend
 
     @abstractmethod
-    def first_epoch(self) -> Epoch: ...
+    def first_epoch(self) -> AnyEpoch: ...
 
     @abstractmethod
-    def next_epoch(self, old: Epoch, history: History) -> Epoch: ...
+    def next_epoch(self, old: AnyEpoch, history: History) -> AnyEpoch: ...
 
     @abstractmethod
-    def after_observing(self, old: Epoch, history: History, n_new: int) -> Epoch:
+    def after_observing(self, old: AnyEpoch, history: History, n_new: int) -> AnyEpoch:
         """The epoch that follows when `n_new` logged rows have joined the history."""
 
     @abstractmethod
@@ -39,19 +39,19 @@ class Learner(ABC):
         """The policy's keywords, with the defaults spelt out, since later ones may differ."""
 
     @abstractmethod
-    def resume(self, epoch: Epoch, history: History) -> Epoch:
+    def resume(self, epoch: AnyEpoch, history: History) -> AnyEpoch:
         """Complete a loaded epoch, and raise ValueError if this learner cannot have made it."""
 
-    def reviewed(self, epoch: Epoch, history: History) -> History:
+    def reviewed(self, epoch: AnyEpoch, history: History) -> History:
         """The history that the next epoch is to be made from."""
         return history
 
-    def has_news(self, epoch: Epoch) -> bool:
+    def has_news(self, epoch: AnyEpoch) -> bool:
         """Whether `refresh` should switch even though no switch is due."""
         return False
 
     def estimate(self, rule: Rule) -> Floats:
-        """The θ that the rule goes by, (blocks, dim): its index's, or else its newest filter's."""
+        """The θ that the rule goes by, (blocks, dim): its UCB's, or else its newest bound's."""
         if rule.ucb and (rule.ucb.theta.any() or not rule.eliminations):
             return rule.ucb.theta
         if rule.maillard:

@@ -1,20 +1,23 @@
-"""What the learners share that can run for years: CohortBandit's and the practical RS-GLinUCB's."""
+"""What the learners share that follow no plan: CohortBandit's and the practical RS-GLinUCB's."""
 
 import functools
 import math
 from abc import abstractmethod
+from typing import TypeVar
 
 from .. import _tuning as tuning
 from .._estimation import change_points
 from .._estimation.estimator import Estimator
 from .._estimation.summarising import Summariser
-from .._model.epoch import Epoch
+from .._model.epoch import CohortEpoch, SwitchingEpoch
 from .._model.history import History
 from .._model.memory import Memory
 from .._support import checks
 from .._support.limits import MAX_HORIZON, MIN_ROWS
 from .._support.types import Integers
 from .learner import Learner, estimator_of
+
+_Refitted = TypeVar("_Refitted", SwitchingEpoch, CohortEpoch)
 
 
 def memory_of(half_life: float | None, max_rows: int | None) -> Memory:
@@ -27,8 +30,8 @@ def memory_of(half_life: float | None, max_rows: int | None) -> Memory:
     return Memory(half_life, max_rows)
 
 
-class OpenEnded(Learner):
-    """Each rule comes from one fit, and not from a plan. So rows may go, and arms may come."""
+class OpenEnded(Learner[_Refitted]):
+    """Offers slates, new arms, forgetting and bounded memory: each rule comes from one fit."""
 
     @functools.cached_property
     def estimator(self) -> Estimator:
@@ -38,12 +41,14 @@ class OpenEnded(Learner):
     def summariser(self) -> Summariser:
         return Summariser(self.problem, self.estimator)
 
-    def reviewed(self, epoch: Epoch, history: History) -> History:
-        return change_points.reviewed(self.estimator, self.problem.link, epoch, history)
+    def reviewed(self, epoch: _Refitted, history: History) -> History:
+        return change_points.reviewed(
+            self.estimator, self.problem.link, epoch.warm_start(), history
+        )
 
     @abstractmethod
-    def with_arm(self, old: Epoch, history: History) -> Epoch:
+    def with_arm(self, old: _Refitted, history: History) -> _Refitted:
         """The epoch that follows one of a learner that had one arm fewer."""
 
-    def after_discarding(self, epoch: Epoch, blocks: Integers) -> Epoch:
+    def after_discarding(self, epoch: _Refitted, blocks: Integers) -> _Refitted:
         return epoch

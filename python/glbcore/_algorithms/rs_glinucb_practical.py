@@ -8,13 +8,13 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._estimation.estimator import EVENTS_PER_ROW, Fitted, count_events
-from .._model.epoch import Epoch, LogDetTracker, Progress
+from .._model.epoch import LogDetTracker, Progress, SwitchingEpoch, WarmStart
 from .._model.history import History
 from .._model.rules import Bound, Rule
 from .._support.types import Floats, Integers
 from .._support.warnings import warn
 from .open_ended import OpenEnded
-from .switching import Constants, Switching
+from .switching import Switching, SwitchingConstants
 
 # A shared model is refitted only when its data have changed.
 _THE_ONE_BLOCK = np.ones(1, bool)
@@ -22,64 +22,61 @@ _THE_ONE_BLOCK = np.ones(1, bool)
 _STALE = 0.5
 
 
-class PracticalRSGLinUCB(Switching, OpenEnded):
+class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
     """An epoch's `fitted` is each block's events at the last fit."""
 
-    def preset_constants(self) -> Constants:
+    def preset_constants(self) -> SwitchingConstants:
         ridge = self.estimator.ridge
-        return Constants(
+        return SwitchingConstants(
             ridge=ridge,
             bonus=tuning.BONUS * self.estimator.noise if ridge else tuning.LEARNT_BONUS,
             det_factor=tuning.det_factor(self.problem.total_dim),
             slope_scale=1.0,
         )
 
-    def first_epoch(self) -> Epoch:
+    def first_epoch(self) -> SwitchingEpoch:
         fitted = Fitted(self.estimator.first())
         return self._epoch_of(fitted, np.zeros(self.problem.blocks), rounds=0, version=0)
 
-    def next_epoch(self, old: Epoch, history: History) -> Epoch:
+    def next_epoch(self, old: SwitchingEpoch, history: History) -> SwitchingEpoch:
         waiting = self.budget.postponed(old)
         if waiting and not (history.version or self.problem.n_arms or self.budget.spent(1)):
             # The first rule would play its one favourite throughout the wait. One update buys the
             # G-optimal design instead. (With a model per arm, all arms are tied already.)
             return replace(waiting, rule=Rule())
-        return waiting or self._refit(old, history)
+        return waiting or self._refit(old.warm_start(), old.fitted, history)
 
-    def learn_logged(self, old: Epoch, history: History) -> Epoch:
+    def learn_logged(self, old: SwitchingEpoch, history: History) -> SwitchingEpoch:
         """After the first update, only once the rows have grown by an epoch's share."""
-        assert old.fitted is not None
         rows, head_start = history.n_rewards + history.pending, self.budget.head_start
         fitted_rows = min(int(old.fitted.sum()) // EVENTS_PER_ROW, rows)
         growth = math.log((rows + head_start) / (fitted_rows + head_start))
         if history.version and growth < self.budget.share(fitted_rows, history.version):
             return old
-        return self._refit(old, history)
+        return self._refit(old.warm_start(), old.fitted, history)
 
-    def with_arm(self, old: Epoch, history: History) -> Epoch:
-        assert old.fitted is not None
+    def with_arm(self, old: SwitchingEpoch, history: History) -> SwitchingEpoch:
         if self.budget.spent(history.version):
             raise ValueError("max_updates is used up, and adding an arm would be one more update")
         if not (history.n_rewards or history.pending):
             return self.first_epoch()
         if self._fading(history.version + 1) < 1:
             warn("max_updates is nearly used up, so the new arm may hardly be tried")
-        start = replace(self.estimator.with_arm(old, history), fitted=np.append(old.fitted, _STALE))
-        return self._refit(start, history)
+        start = self.estimator.with_arm(old.warm_start(), history)
+        return self._refit(start, np.append(old.fitted, _STALE), history)
 
-    def after_discarding(self, epoch: Epoch, blocks: Integers) -> Epoch:
+    def after_discarding(self, epoch: SwitchingEpoch, blocks: Integers) -> SwitchingEpoch:
         """The widths have counted those decisions, so the next fit must not skip their blocks."""
-        assert epoch.fitted is not None
         fitted = epoch.fitted.copy()
         fitted[blocks] = np.floor(fitted[blocks]) + _STALE
         return replace(epoch, fitted=fitted)
 
-    def _refit(self, old: Epoch, history: History) -> Epoch:
+    def _refit(self, start: WarmStart, old_events: Floats, history: History) -> SwitchingEpoch:
         events, version = count_events(history, self.problem.blocks), history.version + 1
-        changed = events != old.fitted if self.problem.n_arms else _THE_ONE_BLOCK
-        fitted = self.estimator.refit(old, history, changed, count_pending=True)
+        changed = events != old_events if self.problem.n_arms else _THE_ONE_BLOCK
+        fitted = self.estimator.refit(start, history, changed, count_pending=True)
         epoch = self._epoch_of(fitted, events, history.rounds, version)
-        epoch.centres = old.centres
+        epoch.centres = start.centres
         if self.budget.max_updates is None or not self._should_sample(history, version):
             return epoch
         width = self.settings.exploration * self.constants.bonus * tuning.SAMPLING_SHARE
@@ -88,26 +85,28 @@ class PracticalRSGLinUCB(Switching, OpenEnded):
             epoch, rule=Rule(outliers=fitted.outliers, eliminations=(bound,), scaling=bound)
         )
 
-    def _epoch_of(self, fitted: Fitted, events: Floats, rounds: int, version: int) -> Epoch:
-        c, index, gain = self.constants, fitted.bound, math.log(self.constants.det_factor)
-        width = self.settings.exploration * c.bonus * self._bonus_scale(index, rounds, version)
-        epoch = Epoch(
-            Rule(outliers=fitted.outliers, ucb=index.widened(width)),
-            LogDetTracker(index.factor.copy(), index.theta, c.slope_scale / fitted.dispersion),
-            Progress(selected=gain, arrived=gain),
-            tuning.refit_deadline(rounds, self.settings.memory.half_life),
-            fitted=events,
-            learnt=fitted.learnt,
+    def _epoch_of(
+        self, fitted: Fitted, events: Floats, rounds: int, version: int
+    ) -> SwitchingEpoch:
+        c, ucb, gain = self.constants, fitted.bound, math.log(self.constants.det_factor)
+        width = self.settings.exploration * c.bonus * self._bonus_scale(ucb, rounds, version)
+        epoch = SwitchingEpoch(
+            Rule(outliers=fitted.outliers, ucb=ucb.widened(width)),
+            LogDetTracker(ucb.factor.copy(), ucb.theta, c.slope_scale / fitted.dispersion),
+            events,
+            fitted.learnt,
+            limits=Progress(selected=gain, arrived=gain),
+            deadline=tuning.refit_deadline(rounds, self.settings.memory.half_life),
         )
         return self.budget.paced(epoch, rounds, version)
 
-    def _bonus_scale(self, index: Bound, rounds: int, version: int) -> float:
+    def _bonus_scale(self, ucb: Bound, rounds: int, version: int) -> float:
         """The factor on the bonus."""
         problem = self.problem
         age = math.log1p(min(rounds, self.settings.memory.span) / problem.total_dim)
         relative_norm = 0.0
         if ridge := self.estimator.ridge:
-            largest = max(starmap(math.hypot, index.theta.tolist()))
+            largest = max(starmap(math.hypot, ucb.theta.tolist()))
             relative_norm = largest * math.sqrt(ridge / problem.dim) / problem.link.noise
         bonus_scale = max(
             min(1.0, tuning.EARLY_SHARE + tuning.EARLY_GROWTH * age),
@@ -126,7 +125,7 @@ class PracticalRSGLinUCB(Switching, OpenEnded):
     def _should_sample(self, history: History, version: int) -> bool:
         """Whether a tight budget meets arm sets that repeat.
 
-        A frozen index then plays one arm per epoch, and the budget ends before the arms do.
+        A frozen UCB then plays one arm per epoch, and the budget ends before the arms do.
         """
         if not history.rounds or self.budget.share(history.rounds, version) <= tuning.TIGHT_SHARE:
             return False

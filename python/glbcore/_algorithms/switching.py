@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import field, replace
 from typing import Any
 
-from .._model.epoch import NEVER, Epoch, Progress
+from .._model.epoch import NEVER, Progress, SwitchingEpoch
 from .._model.history import History
 from .._support.types import record
 from .._support.warnings import warn
@@ -20,11 +20,11 @@ _DEADLINE_SLACK = 1.5
 
 
 @record
-class Constants:
+class SwitchingConstants:
     """Those with a range can be overridden. The last two are None without Criterion I."""
 
     ridge: float | None
-    #: The index is x·θ + exploration·bonus·‖x‖ in H⁻¹.
+    #: The UCB is x·θ + exploration·bonus·‖x‖ in H⁻¹.
     bonus: float = field(metadata={"range": (0, 1e100)})
     #: Criterion II fires when det H has grown by more than this factor.
     det_factor: float = field(metadata={"range": (1, 1e300)})
@@ -70,7 +70,7 @@ class Budget:
         # Epochs of equal length, once they have grown to that at twice the usual pace.
         return min(2 * share, math.log1p((end / now - 1) / epochs)) if self.forgets else share
 
-    def paced(self, epoch: Epoch, rounds: int, version: int) -> Epoch:
+    def paced(self, epoch: SwitchingEpoch, rounds: int, version: int) -> SwitchingEpoch:
         """The epoch, made to last for its share of the horizon."""
         if self.max_updates is None:
             return epoch
@@ -87,7 +87,7 @@ class Budget:
         deadline = math.ceil((rounds + self.head_start) * growth) - self.head_start
         return replace(epoch, limits=Progress(selected=gain, arrived=gain), deadline=deadline)
 
-    def postponed(self, epoch: Epoch) -> Epoch | None:
+    def postponed(self, epoch: SwitchingEpoch) -> SwitchingEpoch | None:
         """Under a budget, the same epoch waiting for a reward, if none has come since the fit."""
         done = epoch.progress
         if self.max_updates is None or done.arrived or done.warm_ups or not done.selected:
@@ -95,7 +95,7 @@ class Budget:
         return replace(epoch, limits=Progress(selected=math.inf), deadline=NEVER)
 
 
-class Switching(Learner):
+class Switching(Learner[SwitchingEpoch]):
     def __init__(
         self,
         settings: Settings,
@@ -111,12 +111,12 @@ class Switching(Learner):
         self.budget = Budget(max_updates, settings.horizon, settings.total_dim, forgets)
 
     @abstractmethod
-    def preset_constants(self) -> Constants: ...
+    def preset_constants(self) -> SwitchingConstants: ...
 
     @abstractmethod
-    def learn_logged(self, old: Epoch, history: History) -> Epoch: ...
+    def learn_logged(self, old: SwitchingEpoch, history: History) -> SwitchingEpoch: ...
 
-    def after_observing(self, old: Epoch, history: History, n_new: int) -> Epoch:
+    def after_observing(self, old: SwitchingEpoch, history: History, n_new: int) -> SwitchingEpoch:
         if not self.budget.spent(history.version):
             return self.learn_logged(old, history)
         warn("max_updates is used up, so these rows are kept but cannot change the rule")
@@ -131,7 +131,6 @@ class Switching(Learner):
             "constants": overridable(self.constants),
         }
 
-    def resume(self, epoch: Epoch, history: History) -> Epoch:
-        if epoch.tracker is None or epoch.fitted is None or epoch.online:
-            raise ValueError("its state is not that of RSGLinUCB")
+    def resume(self, epoch: SwitchingEpoch, history: History) -> SwitchingEpoch:
+
         return epoch

@@ -5,7 +5,6 @@ import os
 from typing import Any, cast
 
 from .._model.families import Family
-from .._support import checks
 from .._support.warnings import warn
 from .interface import Backend
 
@@ -27,8 +26,6 @@ def _load_native() -> tuple[Any, str | None, str]:
 
 
 native, _isa, _load_failure = _load_native()
-if native is not None:
-    checks.all_within, checks.all_short = native.all_within, native.all_short
 
 
 def resolve(name: str, link: Family | None = None) -> Backend:

@@ -2,15 +2,18 @@
 
 Arrays are C-ordered and already checked, except in the hot calls (those of `Gram`,
 `Runner.update`, and those that decide one arm set). Those take users' arguments as they come, and
-decline, changing nothing, whatever is wrong or needs converting. The caller then converts it or
-explains the fault. `picks` chooses rows of a matrix and its responses; None means all.
+answer DECLINED, changing nothing, to whatever is wrong or needs converting. The caller then
+converts it or explains the fault.
+
+`picks` chooses rows of a matrix and its responses; None means all.
 A batch's features and the rows of `fit` may be float32.
 """
 
+import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Final, Literal, NamedTuple, Protocol, TypeAlias
 
-from .._model.decisions import Decision
+from .._model.decisions import Decision as Decision
 from .._model.epoch import Epoch
 from .._model.families import Family
 from .._model.history import History, Table
@@ -22,8 +25,21 @@ from .._model.summary import Past
 from .._support.types import Booleans, Floats, Integers
 from .._tuning import Hyperprior, OutlierRule
 
-# What `Runner.update` answers. A switch is reported only once no reward is pending.
-RECORDED, SWITCH_DUE, DECLINED = range(3)
+
+class Outcome(enum.Enum):
+    """What became of a hot call."""
+
+    RECORDED = enum.auto()
+    #: A reward was recorded, none is pending, and the epoch is over.
+    SWITCH_DUE = enum.auto()
+    DECLINED = enum.auto()
+
+
+RECORDED: Final = Outcome.RECORDED
+SWITCH_DUE: Final = Outcome.SWITCH_DUE
+DECLINED: Final = Outcome.DECLINED
+Declined: TypeAlias = Literal[Outcome.DECLINED]
+
 #: For `fit`. θ is then wrong by far less than a millionth of its standard error.
 REFIT_TOLERANCE = 1e-10
 
@@ -49,19 +65,21 @@ class Loss(NamedTuple):
 class Gram(Protocol):
     """Updates, in place, the lower triangle of a matrix and its factor."""
 
-    def add(self, x: Any, weight: Any, /) -> bool: ...
-    def add_rows(self, rows: Any, weights: Any, /) -> bool: ...
-    def norms(self, arms: Any, /) -> Floats | None: ...
+    def add(self, x: Any, weight: Any, /) -> Outcome: ...
+    def add_rows(self, rows: Any, weights: Any, /) -> Outcome: ...
+    def norms(self, arms: Any, /) -> Floats | Declined: ...
 
 
 class Chooser(Protocol):
     """Evaluates a rule. The bulk calls take a `Batch`'s fields."""
 
-    def choose(self, arms: Any, available: Any, id: Any, version: int, /) -> Decision | None: ...
+    def choose(
+        self, arms: Any, available: Any, id: Any, version: int, /
+    ) -> Decision | Declined: ...
 
     def choose_top(
         self, arms: Any, available: Any, k: Any, id: int, /
-    ) -> tuple[Integers, Floats] | None:
+    ) -> tuple[Integers, Floats] | Declined:
         """k different arms and their chances, each as `choose` would among those left."""
 
     def choose_many(
@@ -75,7 +93,7 @@ class Chooser(Protocol):
     def design_scales(
         self, features: Floats, offsets: Integers, available: Booleans | None, /
     ) -> Floats:
-        """The factor by which the design scales each arm, and −1 for those it never sees."""
+        """The factor by which the design scales each arm, and NaN for those it never sees."""
 
 
 class Runner(Protocol):
@@ -84,16 +102,16 @@ class Runner(Protocol):
     def due(self) -> bool:
         """Whether the epoch is over, or the history overfull."""
 
-    def select(self, arms: Any, available: Any, /) -> Decision | None: ...
+    def select(self, arms: Any, available: Any, /) -> Decision | Declined: ...
     def select_top(
         self, arms: Any, available: Any, k: Any, /
-    ) -> tuple[Integers, Floats] | None: ...
-    def update(self, id: Any, reward: Any, /) -> int: ...
+    ) -> tuple[Integers, Floats] | Declined: ...
+    def update(self, id: Any, reward: Any, /) -> Outcome: ...
     def set_open(self, open: bool, /) -> None:
         """Allow the two calls below. They need no lock, and decline whatever would need one."""
 
-    def try_select(self, arms: Any, available: Any, /) -> Decision | None: ...
-    def try_update(self, id: Any, reward: Any, /) -> int: ...
+    def try_select(self, arms: Any, available: Any, /) -> Decision | Declined: ...
+    def try_update(self, id: Any, reward: Any, /) -> Outcome: ...
     def update_many(self, ids: Integers, rewards: Floats, /) -> None: ...
 
     def learn_logged(self, start: int, /) -> None:
@@ -111,16 +129,16 @@ class Runner(Protocol):
         versions: Integers,
         /,
     ) -> int:
-        """Decide the sets from `start` on, into the last three arrays. Return where it stopped.
-
-        This checks the features' range, which costs little on the way, and returns −1 if it fails.
-        """
+        """Decide the sets from `start` on, into the last three arrays. Return where it stopped."""
 
 
 class Backend(Protocol):
     Gram: Callable[[Floats, Floats], Gram]
     Chooser: Callable[[Problem, Rule], Chooser]
     Runner: Callable[[Problem, Epoch, History], Runner]
+
+    def all_within(self, values: Floats, low: float, high: float, /) -> bool:
+        """Whether all values lie in [low, high]. NaN does not."""
 
     def curvature_factor(
         self, rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float, /
@@ -140,12 +158,10 @@ class Backend(Protocol):
         weights: Floats | None = None,
         offsets: Floats | None = None,
         hessian: bool = True,
-        limit: float = 0.0,
     ) -> Estimate:
         """Goes on until the squared Newton decrement is below `tolerance` times the loss.
 
-        Without `hessian`, the estimate's two matrices may be empty. With a `limit`, a picked row
-        that has a larger feature raises ValueError; checking that on the way saves a pass.
+        Without `hessian`, the estimate's two matrices may be empty.
         """
 
     def loss_around(

@@ -9,8 +9,7 @@ from .._model.rules import Bound
 from .._support import randomness
 from .._support.types import Floats
 from ..policies import CohortBandit, FrozenRule, RSGLinUCB
-from ..policies._frozen import rule_of
-from ..policies._savable import problem_of
+from ..policies._internal import RuleView
 from . import plain
 from .contest import OURS, PRECISIONS, Contest, Load, Sides, same_decisions
 
@@ -29,7 +28,7 @@ def _trained(cls: Any, k: int | None, dim: int, rows: int) -> tuple[FrozenRule, 
     policy = cls(dim, n_arms=k, seed=0, backend="native", **({"ridge": dim} if dim > 256 else {}))
     policy.observe(X, rewards, arms if k else None)
     frozen = policy.freeze()
-    bound = rule_of(frozen).ucb or rule_of(frozen).maillard
+    bound = RuleView(frozen).rule.ucb or RuleView(frozen).rule.maillard
     assert bound is not None
     return frozen, bound
 
@@ -44,7 +43,9 @@ def per_arm(
         X, ids = _people(np.random.default_rng(1), count, dim).astype(dtype), np.arange(count)
         rival = plain.PerArmRule(bound, dtype)
         # NumPy is handed the draws, so that both sides can be compared.
-        draws = np.array([randomness.uniform(problem_of(frozen).key, id) for id in range(count)])
+        draws = np.array(
+            [randomness.uniform(RuleView(frozen).problem.key, id) for id in range(count)]
+        )
         theirs = (
             partial(rival.optimists, X) if cls is RSGLinUCB else lambda: rival.by_gap(X, draws)[0]
         )

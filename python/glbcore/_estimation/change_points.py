@@ -7,7 +7,7 @@ rows overrule them. A rise is no such sign, since it does not make the played ar
 import numpy as np
 
 from .. import _tuning as tuning
-from .._model.epoch import Epoch
+from .._model.epoch import WarmStart
 from .._model.families import Family
 from .._model.history import History
 from .._model.rules import OutlierBounds
@@ -15,17 +15,17 @@ from .._support.types import Floats
 from .estimator import Estimator
 
 
-def reviewed(estimator: Estimator, link: Family, epoch: Epoch, history: History) -> History:
+def reviewed(estimator: Estimator, link: Family, old: WarmStart, history: History) -> History:
     """Age the rows before a change point, and mark the present as a candidate for one.
 
     The candidates are the starts of rules and logs, so a sorted cohort cannot feign a change.
     """
     if (half_life := history.memory.half_life) is None:
         return history
-    marks, bound = history.archive.marks, epoch.rule.main_bound
+    marks, bound = history.archive.marks, old.bound
     # The rule's own θ costs no fit, and nearly always shows that there is nothing to find.
-    if bound and _find(link, history, bound.theta, epoch.rule.outliers) is not None:
-        fitted = estimator.refit(epoch, history)
+    if bound and _find(link, history, bound.theta, old.outliers) is not None:
+        fitted = estimator.refit(old, history)
         if (time := _find(link, history, fitted.bound.theta, fitted.outliers)) is not None:
             history, marks = history.aged(time, tuning.CHANGE_HALF_LIVES), marks[marks > time]
     if not len(marks) or history.clock - marks[-1] >= 2 * half_life / tuning.CHANGE_MARKS:

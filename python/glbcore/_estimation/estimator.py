@@ -1,17 +1,16 @@
 """The estimate that the practical learners share: one fit to all the rewards so far."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends.interface import Backend
-from .._model.epoch import Epoch
+from .._model.epoch import WarmStart
 from .._model.history import History
 from .._model.prior import Learnt
 from .._model.problem import Problem
-from .._model.rules import Bound, OutlierBounds, Rule
+from .._model.rules import Bound, OutlierBounds
 from .._model.summary import Past
 from .._support.types import Booleans, Floats
 
@@ -43,7 +42,7 @@ class Estimator(ABC):
 
     def refit(
         self,
-        old: Epoch,
+        old: WarmStart,
         history: History,
         changed: Booleans | None = None,
         *,
@@ -55,27 +54,27 @@ class Estimator(ABC):
             changed: The blocks with new events, if the others may stay as they are.
             count_pending: Narrow the widths by the pending decisions too.
         """
-        start = old.rule.main_bound or self.first()
+        start = old.bound or self.first()
         bound = Bound(start.theta.copy(), start.factor.copy(), start.width)
         if changed is not None and history.memory.half_life:
             changed = np.ones_like(changed)  # Time alone changes every block.
         past = history.past(self._problem.blocks)
         return self._fit(bound, old, history, past, changed, count_pending and history.pending > 0)
 
-    def with_arm(self, old: Epoch, history: History) -> Epoch:
-        """What `refit` can start from, given an epoch from before the last arm was added."""
-        start, first = old.rule.main_bound, self.first()
+    def with_arm(self, old: WarmStart, history: History) -> WarmStart:
+        """What `refit` can start from, once the last arm has been added."""
+        start, first = old.bound, self.first()
         if start is not None:
             tried = count_events(history, self._problem.blocks)[:-1] > 0
             first.theta[:-1], first.factor[:-1] = start.theta, start.factor
             first.theta[-1] = start.theta[tried].mean(axis=0) if tried.any() else 0
-        return replace(old, rule=Rule(ucb=first))
+        return old._replace(bound=first)
 
     @abstractmethod
     def _fit(
         self,
         bound: Bound,
-        old: Epoch,
+        old: WarmStart,
         history: History,
         past: Past | None,
         changed: Booleans | None,

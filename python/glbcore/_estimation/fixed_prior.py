@@ -1,12 +1,11 @@
 """The practical estimate under a prior that the user has set."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from .._backends.interface import REFIT_TOLERANCE, Backend
-from .._model.epoch import Epoch
+from .._model.epoch import WarmStart
 from .._model.history import History, Table
 from .._model.problem import Problem
 from .._model.rules import Bound
@@ -24,19 +23,19 @@ class FixedPrior(Estimator):
         super().__init__(problem, backend)
         self.ridge, self.noise = ridge, problem.link.noise
 
-    def with_arm(self, old: Epoch, history: History) -> Epoch:
+    def with_arm(self, old: WarmStart, history: History) -> WarmStart:
         """The arms are independent, so the new one's prior is centred on the others' mean."""
-        epoch = super().with_arm(old, history)
-        assert epoch.rule.ucb is not None
-        theta = epoch.rule.ucb.theta
+        start = super().with_arm(old, history)
+        assert start.bound is not None
+        theta = start.bound.theta
         centres = np.zeros_like(theta) if old.centres is None else with_zeros(old.centres)
         centres[-1] = theta[-1]
-        return replace(epoch, centres=centres)
+        return start._replace(centres=centres)
 
     def _fit(
         self,
         bound: Bound,
-        old: Epoch,
+        old: WarmStart,
         history: History,
         past: Past | None,
         changed: Booleans | None,

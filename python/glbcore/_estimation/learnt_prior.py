@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _tuning as tuning
-from .._model.epoch import Epoch
+from .._model.epoch import WarmStart
 from .._model.history import History, Table
 from .._model.prior import Learnt, Standardisation
 from .._model.rules import Bound, OutlierBounds
@@ -21,7 +21,7 @@ class LearntPrior(Estimator):
     def _fit(
         self,
         bound: Bound,
-        old: Epoch,
+        old: WarmStart,
         history: History,
         past: Past | None,
         changed: Booleans | None,

@@ -7,8 +7,6 @@ from .._model.families import NAMED
 from .._model.history import Table
 from .._model.problem import Problem
 from .._model.rules import Bound
-from .._support import checks
-from .._support.limits import MAX_REWARD
 from .._support.types import Booleans, Floats, record
 
 PROJECTIONS = "nonconvex", "convex"
@@ -31,9 +29,7 @@ class ProjectedMle:
     def fit(self, table: Table, keep: Booleans | None, start: Floats) -> Floats:
         """The θ that minimises Σ ℓ(θ, x, r) + λ/2·‖θ‖²."""
         data, model = (table.features, table.rewards), (self.problem.link, self.ridge)
-        theta, known = start.copy(), keep
-        if not checks.all_within(table.rewards, -MAX_REWARD, MAX_REWARD):
-            known = table.rewarded if keep is None else keep & table.rewarded
+        theta, known = start.copy(), table.rewarded if keep is None else keep & table.rewarded
         for block, rows in table.by_block(self.problem.blocks, known):
             fit = self.backend.fit(
                 *data, rows, *model, start[block], REFIT_TOLERANCE, None, None, False

@@ -1,18 +1,17 @@
 """Bounding a history: its oldest rows give way to the quadratic that their loss has at the fit."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import _tuning as tuning
-from .._model.epoch import Epoch
+from .._model.epoch import WarmStart
 from .._model.families import Identity
 from .._model.feedback import logged_rows
 from .._model.history import ROWS_PER_PENDING, History
 from .._model.problem import Problem
-from .._model.rules import OutlierBounds, Rule
+from .._model.rules import OutlierBounds
 from .._model.summary import Reservoir, Summary
 from .._support.parts import Parts
 from .._support.types import Booleans, Floats, Integers
@@ -30,31 +29,31 @@ class Summariser:
     def __init__(self, problem: Problem, estimator: Estimator) -> None:
         self._problem, self._estimator = problem, estimator
 
-    def summarised(self, epoch: Epoch, history: History, keep: int | None = None) -> History:
+    def summarised(self, old: WarmStart, history: History, keep: int | None = None) -> History:
         """With only the newest `keep` rewards left as rows, and any that must wait."""
         table, times, waiting = history.filled(), history.times(), _waiting(history)
         known = np.flatnonzero(table.rewarded & ~waiting)
         keep = max(0, (_kept(history) if keep is None else keep) - int(waiting.sum()))
         if len(known) <= keep:
             return history
-        old = np.sort(known[times[known].argsort(kind="stable")[: len(known) - keep]])
+        oldest = np.sort(known[times[known].argsort(kind="stable")[: len(known) - keep]])
         # The rule's own θ may be stale, may never have been fitted, or may rest on waiting rows.
         complete = history.as_if_pending(waiting)
-        fitted, weights = self._estimator.refit(epoch, complete), history.weights()
-        shifts = self._period_shifts(epoch, complete, fitted, weights)
+        fitted, weights = self._estimator.refit(old, complete), history.weights()
+        shifts = self._period_shifts(old, complete, fitted, weights)
 
         def read(_: int, rows: Integers) -> Rows:
             return Rows(table.take(rows), times[rows], weights[rows], shifts[rows])
 
-        source = Source(Parts(old), read)
+        source = Source(Parts(oldest), read)
         new = expand(self._problem, source, fitted.bound.theta, 0.0, _outliers(fitted)).at(0.0)
-        reservoir = _with(history, Reservoir.of(table.features[old], times[old]))
+        reservoir = _with(history, Reservoir.of(table.features[oldest], times[oldest]))
         dropped = np.zeros(len(times), bool)
-        dropped[old] = True
+        dropped[oldest] = True
         summary = history.summary(self._problem.blocks).merged(new)
         return history.without(dropped).with_summary(summary, reservoir)
 
-    def with_log(self, epoch: Epoch, history: History, log: Parts) -> History:
+    def with_log(self, old: WarmStart, history: History, log: Parts) -> History:
         """With a log that is too long to keep. All but its newest rows are only ever summed."""
         problem, memory, skipped = self._problem, history.memory, len(log) - _kept(history)
         start, last = history.clock, history.clock + len(log) - 1
@@ -71,15 +70,17 @@ class Summariser:
         bulk = log.between(0, skipped)
         reservoir = bulk.reduce(sampled, Reservoir.merged)
         newest = read(*log.between(skipped, len(log)).whole()).table
-        history = self.summarised(epoch, history, keep=0).with_logged(newest, skipped)
+        history = self.summarised(old, history, keep=0).with_logged(newest, skipped)
         history = history.with_summary(history.summary(problem.blocks), _with(history, reservoir))
-        return self._settled(epoch, history, Source(bulk, read), reservoir.rows)
+        return self._settled(old, history, Source(bulk, read), reservoir.rows)
 
-    def _settled(self, epoch: Epoch, history: History, bulk: Source, reservoir: Floats) -> History:
+    def _settled(
+        self, old: WarmStart, history: History, bulk: Source, reservoir: Floats
+    ) -> History:
         """Newton's method, whose steps are fits to the kept rows and a summary of the bulk."""
         problem, earlier = self._problem, history.summary(self._problem.blocks)
-        has_period = epoch.periods is not None and epoch.periods.are_several(history)
-        fitted = self._estimator.refit(epoch, history)
+        has_period = old.periods is not None and old.periods.are_several(history)
+        fitted = self._estimator.refit(old, history)
         shift, outliers = 0.0, _outliers(fitted)
         # A fit to the kept rows alone may leave some of the others in a flat tail.
         starts = fitted.bound.theta, np.zeros_like(fitted.bound.theta)
@@ -92,8 +93,8 @@ class Summariser:
             return history.with_summary(earlier.merged(summary), history.archive.reservoir)
 
         for _ in range(_MAX_PASSES):
-            epoch = replace(epoch, rule=Rule(ucb=fitted.bound), learnt=fitted.learnt)
-            fitted = self._estimator.refit(epoch, with_bulk(part.at(shift)))
+            old = old._replace(bound=fitted.bound, learnt=fitted.learnt)
+            fitted = self._estimator.refit(old, with_bulk(part.at(shift)))
             best, moved = fitted.bound.theta, 0.0
             if has_period:
                 best, moved = _best_shift(part, fitted, shift)
@@ -120,11 +121,11 @@ class Summariser:
         return np.log1p(longest + 1e-300) / (longest + 1e-300)
 
     def _period_shifts(
-        self, epoch: Epoch, history: History, fitted: Fitted, weights: Floats
+        self, old: WarmStart, history: History, fitted: Fitted, weights: Floats
     ) -> Floats:
         """For each row, its period's shift at the fit. The summary takes it as known."""
         table, link, outliers = history.filled(), self._problem.link, _outliers(fitted)
-        starts = epoch.periods.first_rows(history) if epoch.periods else ()
+        starts = old.periods.first_rows(history) if old.periods else ()
         if not (len(starts) and fitted.learnt and outliers):
             return np.zeros(len(weights))
         used = table.rewarded & (bool(self._problem.n_arms) | ~outliers.are_in(table.features))

@@ -51,16 +51,21 @@ def offsets_of(sizes: Sequence[int] | Integers) -> Integers:
 
 
 def check_features(
-    problem: Problem, name: str, value: ArrayLike, shape: checks.Shape, singles: bool = False
+    problem: Problem,
+    name: str,
+    value: ArrayLike,
+    shape: checks.Shape,
+    singles: bool = False,
+    test: checks.RangeTest = checks.all_within,
 ) -> Floats:
     if not problem.unit_ball:
-        return checks.features(name, value, shape, singles)
+        return checks.features(name, value, shape, singles, test)
     # A hair inside the bindings' limit, so that whatever passes here passes there.
     features, limit = checks.unranged_features(name, value, shape), MAX_UNIT_LENGTH**2 - 1e-12
-    if not checks.all_short(features.reshape(-1, problem.dim), limit):
+    squares = np.einsum("...i,...i", features, features)
+    if not (squares <= limit).all():
         checks.features(name, features, shape)
-        squares = np.einsum("...i,...i", features, features)
-        place = checks.first(squares >= min(limit, squares.max()))
+        place = checks.first(squares > limit)
         raise ValueError(
             f"{checks.at(name, place)} has length {np.sqrt(squares[place]):.7g}, but this "
             "policy needs lengths of at most 1; divide all features by the greatest length, "
@@ -111,22 +116,16 @@ def check_batch(
     problem: Problem,
     arm_sets: ArrayLike,
     available: ArrayLike | None,
-    for_runner: bool = False,
     first: int = 0,
+    test: checks.RangeTest = checks.all_within,
 ) -> Batch:
-    """A runner checks the features' range itself, which saves a pass over them.
-
-    `first` is for errors: where these sets begin among those that the user gave.
-    """
+    """`first` is for errors: where these sets begin among those that the user gave."""
     if not problem.n_arms and _is_list(arm_sets):
         sets = [check_set(problem, s, None, f"arm_sets[{i}]")[0] for i, s in enumerate(arm_sets)]
         batch = Batch(np.concatenate(sets), offsets_of([len(s) for s in sets]), None)
     else:
         name, shape = parts.named("arm_sets", first), _shape_of_sets(problem)
-        if for_runner and not problem.unit_ball:
-            features = checks.unranged_features(name, arm_sets, shape, singles=True)
-        else:
-            features = check_features(problem, name, arm_sets, shape, singles=True)
+        features = check_features(problem, name, arm_sets, shape, singles=True, test=test)
         size = _check_size(problem, "arm_sets[0]", problem.n_arms or features.shape[1])
         offsets = np.arange(0, (len(features) + 1) * size, size, dtype=np.int64)
         batch = Batch(features.reshape(-1, problem.dim), offsets, None)

@@ -1,18 +1,23 @@
-"""A rule in force, with what playing it keeps track of."""
+"""Epochs. An epoch is a rule in force, with the conditions that end it."""
 
+import bisect
 import copy
 import ctypes
 import math
-from dataclasses import field, replace
-from typing import NamedTuple
+from dataclasses import KW_ONLY, field, replace
+from typing import ClassVar, NamedTuple, TypeVar
+
+import numpy as np
 
 from .._support.types import Floats, record
 from .batches import Batch
 from .periods import Periods
 from .prior import Learnt
-from .rules import Rule
+from .problem import Problem
+from .rules import Bound, OutlierBounds, Rule
 
 NEVER = 2**62
+AnyEpoch = TypeVar("AnyEpoch", bound="Epoch")
 
 
 class Progress(ctypes.Structure):
@@ -29,9 +34,6 @@ class Progress(ctypes.Structure):
     @staticmethod
     def unlimited() -> "Progress":
         return Progress(math.inf, math.inf, math.inf)
-
-    def gained_more_than(self, limits: "Progress") -> bool:
-        return self.selected > limits.selected or self.arrived > limits.arrived
 
 
 @record
@@ -61,11 +63,11 @@ class OnlineConstants(NamedTuple):
 
 @record
 class Online:
-    """The state of a baseline, whose step changes it and the rule's index in place."""
+    """The state of a baseline, whose step changes it and the rule's UCB in place."""
 
     kind: int
     constants: OnlineConstants
-    #: The lower triangle of the matrix whose factor the index holds, (blocks, dim, dim).
+    #: The lower triangle of the matrix whose factor the UCB holds, (blocks, dim, dim).
     matrix: Floats
     #: GLOC's own iterate and Σ z·x, (blocks, 2, dim).
     vectors: Floats
@@ -81,43 +83,101 @@ class Online:
         return self.vectors[:, 0]
 
 
+class WarmStart(NamedTuple):
+    """What a fit takes over from the epoch before it."""
+
+    bound: Bound | None
+    outliers: OutlierBounds | None
+    learnt: Learnt | None
+    periods: Periods | None = None
+    centres: Floats | None = None
+
+
 @record
 class Epoch:
-    """A rule, and when to replace it.
-
-    A switch is due when a count of `progress` passes its limit, or at round `deadline`.
-    """
+    """A switch is due when a count of `progress` passes its limit, or at round `deadline`."""
 
     rule: Rule
-    tracker: LogDetTracker | None = None
+    _: KW_ONLY
     limits: Progress = field(default_factory=Progress.unlimited)
     deadline: int = NEVER
     progress: Progress = field(default_factory=Progress)
-    #: For each block, a count of the data behind the last fit, by which the learner sees changes.
-    fitted: Floats | None = None
-    #: The ids of the decisions whose arm sets the learner wants kept, and those kept so far.
-    sampled: range = range(0)
-    sample: list[Batch] = field(default_factory=list)
-    online: Online | None = None
 
-    #: The gain of each decision where there is no tracker. With 1, progress counts decisions.
-    plain_gain: float = 0.0
+    #: What each decision adds to the progress, where no tracker says.
+    decision_gain: ClassVar[float] = 0.0
+
+    @property
+    def thresholds(self) -> Progress:
+        return self.limits
+
+    def snapshot(self: AnyEpoch) -> AnyEpoch:
+        """A copy that shares nothing that playing changes."""
+        return replace(self, progress=Progress.from_buffer_copy(self.progress))
+
+
+@record
+class SwitchingEpoch(Epoch):
+    """RS-GLinUCB's, which lasts until a switching criterion fires."""
+
+    tracker: LogDetTracker
+    #: For each block, a count of the data behind the last fit, by which the learner sees changes.
+    fitted: Floats
     learnt: Learnt | None = None
-    periods: Periods | None = None
-    #: The rewards behind a cohort policy's first fit.
-    opening: int = 0
     #: Each block's mean under a fixed prior, once an arm has been added. None stands for zeros.
     centres: Floats | None = None
 
-    def is_over(self, rounds: int) -> bool:
-        progress, limits = self.progress, self.limits
-        passed = progress.gained_more_than(limits) or progress.warm_ups > limits.warm_ups
-        return passed or rounds >= self.deadline
+    def warm_start(self) -> WarmStart:
+        return WarmStart(self.rule.main_bound, self.rule.outliers, self.learnt, None, self.centres)
 
-    def snapshot(self) -> "Epoch":
-        """A copy that shares nothing that playing changes."""
-        if self.online:
-            return copy.deepcopy(self)
-        tracker = self.tracker and replace(self.tracker, factor=self.tracker.factor.copy())
-        progress = Progress.from_buffer_copy(self.progress)
-        return replace(self, tracker=tracker, progress=progress, sample=self.sample[:])
+    def snapshot(self) -> "SwitchingEpoch":
+        tracker = replace(self.tracker, factor=self.tracker.factor.copy())
+        return replace(Epoch.snapshot(self), tracker=tracker)
+
+
+@record
+class BatchEpoch(Epoch):
+    """One of B-GLinCB's batches, which lasts until its deadline."""
+
+    #: The ids of the decisions whose arm sets teach the next design, and the sets kept so far.
+    sampled: range = range(0)
+    sample: list[Batch] = field(default_factory=list)
+    learnt: Learnt | None = None
+    periods: Periods | None = None
+
+    def warm_start(self) -> WarmStart:
+        return WarmStart(self.rule.main_bound, self.rule.outliers, self.learnt, self.periods)
+
+    def snapshot(self) -> "BatchEpoch":
+        return replace(Epoch.snapshot(self), sample=self.sample[:])
+
+    def keep_sample(self, problem: Problem, batch: Batch, first: int, ids: range) -> None:
+        """Copy the sampled ones among the sets of these decisions. Set 0 has the id `first`."""
+        start, stop = (bisect.bisect_left(self.sampled, id) for id in (ids.start, ids.stop))
+        if wanted := self.sampled[start:stop]:
+            sets = np.arange(wanted.start, wanted.stop, wanted.step) - first
+            self.sample.append(batch.take(problem, sets))
+
+
+@record
+class CohortEpoch(Epoch):
+    """`CohortBandit`'s. Its progress counts decisions and rewards."""
+
+    periods: Periods
+    learnt: Learnt | None = None
+    #: The rewards behind the policy's first fit.
+    opening: int = 0
+
+    decision_gain: ClassVar[float] = 1.0
+
+    def warm_start(self) -> WarmStart:
+        return WarmStart(self.rule.main_bound, self.rule.outliers, self.learnt, self.periods)
+
+
+@record
+class OnlineEpoch(Epoch):
+    """A baseline's, which never ends, since each reward changes its rule in place."""
+
+    online: Online
+
+    def snapshot(self) -> "OnlineEpoch":
+        return copy.deepcopy(self)

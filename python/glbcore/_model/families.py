@@ -19,8 +19,8 @@ POISSON_CAP = 69.0
 
 
 class Family(ABC):
-    #: The core's number for this family; negative if it has none.
-    code = -1
+    #: Its place in `Family` of the core's link.hpp. None if the core does not have it.
+    code: int | None = None
     trials = 1.0
     #: The standard deviation of a reward, over the square root of the slope.
     noise = 1.0
@@ -50,11 +50,16 @@ class Family(ABC):
 
     @property
     def is_custom(self) -> bool:
-        return self.code < 0
+        return self.code is None
 
     def check_rewards(self, name: str, value: ArrayLike, shape: checks.Shape) -> Floats:
         remedy = f"rescale it, or choose another link than {self.name!r}"
         return checks.within(name, checks.floats(name, value, shape), *self.accepted, remedy)
+
+    def inverse(self, means: Floats) -> Floats:
+        """The z that has each mean, or an infinity where there is none."""
+        grid = np.linspace(-30, 30, 60_001)
+        return np.interp(means, self.mean(grid), grid, -np.inf, np.inf)
 
     def kappa(self, param_norm: float) -> float:
         """κ: one over the least slope on [−S, S]."""
@@ -172,6 +177,9 @@ class Identity(Family):
     def slope(self, z: ArrayLike) -> Any:
         return np.ones(np.shape(z))[()]
 
+    def inverse(self, means: Floats) -> Floats:
+        return means
+
     def terms(self, z: Floats, y: Floats | float) -> tuple[Floats, Floats, Floats]:
         return z * (0.5 * z - y), z - y, np.ones_like(z)
 
@@ -191,6 +199,9 @@ class Poisson(Family):
 
     def slope(self, z: ArrayLike) -> Any:
         return self.mean(np.maximum(z, LEAST_EXPONENT))
+
+    def inverse(self, means: Floats) -> Floats:
+        return np.where(means > 0, np.log(np.maximum(means, 1e-300)), -np.inf)
 
     def terms(self, z: Floats, y: Floats | float) -> tuple[Floats, Floats, Floats]:
         mean = np.exp(np.maximum(z, LEAST_EXPONENT))

@@ -8,7 +8,7 @@ from .._support import checks, parts
 from .._support.types import ArrayLike, Integers
 from . import batches
 from .decisions import Decision, Decisions
-from .history import History, Table
+from .history import NO_ROW, History, Table
 from .problem import Problem
 
 
@@ -28,7 +28,7 @@ def pending_ids(history: History, name: str, value: ArrayLike, shape: checks.Sha
         f"which is unknown; give the id of one of this policy's {history.rounds} decisions",
     )
     rows = history.rows_of(ids)
-    settled = (rows < 0) | ~np.isnan(history.rewards[rows.clip(min=0)])
+    settled = (rows == NO_ROW) | ~np.isnan(history.rewards[rows.clip(min=0)])
     otherwise = ", or was discarded" if history.archive.gone or history.counts.discarded else ""
     refuse(settled, f"which has its reward already{otherwise}; give each just once")
     if ids.size > 1 and not (ids[1:] > ids[:-1]).all():

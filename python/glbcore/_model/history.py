@@ -13,6 +13,8 @@ from .summary import Past, Reservoir, Summary
 
 #: The reward of a decision that was given up, until its row is dropped.
 DISCARDED = math.inf
+#: What `rows_of` gives for a decision that is unknown, summarised or discarded.
+NO_ROW = -1
 #: Each pending decision lets a history hold this many more rows with rewards, as in the core. Those
 #: beside it may have to wait for it, and each summarising copies it.
 ROWS_PER_PENDING = 4
@@ -118,6 +120,15 @@ class History:
     def empty(dim: int, memory: Memory = _NO_LIMIT) -> "History":
         return History(Table.blank(64, dim), 0, Counts(), memory)
 
+    @staticmethod
+    def of_decisions(
+        features: Floats, blocks: Integers, rewards: Floats, version: int
+    ) -> "History":
+        """Decisions that were made elsewhere, each with a gain of 1. A NaN reward is pending."""
+        count, columns = len(rewards), (np.ascontiguousarray(features), rewards.copy())
+        table = Table(*columns, np.ones(count), blocks.astype(np.uint16), np.zeros(count, bool))
+        return History(table, 0, Counts(count, int(np.isnan(rewards).sum()), version))
+
     @property
     def rounds(self) -> int:
         return self.counts.rounds
@@ -167,9 +178,9 @@ class History:
         return np.concatenate([held, np.arange(len(held) + gone, self.rounds)])
 
     def rows_of(self, ids: Any) -> Any:
-        """The decisions' rows, in the runner's view, and −1 for those that have none."""
+        """The decisions' rows, in the runner's view, and `NO_ROW` for those that have none."""
         held, gone = self.archive.held, self.archive.gone
-        rows = np.where((ids >= gone + len(held)) & (ids < self.rounds), ids - gone, -1)
+        rows = np.where((ids >= gone + len(held)) & (ids < self.rounds), ids - gone, NO_ROW)
         if not len(held):
             return rows
         places = held.searchsorted(ids).clip(max=len(held) - 1)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from .._support.limits import MAX_ARMS
-from .decisions import Decision
 from .families import Family
 
 
@@ -20,8 +19,6 @@ class Problem:
     #: Whether features must have length at most one.
     unit_ball: bool = False
     key: int = 0
-
-    decision_type = Decision
 
     def __post_init__(self) -> None:
         self.blocks = self.n_arms or 1

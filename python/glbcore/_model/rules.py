@@ -5,6 +5,7 @@ matrix A is held as its *factor*, the lower triangular W with A⁻¹ = WᵀW.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,10 @@ class Bound:
     theta: Floats  # (blocks, dim)
     factor: Floats  # (blocks, dim, dim)
     width: Floats  # (blocks,)
+
+    def predictors(self, x: Floats) -> Floats:
+        """x·θ for each of n contexts or n arm sets, and each arm: (n, K)."""
+        return x @ self.theta[0] if x.ndim == 3 else x @ self.theta.T
 
     def widened(self, width: float) -> "Bound":
         return Bound(self.theta, self.factor, np.array([width] * len(self.theta), float))
@@ -54,6 +59,15 @@ class OutlierBounds:
         return np.where(np.abs(contexts - self.typical) > self.reach, self.typical, contexts)
 
 
+class Objective(NamedTuple):
+    """An arm's net reward is sign·μ(x·θ) − cost."""
+
+    #: −1 where lower rewards are better.
+    sign: float
+    #: One for each arm.
+    costs: Floats
+
+
 @record
 class Rule:
     """A map from arm sets to distributions. Its parts apply in this order."""
@@ -67,8 +81,7 @@ class Rule:
     #: Play the largest upper bound; with `on_mean`, the largest μ(x·θ) + width·‖Wx‖.
     ucb: Bound | None = None
     on_mean: bool = False
-    #: Without an index, weigh each arm by exp(−g²/(2r²)), where g is its gap to the largest x·θ
-    #: and r is the bound's radius for that gap. All blocks have the same width.
+    #: Without that, Maillard sampling. All blocks have the same width.
     maillard: Bound | None = None
     #: Without either, sample by a design on x·√(μ′(x·θ) / exp(min(cap, width·‖Wx‖))).
     scaling: Bound | None = None

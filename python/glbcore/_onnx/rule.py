@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._backends.numpy.rule import LARGEST_EXPONENT, TIE_TOLERANCE
+from .._backends.numpy.maillard import LARGEST_EXPONENT
+from .._backends.numpy.ucb import TIE_TOLERANCE
 from .._model.families import LEAST_EXPONENT, POISSON_CAP, Identity, Logistic, Poisson, Probit
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule

@@ -6,7 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._model.batches import Batch
-from .._model.epoch import NEVER, Epoch, LogDetTracker, Online, OnlineConstants, Progress
+from .._model.epoch import (
+    NEVER,
+    BatchEpoch,
+    CohortEpoch,
+    Epoch,
+    LogDetTracker,
+    Online,
+    OnlineConstants,
+    OnlineEpoch,
+    Progress,
+    SwitchingEpoch,
+)
 from .._model.links import Link, family_of
 from .._model.periods import MAX_PERIODS, Periods
 from .._model.prior import Learnt, Prior, Standardisation
@@ -71,7 +82,7 @@ class Decoder:
             exponent = checks.real("exponent", fields["exponent"], 0, 100)
             mixture = Mixture(weights, self._factor("mixture.factors", len(weights)), exponent)
         eliminations = checks.integer("filters", fields["filters"], 0, MAX_BATCHES)
-        warm_up, index, gap, scaling = (
+        warm_up, ucb, maillard, scaling = (
             self._bound(name) if f"{name}.theta" in self._arrays else None
             for name in ("probe", "index", "gap", "scaling")
         )
@@ -84,57 +95,53 @@ class Decoder:
             outliers=outliers,
             warm_up=warm_up,
             eliminations=tuple(self._bound(f"filter{i}") for i in range(eliminations)),
-            ucb=index,
+            ucb=ucb,
             on_mean=bool(fields["on_mean"]),
-            maillard=gap,
+            maillard=maillard,
             scaling=scaling,
             scaling_cap=checks.real("scaling_cap", fields["scaling_cap"], 0, HUGE),
             mixture=mixture,
         )
 
-    def epoch(self, fields: dict[str, Any], rule: Rule) -> Epoch:
-        """A baseline's kind and constants are left blank, for the policy to fill in."""
-        (blocks, dim), has = self._vectors, self._arrays.__contains__
-        tracker = online = None
-        if has("tracker.factor"):
-            scale = checks.real("tracker_scale", fields["tracker_scale"], 0, HUGE)
-            tracker = LogDetTracker(
-                self._factor("tracker.factor"),
-                self._arrays.within("tracker.theta", self._vectors),
-                scale,
-            )
-        if has("online.matrix"):
-            shapes = {
-                "matrix": (blocks, dim, dim),
-                "vectors": (blocks, 2, dim),
-                "sums": (blocks, 3),
-            }
-            online = Online(
-                -1,
-                _BLANK_CONSTANTS,
-                *(self._arrays.within(f"online.{n}", s, -1e200, 1e200) for n, s in shapes.items()),
-            )
-            _check_definite("online.matrix", online.matrix)
-        # Version 1 has no learnt prior, periods or opening.
-        deadline, learnt, periods = fields["deadline"], fields.get("learnt"), fields.get("seasons")
-        return Epoch(
-            rule,
-            tracker,
-            Progress(*self._arrays.within("stint.limits", (3,), 0, math.inf)),
-            NEVER if deadline is None else checks.integer("deadline", deadline, 0, NEVER),
-            Progress(*self._arrays.within("stint.progress", (3,), 0)),
-            self._arrays.within("stint.fitted", (blocks,), 0) if has("stint.fitted") else None,
-            sample=[self._sample()] if has("sample.offsets") else [],
-            online=online,
-            learnt=None if learnt is None else self._learnt(learnt),
-            periods=None
-            if periods is None
-            else Periods(*(_starts(periods[n]) for n in Periods._fields)),
-            opening=checks.integer("opening", fields.get("opening", 0), 0, NEVER),
-            centres=self._arrays.within("stint.centres", self._vectors, -1e60, 1e60)
-            if has("stint.centres")
-            else None,
+    def epoch(self, kind: type[Epoch], fields: dict[str, Any], rule: Rule) -> Epoch:
+        """Version 1 has no learnt prior, periods or opening."""
+        deadline = NEVER if fields["deadline"] is None else fields["deadline"]
+        common: dict[str, Any] = {
+            "limits": Progress(*self._arrays.within("stint.limits", (3,), 0, math.inf)),
+            "progress": Progress(*self._arrays.within("stint.progress", (3,), 0)),
+            "deadline": checks.integer("deadline", deadline, 0, NEVER),
+        }
+        learnt = None if fields.get("learnt") is None else self._learnt(fields["learnt"])
+        periods = None if fields.get("seasons") is None else _periods(fields["seasons"])
+        if kind is BatchEpoch:
+            sample = [self._sample()] if "sample.offsets" in self._arrays else []
+            return BatchEpoch(rule, range(0), sample, learnt, periods, **common)
+        if kind is CohortEpoch and periods:
+            opening = checks.integer("opening", fields.get("opening", 0), 0, NEVER)
+            return CohortEpoch(rule, periods, learnt, opening, **common)
+        if kind is SwitchingEpoch and "tracker.factor" in self._arrays:
+            fitted, centres = self._arrays.within("stint.fitted", self._vectors[:1], 0), None
+            if "stint.centres" in self._arrays:
+                centres = self._arrays.within("stint.centres", self._vectors, -1e60, 1e60)
+            return SwitchingEpoch(rule, self._tracker(fields), fitted, learnt, centres, **common)
+        if kind is OnlineEpoch and "online.matrix" in self._arrays:
+            return OnlineEpoch(rule, self._online(), **common)
+        raise ValueError("the learner's state is missing")
+
+    def _tracker(self, fields: dict[str, Any]) -> LogDetTracker:
+        return LogDetTracker(
+            self._factor("tracker.factor"),
+            self._arrays.within("tracker.theta", self._vectors),
+            checks.real("tracker_scale", fields["tracker_scale"], 0, HUGE),
         )
+
+    def _online(self) -> Online:
+        """Its kind and constants are left blank, for the learner to fill in."""
+        blocks, dim = self._vectors
+        shapes = {"matrix": (blocks, dim, dim), "vectors": (blocks, 2, dim), "sums": (blocks, 3)}
+        arrays = [self._arrays.within(f"online.{n}", s, -1e200, 1e200) for n, s in shapes.items()]
+        _check_definite("online.matrix", arrays[0])
+        return Online(-1, _BLANK_CONSTANTS, *arrays)
 
     def _learnt(self, fields: dict[str, Any]) -> Learnt:
         dim = self._problem.dim
@@ -203,6 +210,10 @@ class Decoder:
         if np.triu(factor, 1).any() or not (factor.diagonal(axis1=-2, axis2=-1) > 0).all():
             raise ValueError(f"{name} is not lower triangular with a positive diagonal")
         return factor
+
+
+def _periods(fields: dict[str, Any]) -> Periods:
+    return Periods(_starts(fields["logged"]), _starts(fields["rounds"]))
 
 
 def _starts(values: Any) -> tuple[int, ...]:

@@ -1,5 +1,9 @@
-"""A policy's parts as JSON values and named arrays."""
+"""A policy's parts as JSON values and named arrays.
 
+The files keep the keys that they were released with. docs/file-formats.md translates them.
+"""
+
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -57,29 +61,30 @@ class Encoder:
     def epoch(self, epoch: Epoch) -> dict[str, Any]:
         self.arrays["stint.limits"] = np.frombuffer(bytes(epoch.limits))
         self.arrays["stint.progress"] = np.frombuffer(bytes(epoch.progress))
-        self._add("tracker", epoch.tracker, "factor", "theta")
-        self._add("online", epoch.online, "matrix", "vectors", "sums")
-        self._add("sample", Batch.join(epoch.sample) if epoch.sample else None, *Batch._fields)
-        if epoch.fitted is not None:
-            self._add("stint", epoch, "fitted")
-        if epoch.centres is not None:
-            self._add("stint", epoch, "centres")
+        # The format has the same keys for every kind of epoch.
+        parts = {part.name: getattr(epoch, part.name) for part in fields(epoch)}
+        tracker, sample = parts.get("tracker"), parts.get("sample")
+        learnt, periods = parts.get("learnt"), parts.get("periods")
+        self._add("tracker", tracker, "factor", "theta")
+        self._add("online", parts.get("online"), "matrix", "vectors", "sums")
+        self._add("sample", Batch.join(sample) if sample else None, *Batch._fields)
+        self._add("stint", epoch, *(n for n in ("fitted", "centres") if parts.get(n) is not None))
         return {
             "deadline": None if epoch.deadline == NEVER else epoch.deadline,
-            "tracker_scale": epoch.tracker and epoch.tracker.scale,
-            "learnt": epoch.learnt and self._learnt(epoch.learnt),
-            "seasons": epoch.periods and epoch.periods._asdict(),
-            "opening": epoch.opening,
+            "tracker_scale": tracker and tracker.scale,
+            "learnt": learnt and self._learnt(learnt),
+            "seasons": periods and periods._asdict(),
+            "opening": parts.get("opening", 0),
         }
 
     def history(self, history: History) -> dict[str, Any]:
         table = history.filled()
         self._add("ledger", table, "features", "rewards", "gains", "blocks")
         self.arrays["ledger.probed"] = table.is_warm_up
-        fields = {"logged": history.n_logged, "version": history.version}
+        header = {"logged": history.n_logged, "version": history.version}
         if history.memory.max_rows or history.archive.gone:
-            return fields | {"archive": self._archive(history.archive)}
-        return fields
+            return header | {"archive": self._archive(history.archive)}
+        return header
 
     def names(self, names: tuple[str, ...] | None) -> dict[str, Any]:
         return {"names": names} if names else {}

@@ -12,22 +12,14 @@ from .types import ArrayLike, Booleans, Floats, Integers
 
 #: An expected shape. A string stands for any length, and names it in messages.
 Shape = tuple[int | str, ...]
+#: `all_within`, or a backend's faster version of it.
+RangeTest = Callable[[Floats, float, float], bool]
 _Number = TypeVar("_Number", int, float)
 
 
-def plain_all_within(values: Floats, low: float, high: float, /) -> bool:
+def all_within(values: Floats, low: float, high: float, /) -> bool:
     """Whether all values lie in [low, high]. NaN does not."""
     return not len(values) or low <= float(values.min()) <= float(values.max()) <= high
-
-
-def plain_all_short(rows: Floats, limit: float, /) -> bool:
-    """Whether no row's squared length exceeds `limit`."""
-    return bool((np.einsum("ij,ij->i", rows, rows) <= limit).all())
-
-
-# Loading the compiled core replaces these two with its own, which are faster.
-all_short: Callable[[Floats, float], bool] = plain_all_short
-all_within: Callable[[Floats, float, float], bool] = plain_all_within
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
@@ -103,8 +95,10 @@ def floats(name: str, value: ArrayLike, shape: Shape) -> Floats:
         return np.array(array, dtype=np.float64, order="C")
 
 
-def within(name: str, array: Floats, low: float, high: float, remedy: str) -> Floats:
-    if all_within(array.reshape(-1), low, high):
+def within(
+    name: str, array: Floats, low: float, high: float, remedy: str, test: RangeTest = all_within
+) -> Floats:
+    if test(array.reshape(-1), low, high):
         return array
     array = array.astype(np.float64, copy=False)
     place = first(~((array >= low) & (array <= high)))
@@ -116,9 +110,11 @@ def within(name: str, array: Floats, low: float, high: float, remedy: str) -> Fl
     raise ValueError(f"{at(name, place)} is {value:g}, outside [{low:g}, {high:g}]; {remedy}")
 
 
-def features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -> Floats:
+def features(
+    name: str, value: ArrayLike, shape: Shape, singles: bool = False, test: RangeTest = all_within
+) -> Floats:
     array = unranged_features(name, value, shape, singles)
-    return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature")
+    return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature", test)
 
 
 def unranged_features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -> Floats:

@@ -35,7 +35,7 @@ class Encoding:
         outlier_rule: OutlierRule | None = None,
         with_dates: bool = True,
     ) -> Encoding:
-        """With a `outlier_rule`, rare outliers have no say in a column's scale."""
+        """With an `outlier_rule`, rare outliers have no say in a column's scale."""
         if len(names) > MAX_COLUMNS:
             raise ValueError(
                 f"{table.source} has over {MAX_COLUMNS:,} features; choose with --features"

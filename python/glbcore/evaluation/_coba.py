@@ -8,7 +8,7 @@ from .._model import batches
 from .._support import checks
 from .._support.types import Floats
 from ..policies import GLMUCB, GLOC, ECOLog, FrozenRule, Policy, RSGLinUCB
-from ..policies._savable import problem_of
+from ..policies._internal import RuleView
 
 _GROWTH = 0.1
 
@@ -80,7 +80,7 @@ class CobaLearner:
         if decision is not None:
             return self._policy.update(decision, reward)
         rows, _, places = self._offer(context, [action])
-        problem = problem_of(self._policy)
+        problem = RuleView(self._policy).problem
         row = batches.check_features(problem, "context", rows.ravel(), (problem.dim,))
         self._waiting.append(
             (row, float(problem.link.check_rewards("reward", reward, ())), places[0])

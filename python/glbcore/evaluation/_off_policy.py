@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._model.links import Link
+from .._model.problem import Problem
 from .._support import checks
 from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
-from ..policies._savable import names_of, problem_of
+from ..policies._internal import RuleView
 from ._estimate import Estimate, effective_size, estimate, reward_range
 from ._log import Log, in_order_of, order_of
 from ._weights import departure, expected_square, overdrawn_arm
@@ -121,8 +122,8 @@ def cross_fit(log: Log) -> Floats:
     return low + (high - low) * predictions.clip(0, 1)
 
 
-def check_fit(log: Log, rule: FrozenRule) -> None:
-    problem, arms = problem_of(rule), len(log.arm_names)
+def check_fit(log: Log, problem: Problem) -> None:
+    arms = len(log.arm_names)
     needed = (problem.dim,) if problem.n_arms else (arms, problem.dim)
     if log.contexts.shape[1:] != needed or problem.n_arms not in (0, arms):
         wants = f"n_arms={problem.n_arms}" if problem.n_arms else "arm sets"
@@ -135,10 +136,10 @@ def check_fit(log: Log, rule: FrozenRule) -> None:
 def chances_of(log: Log, target: Any) -> Floats:
     shape = len(log), len(log.arm_names)
     if isinstance(target, Policy | FrozenRule):
-        rule = target.freeze() if isinstance(target, Policy) else target
-        log = in_order_of(log, names_of(rule))
-        check_fit(log, rule)
-        return rule.probabilities_many(log.contexts)
+        view = RuleView(target)
+        log = in_order_of(log, view.names)
+        check_fit(log, view.problem)
+        return view.frozen.probabilities_many(log.contexts)
     chances = checks.floats("target", target, shape[1:] if np.ndim(target) == 1 else shape)
     checks.within("target", chances, 0, 1 + 1e-9, "give probabilities")
     if (wrong := np.abs(chances.sum(axis=-1) - 1) > 1e-5).any():

@@ -8,8 +8,7 @@ from .._model.links import family_of
 from .._support.limits import MAX_DIM, MAX_ENTRIES
 from .._support.types import Floats, Integers
 from ..policies import CohortBandit
-from ..policies._frozen import rule_of
-from ..policies._rebuilt import fit_afresh
+from ..policies._internal import RuleView, fit_to_cohorts
 from ._estimate import link_for, reward_range
 from ._log import Log
 
@@ -60,9 +59,8 @@ class Predictions:
         n_arms = None if shared else len(log.arm_names)
         policy = CohortBandit(X.shape[-1], n_arms=n_arms, link=self._link, seed=0)
         played = X[train, arms] if shared else X[train]
-        fit_afresh(policy, played, arms, log.rewards[train], self._cohorts[train])
-        seen, theta = rule_of(policy.freeze()).seen(X[test]), policy.theta
-        return seen @ theta if shared else seen @ theta.T
+        fit_to_cohorts(policy, played, arms, log.rewards[train], self._cohorts[train])
+        return RuleView(policy).predictors(X[test])
 
 
 def _features_of(log: Log) -> Floats:

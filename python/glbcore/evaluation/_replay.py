@@ -5,8 +5,7 @@ import numpy as np
 from .._model import batches
 from .._support import randomness
 from ..policies import Policy
-from ..policies._driver import switch_if_due
-from ..policies._savable import names_of, problem_of
+from ..policies._internal import RuleView, switch_if_due
 from ._estimate import Estimate, estimate
 from ._log import Log, in_order_of, order_of
 from ._off_policy import check_fit, fault_of
@@ -28,10 +27,11 @@ def replay(
     """
     if not isinstance(policy, Policy):
         raise ValueError(f"replay needs a learning policy, not {policy!r}; for a rule, use ips")
-    log = in_order_of(log, names_of(policy))
-    check_fit(log, policy.freeze())
-    batches.check_batch(problem_of(policy), log.contexts, None)
-    problem_of(policy).link.check_rewards("the log's rewards", log.rewards, (len(log),))
+    view = RuleView(policy)
+    log = in_order_of(log, view.names)
+    check_fit(log, view.problem)
+    batches.check_batch(view.problem, log.contexts, None)
+    view.problem.link.check_rewards("the log's rewards", log.rewards, (len(log),))
 
     policy, least = copy.deepcopy(policy), log.probabilities.min()
     policy.refresh()

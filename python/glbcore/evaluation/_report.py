@@ -11,7 +11,7 @@ from .._support.types import Floats
 from .._support.warnings import silenced
 from .._tables.numbers import numbers
 from ..policies import BGLinCB, CohortBandit, FrozenRule, Policy, RSGLinUCB, load
-from ..policies._savable import problem_of
+from ..policies._internal import RuleView
 from ._estimate import Estimate, link_for
 from ._findings import Findings
 from ._log import ELIGIBLE, Log, order_of
@@ -124,7 +124,7 @@ def _learners(log: Log, seed: int, ordered: bool) -> Iterator[Row]:
 
 def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:
     saved, names, source = load(path), columns.feature_names(features), columns.table
-    problem = problem_of(saved)
+    problem = RuleView(saved).problem
     if not problem.n_arms or len(names) != problem.dim:
         raise ValueError(
             f"{path} must have one model per arm, and --features must name its {problem.dim} "

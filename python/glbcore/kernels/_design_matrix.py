@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _backends
+from .._backends.interface import DECLINED
 from .._support import checks, parts
 from .._support.limits import MAX_DIM, MAX_WEIGHT
 from .._support.pickles import reduced
@@ -31,7 +32,7 @@ class DesignMatrix:
 
     def add(self, x: ArrayLike, weight: float = 1.0) -> None:
         with self._lock:
-            if not self._gram.add(x, weight):
+            if self._gram.add(x, weight) is DECLINED:
                 x = checks.features("x", x, (self._dim,))
                 self._gram.add(x, checks.real("weight", weight, 0, MAX_WEIGHT))
 
@@ -39,7 +40,7 @@ class DesignMatrix:
         with self._lock:
             if checks.is_sparse(X):
                 self._add_in_chunks(parts.column("X", X, ("n", self._dim)), weights)
-            elif not self._gram.add_rows(X, weights):
+            elif self._gram.add_rows(X, weights) is DECLINED:
                 X = checks.features("X", X, ("n", self._dim))
                 self._gram.add_rows(X, _check_weights(weights, len(X)))
 
@@ -59,9 +60,9 @@ class DesignMatrix:
                 return np.concatenate([self.norms(rows) for rows in dense])
         with self._lock:
             norms = self._gram.norms(arms)
-            if norms is None:
+            if norms is DECLINED:
                 norms = self._gram.norms(checks.features("arms", arms, ("K", self._dim)))
-        if norms is None:
+        if norms is DECLINED:
             raise ValueError("arms is empty; give at least one arm")
         return norms
 

@@ -1,5 +1,3 @@
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +7,6 @@ from .. import _backends
 from .._backends.interface import Estimate
 from .._model.links import Link, family_of
 from .._support import checks, parts
-from .._support.limits import MAX_FEATURE
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
@@ -71,15 +68,15 @@ def fit_glm(
         start = None if start is None else _check_point("start", start, X)
         fit = fit_in_parts(X, y, weights, offset, family, ridge, start, backend)
     else:
-        X = checks.unranged_features("X", X, ("n", "dim"), singles=True)
+        solver = _backends.resolve(backend, family)
+        X = checks.features("X", X, ("n", "dim"), singles=True, test=solver.all_within)
         y, weights, offset = check_outcomes(family, len(X), y, weights, offset)
         start = None if start is None else _check_point("start", start, X)
         picks = None if weights is None or weights.all() else np.flatnonzero(weights)
         tolerance = _TOLERANCE if hessian and X.size < _LARGE else _LOOSE_TOLERANCE
-        solve = _backends.resolve(backend, family).fit
-        with _range_checked(X, by_solver=picks is None):
-            given = X, y, picks, family, ridge, start, tolerance
-            fit = solve(*given, weights, offset, bool(hessian), MAX_FEATURE)
+        fit = solver.fit(
+            X, y, picks, family, ridge, start, tolerance, weights, offset, bool(hessian)
+        )
     return _result("fit_glm", fit if hessian else fit._replace(hessian=np.empty((0, 0))))
 
 
@@ -122,21 +119,6 @@ def project(
     return _result(
         "project", solver.project(X, y, family, ridge, theta, center, factor, radius, convex)
     )
-
-
-@contextmanager
-def _range_checked(X: Floats, by_solver: bool) -> Iterator[None]:
-    """A solver notices a feature that is out of range, but cannot name it."""
-    try:
-        if not by_solver:
-            checks.features("X", X, X.shape, singles=True)
-        yield
-    except ValueError:
-        try:
-            checks.features("X", X, X.shape, singles=True)
-        except ValueError as named:
-            raise named from None
-        raise
 
 
 def _check_point(name: str, value: ArrayLike, X: Floats) -> Floats:

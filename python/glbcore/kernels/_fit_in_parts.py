@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import _backends
 from .._backends.interface import Estimate, Loss
-from .._backends.numpy.newton import Point, minimise
-from .._backends.numpy.sherman_morrison import force_factor
+from .._backends.numpy.cholesky import force_factor
+from .._backends.numpy.loss import Point
+from .._backends.numpy.newton import minimise
 from .._model.families import Family
 from .._support import checks, parts
 from .._support.limits import MAX_REWARD

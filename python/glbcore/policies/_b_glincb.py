@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
+from .._algorithms.b_glincb import PaperBGLinCB
 from .._algorithms.b_glincb_practical import PracticalBGLinCB
-from .._algorithms.b_glincb_theory import PaperBGLinCB
 from .._algorithms.batching import Batching, check_sizes
 from .._algorithms.settings import Settings
 from .._estimation.projected_mle import PROJECTIONS

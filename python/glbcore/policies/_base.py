@@ -3,6 +3,7 @@ import copy
 import numpy as np
 
 from .. import _backends
+from .._backends.interface import DECLINED, RECORDED
 from .._model import batches, feedback
 from .._model.decisions import Decision, Decisions, slate
 from .._model.history import DISCARDED
@@ -27,7 +28,8 @@ class Policy(Driver):
 
         `available` is a boolean mask over the arms.
         """
-        return self._runner.try_select(arms, available) or self._select(arms, available)
+        decision = self._runner.try_select(arms, available)
+        return self._select(arms, available) if decision is DECLINED else decision
 
     @exclusive
     def select_top(self, arms: ArrayLike, k: int, available: ArrayLike | None = None) -> Decisions:
@@ -38,18 +40,18 @@ class Policy(Driver):
         """
         self._open_ended("select_top")
         chosen = self._runner.select_top(arms, available, k)
-        if chosen is None:
+        if chosen is DECLINED:
             arms, names = columns.matched("arms", arms, self._names)
             arms, available, k = batches.check_slate(self._problem, arms, k, available)
             self._prepare(k)
-            if (chosen := self._runner.select_top(arms, available, k)) is None:
+            if (chosen := self._runner.select_top(arms, available, k)) is DECLINED:
                 raise RuntimeError("the arms or the policy were changed during the call")
             self._names = names
         return slate(self._history.rounds - len(chosen[0]), chosen, self._history.version)
 
     def update(self, id: int, reward: float) -> None:
         """Give the reward of a decision, at any time and in any order."""
-        if outcome := self._runner.try_update(id, reward):
+        if (outcome := self._runner.try_update(id, reward)) is not RECORDED:
             self._update(id, reward, outcome)
 
     def select_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Decisions:
@@ -105,7 +107,7 @@ class Policy(Driver):
             history = self._history.without_discarded()
             if len(log) > (history.memory.max_rows or len(log)):
                 history = self._open_ended("max_rows").summariser.with_log(
-                    self._epoch, history, log
+                    self._epoch.warm_start(), history, log
                 )
             else:
                 history = history.with_logged(feedback.logged_rows(self._problem, *log.whole()))

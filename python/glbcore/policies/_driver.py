@@ -2,7 +2,6 @@
 
 import functools
 import threading
-from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO, TypeVar, cast
@@ -11,11 +10,10 @@ import numpy as np
 
 from .._algorithms.learner import Learner
 from .._algorithms.open_ended import OpenEnded
-from .._backends.interface import DECLINED, SWITCH_DUE
+from .._backends.interface import DECLINED, SWITCH_DUE, Outcome
 from .._model import batches, feedback
-from .._model.batches import Batch
 from .._model.decisions import Decision, Decisions, joined
-from .._model.epoch import Epoch
+from .._model.epoch import BatchEpoch, Epoch
 from .._model.history import History
 from .._storage import container
 from .._storage.encode import Encoder
@@ -44,7 +42,10 @@ def exclusive(method: _Method) -> _Method:
 
 
 class Driver(Savable):
-    def __init__(self, _learner: Learner) -> None:
+    #: Of the kind that the learner makes.
+    _epoch: Any
+
+    def __init__(self, _learner: Learner[Any]) -> None:
         self._learner, self._problem, self._backend = _learner, _learner.problem, _learner.backend
         self._backend_name, self._names = _learner.settings.backend_name, None
         self._lock, self._busy = threading.RLock(), False
@@ -55,7 +56,7 @@ class Driver(Savable):
         """Ours, even if the user has derived another from it."""
         return next(c for c in type(self).__mro__ if c.__module__.startswith("glbcore."))
 
-    def _open_ended(self, call: str) -> OpenEnded:
+    def _open_ended(self, call: str) -> OpenEnded[Any]:
         if not isinstance(self._learner, OpenEnded):
             raise ValueError(
                 f"{call} needs CohortBandit, or RSGLinUCB with preset='practical'; this "
@@ -80,37 +81,30 @@ class Driver(Savable):
     @exclusive
     def _select(self, arms: ArrayLike, available: ArrayLike | None) -> Decision:
         decision = self._runner.select(arms, available)
-        if decision is None:
+        if decision is DECLINED:
             arms, names = columns.matched("arms", arms, self._names)
             arms, available = batches.check_set(self._problem, arms, available)
             self._prepare(1)
             decision = self._runner.select(arms, available)
-            if decision is None:
+            if decision is DECLINED:
                 raise RuntimeError("the arms or the policy were changed during the call")
             self._names = names
-        if decision.id in self._epoch.sampled:
-            self._keep_sample(batches.single(self._problem, arms, available), decision.id, 0, 1)
+        if isinstance(epoch := self._epoch, BatchEpoch) and decision.id in epoch.sampled:
+            batch = batches.single(self._problem, arms, available)
+            epoch.keep_sample(
+                self._problem, batch, decision.id, range(decision.id, decision.id + 1)
+            )
         return decision
 
     @exclusive
-    def _update(self, id: int, reward: float, outcome: int) -> None:
-        if outcome == DECLINED and (outcome := self._runner.update(id, reward)) == DECLINED:
+    def _update(self, id: int, reward: float, outcome: Outcome) -> None:
+        if outcome is DECLINED and (outcome := self._runner.update(id, reward)) is DECLINED:
             id = int(feedback.pending_ids(self._history, "id", id, ()))
             outcome = self._runner.update(
                 id, float(self._problem.link.check_rewards("reward", reward, ()))
             )
-        if outcome == SWITCH_DUE:
+        if outcome is SWITCH_DUE:
             self._switch_if_due()
-
-    def _keep_sample(self, batch: Batch, first_id: int, start: int, stop: int) -> None:
-        """Copy those of the sets `start` to `stop` that the learner wants. Set 0 has `first_id`."""
-        if wanted := self._epoch.sampled:
-            ids = wanted[
-                bisect_left(wanted, first_id + start) : bisect_left(wanted, first_id + stop)
-            ]
-            if ids:
-                sets = np.arange(ids.start, ids.stop, ids.step) - first_id
-                self._epoch.sample.append(batch.take(self._problem, sets))
 
     def _install(self, epoch: Epoch, history: History, changed: bool = False) -> None:
         runner = self._backend.Runner(self._problem, epoch, history)
@@ -131,7 +125,7 @@ class Driver(Savable):
 
     def _summarised(self, history: History) -> History:
         return self._open_ended("max_rows").summariser.summarised(
-            self._epoch, history.without_discarded()
+            self._epoch.warm_start(), history.without_discarded()
         )
 
     def _advance(self, epoch: Epoch, history: History) -> None:
@@ -193,7 +187,7 @@ class Driver(Savable):
         after_epoch: Callable[[int, int], None] | None,
     ) -> Decisions:
         problem, rewards = self._problem, None
-        batch = batches.check_batch(problem, arm_sets, available, for_runner=True, first=place)
+        batch = batches.check_batch(problem, arm_sets, available, place, self._backend.all_within)
         if given:
             name = parts.named("rewards", place)
             rewards = batches.per_arm(batch, name, given[0], problem.link.check_rewards)
@@ -204,16 +198,8 @@ class Driver(Savable):
         while done < count:
             self._prepare(1 if bounded else count - done)
             start, done = done, self._runner.play(*batch, rewards, done, *results)
-            if done < 0:
-                batches.check_batch(problem, arm_sets, available, first=place)  # Names the fault.
-                raise RuntimeError("arm_sets was changed during the call")
-            self._keep_sample(batch, first, start, done)
+            if isinstance(self._epoch, BatchEpoch):
+                self._epoch.keep_sample(problem, batch, first, range(first + start, first + done))
             if after_epoch:
                 after_epoch(start, done)
         return Decisions(np.arange(first, first + count), *results)
-
-
-@exclusive
-def switch_if_due(policy: Driver) -> None:
-    """What the next decision would do first. Unlike `refresh`, it never brings a switch forward."""
-    policy._switch_if_due()

@@ -4,6 +4,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import _backends
+from .._backends.interface import DECLINED
 from .._model import batches
 from .._model.decisions import Decision, Decisions, joined, slate
 from .._model.problem import Problem
@@ -28,7 +29,15 @@ class FrozenRule(Savable):
     the one that the policy itself would make. Without an id, a random one is used.
     """
 
-    __slots__ = ("_backend_name", "_chooser", "_names", "_problem", "_rule", "_version")
+    __slots__ = (
+        "_all_within",
+        "_backend_name",
+        "_chooser",
+        "_names",
+        "_problem",
+        "_rule",
+        "_version",
+    )
 
     def __init__(
         self,
@@ -40,7 +49,8 @@ class FrozenRule(Savable):
     ) -> None:
         self._problem, self._rule, self._version = _problem, _rule, _version
         self._backend_name, self._names = _backend, _names
-        self._chooser = _backends.resolve(_backend, _problem.link).Chooser(_problem, _rule)
+        backend = _backends.resolve(_backend, _problem.link)
+        self._chooser, self._all_within = backend.Chooser(_problem, _rule), backend.all_within
 
     @property
     def version(self) -> int:
@@ -51,7 +61,7 @@ class FrozenRule(Savable):
     ) -> Decision:
         id = randomness.fresh_id() if id is None else id
         decision = self._chooser.choose(arms, available, id, self._version)
-        if decision is None:
+        if decision is DECLINED:
             ids = np.array([checks.integer("id", id, 0, 2**63 - 1)], np.int64)
             return self._choose(self._single(arms, available), ids)[0]
         return decision
@@ -62,12 +72,12 @@ class FrozenRule(Savable):
         """As `Policy.select_top`. The places have the ids from `id` to `id + k − 1`."""
         id = randomness.fresh_id() if id is None else checks.integer("id", id, 0, _LAST_SLATE)
         chosen = self._chooser.choose_top(arms, available, k, id)
-        if chosen is None:
+        if chosen is DECLINED:
             arms = columns.matched("arms", arms, self._names)[0]
             chosen = self._chooser.choose_top(
                 *batches.check_slate(self._problem, arms, k, available), id
             )
-            if chosen is None:
+            if chosen is DECLINED:
                 raise RuntimeError("the arms were changed during the call")
         return slate(id, chosen, self._version)
 
@@ -99,7 +109,10 @@ class FrozenRule(Savable):
         return np.concatenate(whole.map(self._chances_of_chunk))
 
     def export_onnx(self, path: FilePath, *, available: bool = False) -> None:
-        """Write a model that any ONNX runtime can serve. It needs the `onnx` extra.
+        """Write the rule as an ONNX model. It needs the `onnx` extra.
+
+        The model uses opset 18 in double precision, which not every runtime has. It is tested on
+        ONNX Runtime's CPU provider.
 
         Its input `features` is what `probabilities_many` takes, as float64, and its output
         `probabilities` is what that gives. The server draws the arm.
@@ -127,7 +140,7 @@ class FrozenRule(Savable):
     def _chances_of_chunk(
         self, first: int, arm_sets: ArrayLike, available: ArrayLike | None
     ) -> Floats:
-        batch = batches.check_batch(self._problem, arm_sets, available, first=first)
+        batch = batches.check_batch(self._problem, arm_sets, available, first, self._all_within)
         chances, sizes = self._chooser.probabilities(*batch), batch.sizes
         shape = batch.n_sets, sizes.max(initial=self._problem.n_arms)
         if len(chances) == shape[0] * shape[1]:
@@ -144,7 +157,7 @@ class FrozenRule(Savable):
         available: ArrayLike | None,
         ids: ArrayLike | None,
     ) -> Decisions:
-        batch = batches.check_batch(self._problem, arm_sets, available, first=first)
+        batch = batches.check_batch(self._problem, arm_sets, available, first, self._all_within)
         if ids is None:
             return self._choose(batch, fresh + first + np.arange(batch.n_sets))
         ids = checks.indices(name := parts.named("ids", first), ids, (batch.n_sets,))
@@ -165,7 +178,3 @@ class FrozenRule(Savable):
             **encoder.names(self._names),
         }
         container.write(stream, header, encoder.arrays)
-
-
-def rule_of(frozen: FrozenRule) -> Rule:
-    return frozen._rule

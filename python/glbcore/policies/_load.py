@@ -4,7 +4,7 @@ import io
 from typing import Any, BinaryIO
 
 from .. import _backends
-from .._model.epoch import NEVER
+from .._model.epoch import NEVER, BatchEpoch, CohortEpoch, Epoch, OnlineEpoch, SwitchingEpoch
 from .._model.links import Link, family_of, link_of
 from .._storage import container
 from .._storage.arrays import Arrays
@@ -20,8 +20,12 @@ from ._cohort_bandit import CohortBandit
 from ._frozen import FrozenRule
 from ._rs_glinucb import RSGLinUCB
 
-_POLICIES: dict[str, Any] = {
-    cls.__name__: cls for cls in (RSGLinUCB, BGLinCB, CohortBandit, ECOLog, GLOC, GLMUCB)
+#: Each class, with its kind of epoch.
+_POLICIES: dict[str, tuple[Any, type[Epoch]]] = {
+    "RSGLinUCB": (RSGLinUCB, SwitchingEpoch),
+    "BGLinCB": (BGLinCB, BatchEpoch),
+    "CohortBandit": (CohortBandit, CohortEpoch),
+    **{cls.__name__: (cls, OnlineEpoch) for cls in (ECOLog, GLOC, GLMUCB)},
 }
 # What reading a header of the wrong form can raise.
 _MALFORMED = KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError
@@ -77,11 +81,9 @@ def _restore(
             problem, rule, checks.integer("version", header["version"], 0, NEVER), backend, names
         )
 
-    cls = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
-    epoch = decoder.epoch(header["stint"], rule)
-    # The others allocate matrices on construction, so the file must show that it has their size.
-    if cls not in (BGLinCB, CohortBandit) and epoch.tracker is None and epoch.online is None:
-        raise ValueError("the learner's state is missing")
+    cls, kind = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
+    # This comes first, so that the file shows that it has the size that the policy will allocate.
+    epoch = decoder.epoch(kind, header["stint"], rule)
     shared = {
         "link": link_of(problem.link),
         "n_arms": problem.n_arms or None,

@@ -1,11 +1,12 @@
 """RS-GLinUCB's keywords, and its choice of learner."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from .._algorithms.learner import Learner
 from .._algorithms.open_ended import memory_of
+from .._algorithms.rs_glinucb import PaperRSGLinUCB
 from .._algorithms.rs_glinucb_practical import PracticalRSGLinUCB
-from .._algorithms.rs_glinucb_theory import PaperRSGLinUCB
 from .._algorithms.settings import Settings
 from .._estimation.projected_mle import PROJECTIONS
 from .._model.links import Link
@@ -13,7 +14,7 @@ from .._support import checks
 from .._support.limits import MAX_HORIZON
 from ._base import Policy
 
-_LEARNERS: dict[str, Callable[..., Learner]] = {
+_LEARNERS: dict[str, Callable[..., Learner[Any]]] = {
     "practical": PracticalRSGLinUCB,
     "paper": PaperRSGLinUCB,
     "theory": PaperRSGLinUCB,

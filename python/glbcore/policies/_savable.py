@@ -32,17 +32,6 @@ class Savable(ABC):
         return reduced("policy", to_bytes(self), self._backend_name, link)
 
 
-# The floors above need these, which are not methods because users must not rely on them.
-
-
-def problem_of(saved: Savable) -> Problem:
-    return saved._problem
-
-
-def names_of(saved: Savable) -> Names | None:
-    return saved._names
-
-
 def to_bytes(saved: Savable) -> bytes:
     stream = io.BytesIO()
     saved._write(stream)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.rules import Objective
 from .._support import checks, progress
 from .._support.files import FilePath
 from .._support.limits import MAX_HORIZON
@@ -20,9 +21,8 @@ from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of
 from .._tuning import OUTLIER_RULE
 from ..evaluation._log import OWN_COLUMNS
-from ..policies._frozen import rule_of
-from ..policies._savable import problem_of
-from . import _chances, _hints, _ids, _output
+from ..policies._internal import RuleView
+from . import _hints, _ids, _output
 from ._engines import engine_of
 from ._people import feature_columns
 from ._plan import Roster
@@ -70,16 +70,13 @@ def recommend(
     if fitted is None:
         raise ValueError(f"{path} has no outcomes to learn from yet, so it cannot recommend")
     (frozen, encoding), ids = fitted, _ids.read_ids(table, plan.id)
-    rule, link = rule_of(frozen), problem_of(frozen).link
-    assert rule.maillard is not None
+    rule, objective = RuleView(frozen), Objective(plan.sign, np.array(roster.costs))
     values, available = encoding.values(table), _available(table, roster, eligible, {})
     _refuse_without_arm(table, ids, ~available.any(axis=1))
     best = np.empty(len(table), np.int64)
     for rows in plan.chunks(available, encoding.dim):
         contexts = plan.contexts(encoding, [column[rows] for column in values], len(best[rows]))
-        z = _chances.linear(rule.maillard, rule.seen(plan.arm_sets(contexts)))
-        net = plan.sign * (link.mean(z) if any(roster.costs) else z) - roster.costs
-        best[rows] = np.where(available[rows], net, -np.inf).argmax(axis=1)
+        best[rows] = rule.best_arms(plan.arm_sets(contexts), available[rows], objective)
     result = pl.DataFrame({plan.id: ids, "arm": pl.Series(roster.names)[best]})
     with _output.writer(out, path, source) as write:
         write(result)

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.rules import Objective
 from .._support import progress, randomness
 from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
 from .._tuning import COHORT_GROWTH
 from ..policies import CohortBandit, FrozenRule, Policy
-from ..policies._rebuilt import fit_afresh, rewrite, select_with_chances
+from ..policies._internal import RuleView, fit_to_cohorts, replace_rows, select_with_chances
 from . import _capacity, _chances, _ids
 from ._people import feature_columns, feature_values
 from ._store import Store
@@ -97,7 +98,7 @@ class Engine(ABC):
         features = plan.played(plan.contexts(encoding, values, len(rows)), arms.to_numpy())
         policy = plan.cohort_policy(encoding.dim, len(names), floor)
         columns = arms.to_numpy(), rows["reward"].to_numpy(), rows["cohort"].to_numpy()
-        return fit_afresh(policy, features, *columns, version), encoding
+        return fit_to_cohorts(policy, features, *columns, version), encoding
 
 
 @dataclass(frozen=True)
@@ -132,13 +133,15 @@ class CohortEngine(Engine):
         return Decided(numbers, arms, np.full(count, self._state.version), chances)
 
     def chances(self, values: list[pl.Series], available: Booleans) -> Floats:
-        plan, roster, rule = self._plan, self._roster, self._rule()
+        plan, roster, rule = self._plan, self._roster, RuleView(self._rule())
         control = None if plan.control is None else roster.find(plan.control)
         floor, chances = plan.options["min_probability"], np.empty(available.shape)
         for rows in plan.chunks(available, self.encoding.dim):
             progress.report("Deciding", rows.start, len(available))
             sets = self._arm_sets(values, np.arange(*rows.indices(len(available))))
-            bare = _chances.chances(rule, sets, available[rows], plan.sign, np.array(roster.costs))
+            bare = rule.probabilities(
+                sets, available[rows], Objective(plan.sign, np.array(roster.costs))
+            )
             chances[rows] = _chances.with_floors(
                 bare, available[rows], floor, control, plan.holdout
             )
@@ -217,7 +220,7 @@ class PaperEngine(Engine):
             pl.col("reward").is_not_null(),
         )
         old, new = rows.filter(was_known), rows.filter(~was_known)
-        rewrite(policy, old["number"].to_numpy(), old["given"].to_numpy())
+        replace_rows(policy, old["number"].to_numpy(), old["given"].to_numpy())
         policy.update_many(new["number"].to_numpy(), new["given"].to_numpy())
         self._store.save(policy)
 
@@ -225,7 +228,7 @@ class PaperEngine(Engine):
         """Its history keeps a row for each, with the features of nobody and no reward."""
         policy, nobody = self._load(-rows["reward"].count()), np.eye(1, self.encoding.dim)
         features = self._plan.played(nobody, np.zeros(1, np.int64))
-        rewrite(policy, rows["number"].to_numpy(), np.full(len(rows), np.nan), features)
+        replace_rows(policy, rows["number"].to_numpy(), np.full(len(rows), np.nan), features)
         self._store.save(policy)
 
     def policy(self) -> Policy:

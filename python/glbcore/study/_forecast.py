@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _tuning as tuning
+from .._backends.numpy.maillard import maillard_chances
 from .._support import checks, randomness
 from .._support.limits import MAX_HORIZON
 from .._support.text import table
@@ -127,13 +128,8 @@ class _Runs:
         z = np.log(rates / (1 - rates))
         variances = 1 / (self._people * rates * (1 - rates) + 1 / tuning.hyperprior(True, 1).doubt)
         best = np.arange(len(z)), z.argmax(axis=1)
-        scale = (
-            2
-            * tuning.maillard_width(z.shape[1], length) ** 2
-            * (variances + variances[best][:, None])
-        )
-        weights = np.exp(-((z - z[best][:, None]) ** 2) / scale)
-        return weights / weights.sum(axis=1, keepdims=True)
+        gaps, variances = z - z[best][:, None], variances + variances[best][:, None]
+        return maillard_chances(gaps, variances, tuning.maillard_width(z.shape[1], length))
 
     def play(self, chances: Floats, size: int, teaches: bool = True) -> None:
         people = self._rng.multinomial(size, chances / chances.sum(axis=1, keepdims=True))

@@ -39,7 +39,7 @@ def write(study: Snapshot, path: Path, out: FilePath) -> None:
         pages = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
-        pages.eliminations["figure"] = figure
+        pages.filters["figure"] = figure
         template = resources.files(__package__).joinpath("_report.html").read_text("utf-8")
         text = pages.from_string(template).render(contents)
     with _output.stream_to(out, path) as stream:

@@ -18,8 +18,7 @@ from typing import Any
 from .._support import progress
 from .._tables.encoding import Encoding
 from ..policies import FrozenRule, Policy
-from ..policies._load import from_bytes
-from ..policies._savable import to_bytes
+from ..policies._internal import from_bytes, to_bytes
 from ._people import People
 from ._plan import Plan, Roster
 

@@ -1,22 +1,26 @@
-"""The NumPy backend: the core's algorithms, step for step, so that both give the same answers.
+"""The NumPy backend. Its files have the names of their counterparts in `cpp/src`.
 
-The reasons for the numerical choices stand with the C++ code.
+It solves the same problems and makes the same decisions, apart from rounding at near-ties. It has
+none of the core's fast paths, and the reasons for the numerical choices stand with the C++ code.
 """
 
+from ..._support.checks import all_within
+from .curvature import Gram, curvature_factor, grow_factor
 from .distributional import learn_mixture
 from .g_optimal import g_optimal_design
 from .hierarchical_prior import fit_under_prior, learn_prior
-from .newton import curvature_factor, fit, grow_factor, loss_around
+from .loss import loss_around
+from .newton import fit
 from .projection import project
 from .rule import Chooser
 from .runner import Runner
-from .sherman_morrison import Gram
 from .standardisation import has_outliers, learn_standardisation
 
 __all__ = [
     "Chooser",
     "Gram",
     "Runner",
+    "all_within",
     "curvature_factor",
     "fit",
     "fit_under_prior",

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._model.families import Family
 from ..._support.types import Floats
-from .sherman_morrison import force_factor, gram
+from .cholesky import force_factor
+from .loss import gram
 from .standard_features import BlockRows
 
 

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from ..._model.epoch import Baseline, Online
-from ..._model.families import NAMED, Family
+from ..._model.families import Family
 from ..._model.history import Table
 from ..._model.rules import Bound
 from ..._support.types import Floats
 from .newton import fit
-from .sherman_morrison import force_factor, sherman_morrison
+from .proximal import proximal
+from .sherman_morrison import sherman_morrison
 
 # A block's sums: its rewards, the steps' excess loss, and GLOC's squared predictions.
 _COUNT, _EXCESS, _SQUARES = range(3)
-_LOGISTIC = NAMED["logistic"]
 
 
 def width(online: Online, dim: int, sums: Floats, explained: float = 0.0) -> float:
@@ -57,7 +57,7 @@ def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) ->
         image = (factor @ x) @ factor
         sums[_EXCESS] += gradient**2 * (x @ image) / (2 * c)
         sums[_SQUARES] += z * z
-        iterate[:] = _proximal(matrix, factor, iterate - gradient / c * image, x, 0, 0, s)
+        iterate[:] = proximal(matrix, factor, iterate - gradient / c * image, x, 0, 0, s)
         moment += z * x
         theta[:] = (factor @ moment) @ factor
     elif online.kind == Baseline.GLM_UCB:
@@ -65,9 +65,9 @@ def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) ->
         theta[:] = fit(table.features, table.rewards, picks, link, ridge, theta, 1e-8).theta
         add(1.0)
     else:
-        theta[:] = _proximal(matrix, factor, theta, x, 1, reward, s)
+        theta[:] = proximal(matrix, factor, theta, x, 1, reward, s)
         add(link.slope(x @ theta))
-        gap = _proximal(matrix, factor, theta, x, 2, 1, s) - theta
+        gap = proximal(matrix, factor, theta, x, 2, 1, s) - theta
         losses = link.terms(np.array([x @ (theta + gap), x @ theta]), reward)[0]
         distance = math.sqrt(max(gap @ _symmetric(matrix) @ gap, 0.0))
         sums[_EXCESS] += 2 * (1 + s) * (losses[0] - losses[1]) - distance / 2
@@ -79,47 +79,3 @@ def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) ->
 
 def _symmetric(lower: Floats) -> Floats:
     return np.tril(lower) + np.tril(lower, -1).T
-
-
-def _proximal(
-    a: Floats,
-    factor: Floats,
-    center: Floats,
-    x: Floats,
-    labels: float,
-    successes: float,
-    radius: float,
-) -> Floats:
-    """Minimise ½‖θ − center‖² in A + labels·ln(1 + e^(x·θ)) − successes·x·θ over a ball."""
-    shift, low, high = 0.0, 0.0, math.inf
-    for _ in range(100):
-        image = (factor @ x) @ factor
-        theta, reach = center - shift * (factor @ center) @ factor, float(x @ image)
-        z = _solve_scalar(float(x @ theta), reach, labels, successes)
-        theta -= (labels * _LOGISTIC.mean(z) - successes) * image
-
-        length = math.sqrt(theta @ theta)
-        if (shift == 0 and length <= radius) or abs(length - radius) <= 1e-10 * radius:
-            break
-        low, high = (shift, high) if length > radius else (low, shift)
-        half, slope = factor @ theta, labels * _LOGISTIC.slope(z)
-        rate = half @ half - slope * (theta @ image) ** 2 / (1 + slope * reach)
-        shift += (length / radius - 1) * length**2 / rate
-        if not low < shift < high:
-            shift = 2 * low + 1 if math.isinf(high) else (low + high) / 2
-        factor = force_factor(a + shift * np.eye(len(x)))
-    return theta * (radius / max(length, radius))
-
-
-def _solve_scalar(start: float, reach: float, labels: float, successes: float) -> float:
-    """The root of z − start + reach·(labels·μ(z) − successes)."""
-    z, low, high = start, start - reach * (labels - successes), start + reach * successes
-    for _ in range(200):
-        mean = 0.5 + 0.5 * math.tanh(z / 2)
-        value = z - start + reach * (labels * mean - successes)
-        step = value / (1 + reach * labels * mean * (1 - mean))
-        low, high = (low, z) if value > 0 else (z, high)
-        if abs(step) <= 1e-8:
-            return z - step
-        z = z - step if low < z - step < high else (low + high) / 2
-    return z

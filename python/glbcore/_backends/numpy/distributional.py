@@ -1,4 +1,12 @@
-"""The distributional design of Ruan, Yang and Zhou (arXiv 2007.01980)."""
+"""Learning a distributional design, which explores arm sets that are drawn from one distribution.
+
+    a stage plays x with a chance in proportion to (xᵀU⁻¹x)^exponent
+
+Each sampled set adds its expected xxᵀ to U, and a new stage begins whenever det U has doubled.
+
+Cost: a G-optimal design for each of the n sets, and about O(nKd²) for each stage.
+Source: Ruan, Yang and Zhou (arXiv 2007.01980).
+"""
 
 import itertools
 import math
@@ -6,17 +14,12 @@ import math
 import numpy as np
 
 from ..._support.types import Booleans, Floats, Integers
-from .g_optimal import DESIGN_TOLERANCE, g_optimal_design, independent_design
-from .sherman_morrison import force_factor, gram, log_det, variances
-
-
-def power_softmax(scores: Floats, offsets: Integers, exponent: float) -> Floats:
-    """Within each set, score^exponent normalised; equal shares where all scores are zero."""
-    starts, sizes = offsets[:-1], np.diff(offsets)
-    tops = np.repeat(np.maximum.reduceat(scores, starts), sizes)
-    ratios = np.where(tops > 1e-300, scores / np.maximum(tops, 1e-300), 1.0)
-    powers = (ratios > 0) * ratios**exponent
-    return powers / np.repeat(np.add.reduceat(powers, starts), sizes)
+from .cholesky import force_factor
+from .g_optimal import DESIGN_TOLERANCE, g_optimal_design
+from .logdet import log_det
+from .loss import gram
+from .quadratic_form import quadratic_forms
+from .softmax import independent_design, power_softmax
 
 
 class _Sets:
@@ -49,10 +52,10 @@ class _Sets:
 
     def variances(self, factors: Floats) -> Floats:
         if self.n_blocks == 1:
-            return variances(factors[0], self.rows)
+            return quadratic_forms(factors[0], self.rows)
         result = np.empty(len(self.rows))
         for block, factor in enumerate(factors):
-            result[self.blocks == block] = variances(factor, self.rows[self.blocks == block])
+            result[self.blocks == block] = quadratic_forms(factor, self.rows[self.blocks == block])
         return result
 
 

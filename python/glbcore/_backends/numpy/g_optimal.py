@@ -1,4 +1,13 @@
-"""The G-optimal design, by Frank-Wolfe with away steps in the arms' own span."""
+"""The G-optimal design: weights w on the arms that make their largest variance least.
+
+    minimise over w   maxₓ xᵀU⁻¹x,   where U = Σ w·xxᵀ
+
+The least value is the arms' rank r. The solver takes Frank-Wolfe steps with away steps on det U, in
+the arms' own span.
+
+Cost: O(Kdr) to find the span, and O(Kr + r²) for each step.
+Source: Kiefer and Wolfowitz (1960); the away steps are Wolfe's (1970) and Atwood's (1973).
+"""
 
 import numpy as np
 
@@ -41,12 +50,6 @@ def g_optimal_design(arms: Floats, tolerance: float) -> tuple[Floats, float, int
         variances = grow * (variances + pull * (image @ coordinates) ** 2)
         inverse = grow * (inverse + (pull * image)[:, None] * image)
     return _share_among_copies(arms, weights / weights.sum()), float(variances.max()), rank
-
-
-def independent_design(lengths: Floats) -> Floats:
-    """The design of arms in different blocks: equal weights on those that are not zero."""
-    used = lengths > 0
-    return used / used.sum() if used.any() else np.full(len(lengths), 1 / len(lengths))
 
 
 def _in_own_basis(arms: Floats) -> tuple[list[int], Floats]:

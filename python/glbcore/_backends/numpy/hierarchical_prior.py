@@ -1,11 +1,7 @@
 """A fit under a Gaussian prior that is itself estimated from the data."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._model.families import Family, Identity, Logistic, Poisson, Probit
 from ..._model.history import Table
 from ..._model.prior import Prior, Standardisation
 from ..._model.problem import Problem
@@ -14,8 +10,9 @@ from ..._model.summary import Past
 from ..._support.types import Booleans, Floats, Integers
 from ..._tuning import Hyperprior
 from .arrowhead import Expansion, NewtonStep, Parameters, Penalty
-from .newton import LOSS_ROUNDING, search
-from .sherman_morrison import force_factor
+from .cholesky import force_factor
+from .line_search import LOSS_ROUNDING, backtrack
+from .null_model import null_model
 from .standard_features import Standardiser
 
 _MAX_NEWTON_STEPS = 60
@@ -55,41 +52,6 @@ def fit_under_prior(
         _Fitter(problem, table, standardisation, hyperprior, no_periods, wanted, past).run(
             prior, bound
         )
-
-
-class NullModel(NamedTuple):
-    """The rewards, taken as one group."""
-
-    base: float
-    span: float
-    dispersion: float
-
-
-def _inverse_mean(link: Family, mean: float) -> float:
-    low, high = -100.0, 60.0
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (middle, high) if link.mean(middle) < mean else (low, middle)
-    return (low + high) / 2
-
-
-def null_model(
-    y: Floats, weights: Floats, past: Past | None, link: Family, has_intercept: bool
-) -> NullModel:
-    if past:
-        y, weights = np.r_[y, past.mean], np.r_[weights, past.weight]
-    n, total = float(weights.sum()), float(weights @ y)
-    mean = total / n if n else 0.0
-    size = abs(mean) if abs(mean) > 1e-30 else 1.0
-    spread = (float(weights @ (y - mean) ** 2) + (past.squares if past else 0.0)) / max(n - 1, 1)
-    spread = spread if spread > 1e-24 * size**2 else size**2
-    if isinstance(link, Identity):
-        return NullModel(mean, spread if has_intercept else spread + mean**2, spread)
-    if isinstance(link, Poisson):
-        rate = mean if mean > 1e-30 else 1 / (n + 1)
-        return NullModel(math.log(rate), 1.0, spread / rate if mean > 1e-30 else 1.0)
-    made_up = 0.5 if isinstance(link, Logistic | Probit) else float(link.mean(0.0))
-    return NullModel(_inverse_mean(link, (total + made_up) / (n + 1 / link.trials)), 1.0, 1.0)
 
 
 class _Fitter:
@@ -198,7 +160,7 @@ class _Fitter:
             return value(there), there
 
         slack = LOSS_ROUNDING * here.magnitude / penalty.dispersion
-        found = search(value(here), newton.decrement, slack, try_length)
+        found = backtrack(value(here), newton.decrement, slack, try_length)
         return None if found is None else found[1]
 
     def _update_dispersion(self, here: Expansion) -> None:

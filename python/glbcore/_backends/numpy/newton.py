@@ -1,111 +1,28 @@
-"""The penalised maximum likelihood estimate."""
+"""The penalised maximum likelihood estimate, by Newton's method with a line search.
+
+    minimise   Σ [b(x·θ) − y·x·θ] + ridge/2·‖θ‖²,   where b′ = μ
+    gradient   g = Σ (μ(x·θ) − y)·x + ridge·θ
+    Hessian    H = Σ μ′(x·θ)·xxᵀ + ridge·I
+    step       θ ← θ − t·H⁻¹g,   until the decrement gᵀH⁻¹g is tiny
+
+Cost: O(nd² + d³) for each step.
+Source: Boyd and Vandenberghe, "Convex Optimization" (2004), section 9.5.
+"""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._model.families import Family
-from ..._support import checks
 from ..._support.types import Floats, Integers
-from ..interface import Estimate, Loss
-from .sherman_morrison import gram, log_det, sherman_morrison, try_factor
+from ..interface import Estimate
+from .line_search import LOSS_ROUNDING, backtrack
+from .logdet import log_det
+from .loss import Point, hessian_factor, penalised_loss
 
-LOSS_ROUNDING = 1e-14
 _MAX_ITERATIONS = 500
 _THINNING = 8
-_Found = TypeVar("_Found")
-
-
-class Point(NamedTuple):
-    """The penalised loss at θ, with its derivatives."""
-
-    loss: float
-    #: The sum of the terms' sizes, which sets the size of the loss's rounding error.
-    magnitude: float
-    gradient: Floats
-    hessian: Floats
-    theta: Floats
-    slopes: Floats
-
-
-def evaluate(
-    rows: Floats,
-    y: Floats,
-    link: Family,
-    ridge: float,
-    theta: Floats,
-    weights: Floats | float = 1.0,
-    offsets: Floats | float = 0.0,
-) -> Point:
-    with np.errstate(over="ignore", invalid="ignore"):
-        losses, residuals, slopes = (weights * t for t in link.terms(rows @ theta + offsets, y))
-        penalty = 0.5 * ridge * float(theta @ theta)
-        return Point(
-            float(losses.sum()) + penalty,
-            float(np.abs(losses).sum()) + penalty,
-            residuals @ rows + ridge * theta,
-            gram(rows, slopes) + ridge * np.eye(len(theta)),
-            theta,
-            slopes,
-        )
-
-
-def loss_around(
-    rows: Floats,
-    responses: Floats,
-    link: Family,
-    theta: Floats,
-    weights: Floats | None,
-    offsets: Floats | None,
-) -> Loss:
-    extras = 1.0 if weights is None else weights, 0.0 if offsets is None else offsets
-    here = evaluate(rows.astype(np.float64, copy=False), responses, link, 0.0, theta, *extras)
-    return Loss(here.loss, here.magnitude, here.gradient, here.hessian)
-
-
-def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float) -> Floats:
-    """Rebuilt row by row where the matrix has lost the ridge to rounding."""
-    if (factor := try_factor(hessian)) is None:
-        factor = np.eye(len(hessian)) / math.sqrt(ridge)
-        for x, slope in zip(rows, slopes, strict=True):
-            sherman_morrison(factor, x, slope)
-    return factor
-
-
-def curvature_factor(
-    rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float
-) -> Floats:
-    rows = rows if picks is None else rows[picks]
-    slopes = link.slope(rows @ theta)
-    return hessian_factor(gram(rows, slopes) + ridge * np.eye(len(theta)), rows, slopes, ridge)
-
-
-def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, weights: Floats) -> None:
-    for x, weight in zip(rows, weights * link.slope(rows @ theta), strict=True):
-        sherman_morrison(factor, x, weight)
-
-
-def search(
-    value: float, descent: float, slack: float, try_length: Callable[[float], tuple[float, _Found]]
-) -> tuple[float, _Found] | None:
-    """The first step length at which the loss has fallen enough, and what was found there."""
-    length = 1.0
-    for _ in range(100):
-        loss, found = try_length(length)
-        rise = loss - value
-        if rise <= slack - 1e-4 * length * descent:
-            return length, found
-        parabola = 0.5 * length * descent / (rise + length * descent)
-        length *= min(max(parabola, 0.1), 0.5) if math.isfinite(parabola) else 0.1
-    return None
-
-
-def backtrack(
-    value: float, descent: float, slack: float, point_at: Callable[[float], Point]
-) -> tuple[float, Point] | None:
-    return search(value, descent, slack, lambda length: ((p := point_at(length)).loss, p))
 
 
 def fit(
@@ -119,19 +36,17 @@ def fit(
     weights: Floats | None = None,
     offsets: Floats | None = None,
     hessian: bool = True,
-    limit: float = 0.0,
 ) -> Estimate:
-    """Newton's method alone. The core's quasi-Newton steps only save time."""
+    """The core also takes L-BFGS steps, which only save time."""
     if picks is not None:
         rows, responses = rows[picks], responses[picks]
         weights, offsets = (a if a is None else a[picks] for a in (weights, offsets))
-    if limit and not checks.all_within(rows.reshape(-1), -limit, limit):
-        raise ValueError("a feature is out of range")
+
     rows, zero = rows.astype(np.float64, copy=False), np.zeros(rows.shape[1])
     extras = 1.0 if weights is None else weights, 0.0 if offsets is None else offsets
 
     def at(theta: Floats) -> Point:
-        return evaluate(rows, responses, link, ridge, theta, *extras)
+        return penalised_loss(rows, responses, link, ridge, theta, *extras)
 
     def loss_at_zero() -> float:
         if weights is None and offsets is None:
@@ -154,8 +69,8 @@ def minimise(
     factor_of: Callable[[Point], Floats],
     tolerance: float,
 ) -> Estimate:
-    def along(theta: Floats, step: Floats) -> Callable[[float], Point]:
-        return lambda length: at(theta + length * step)
+    def along(theta: Floats, step: Floats) -> Callable[[float], tuple[float, Point]]:
+        return lambda length: ((point := at(theta + length * step)).loss, point)
 
     last_log_det = last_decrement = last_loss = math.inf
     iterations = 0

@@ -1,4 +1,14 @@
-"""Both projections, by Newton's method in the coordinates where the region is a ball."""
+"""The projection of an estimate θ₀ onto a confidence ellipsoid {center + Wᵀu : ‖u‖ ≤ radius}.
+
+    convex      minimise the penalised loss over the ellipsoid
+    nonconvex   from there, minimise rᵀH(θ)⁻¹r,   where r = g(θ) − g(θ₀),
+                g(θ) = Σ μ(x·θ)·x + ridge·θ,   and H = dg/dθ
+
+Both are solved by Newton's method in the coordinates u, where the region is a ball.
+
+Cost: O(nd² + d³) for each step.
+Source: the problems are those of Sawarni, Das, Barman and Sinha (2024). The solver is ours.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,24 +18,12 @@ import numpy as np
 from ..._model.families import Family
 from ..._support.types import Floats
 from ..interface import Estimate
-from .newton import LOSS_ROUNDING, Point, backtrack, evaluate, hessian_factor
-from .sherman_morrison import force_factor, invert_lower, try_factor
+from .cholesky import invert_lower, try_factor
+from .line_search import LOSS_ROUNDING, backtrack
+from .loss import Point, hessian_factor, penalised_loss
+from .trust_region import solve_on_ball
 
 _MAX_ITERATIONS = 200
-
-
-def solve_on_ball(a: Floats, b: Floats, radius: float) -> Floats:
-    """Minimise uᵀAu/2 − b·u over ‖u‖ ≤ radius (Moré and Sorensen, 1983)."""
-    shift = max(0.0, math.sqrt(b @ b) / radius - a.trace())
-    for _ in range(100):
-        factor = force_factor(a + shift * np.eye(len(b)))
-        u = (factor @ b) @ factor
-        length = math.sqrt(u @ u)
-        if length <= radius * (1 + 1e-12):
-            break
-        half = factor @ u
-        shift += (length / radius - 1) * length**2 / (half @ half)
-    return u * (radius / max(length, radius))
 
 
 def _mismatch(
@@ -35,7 +33,7 @@ def _mismatch(
     means = link.mean(rows @ target)
 
     def at(theta: Floats) -> Point:
-        point = evaluate(rows, means, link, ridge, theta)
+        point = penalised_loss(rows, means, link, ridge, theta)
         if not math.isfinite(point.loss):
             return point._replace(loss=math.inf)
         factor = hessian_factor(point.hessian, rows, point.slopes, ridge)
@@ -68,8 +66,8 @@ class _ConstrainedNewton:
         return self._center + (self.u + move) @ self._factor
 
     def minimise(self, objective: Callable[[Floats], Point]) -> bool:
-        def along(step: Floats) -> Callable[[float], Point]:
-            return lambda length: objective(self.theta(length * step))
+        def along(step: Floats) -> Callable[[float], tuple[float, Point]]:
+            return lambda length: ((point := objective(self.theta(length * step))).loss, point)
 
         here = objective(self.theta())
         if not math.isfinite(here.loss):
@@ -81,7 +79,7 @@ class _ConstrainedNewton:
             descent = -float(gradient @ step)
             scale = here.magnitude + float(np.linalg.norm(gradient) * np.linalg.norm(self.u))
             if descent <= 1e-12 * scale:
-                if along(step)(1.0).loss <= here.loss + LOSS_ROUNDING * scale:
+                if along(step)(1.0)[0] <= here.loss + LOSS_ROUNDING * scale:
                     self.u += step
                 return True
             found = backtrack(here.loss, descent, 0.0, along(step))
@@ -105,14 +103,14 @@ def project(
     convex: bool,
 ) -> Estimate:
     def loss(point: Floats) -> Point:
-        return evaluate(rows, responses, link, ridge, point)
+        return penalised_loss(rows, responses, link, ridge, point)
 
-    descent = _ConstrainedNewton(center, factor, radius, theta)
-    if not loss(descent.theta()).loss <= loss(center).loss:
-        descent.u[:] = 0.0
-    converged = descent.minimise(loss)
+    solver = _ConstrainedNewton(center, factor, radius, theta)
+    if not loss(solver.theta()).loss <= loss(center).loss:
+        solver.u[:] = 0.0
+    converged = solver.minimise(loss)
     if not convex:
-        converged = descent.minimise(_mismatch(rows, link, ridge, theta))
-    end = loss(descent.theta())
+        converged = solver.minimise(_mismatch(rows, link, ridge, theta))
+    end = loss(solver.theta())
     end_factor = hessian_factor(end.hessian, rows, end.slopes, ridge)
-    return Estimate(end.theta, end.hessian, end_factor, descent.iterations, converged)
+    return Estimate(end.theta, end.hessian, end_factor, solver.iterations, converged)

@@ -4,60 +4,68 @@ import math
 from typing import Any
 
 from ..._model.decisions import Decision
-from ..._model.epoch import Epoch
-from ..._model.history import History
+from ..._model.epoch import Epoch, OnlineEpoch, SwitchingEpoch
+from ..._model.history import NO_ROW, History
 from ..._model.problem import Problem
-from ..._support import checks
-from ..._support.limits import MAX_FEATURE
 from ..._support.types import Booleans, Floats, Integers
-from ..interface import DECLINED, RECORDED, SWITCH_DUE
+from ..interface import DECLINED, RECORDED, SWITCH_DUE, Declined, Outcome
 from . import baselines
+from .logdet import track_log_det
 from .rule import Chooser
-from .sherman_morrison import sherman_morrison
+from .switching import criterion_two
 
 
 class Runner:
     def __init__(self, problem: Problem, epoch: Epoch, history: History) -> None:
         self._problem, self._epoch, self._history = problem, epoch, history
-        self._chooser = Chooser(problem, epoch.rule)
+        self._chooser, self._thresholds = Chooser(problem, epoch.rule), epoch.thresholds
 
     def due(self) -> bool:
-        return self._epoch.is_over(self._history.rounds) or self._history.is_overfull
+        progress, thresholds = self._epoch.progress, self._thresholds
+        return (
+            criterion_two(progress, thresholds)
+            or progress.warm_ups > thresholds.warm_ups
+            or self._history.rounds >= self._epoch.deadline
+            or self._history.is_overfull
+        )
 
-    def select(self, arms: Any, available: Any) -> Decision | None:
+    def select(self, arms: Any, available: Any) -> Decision | Declined:
         if self._ready() and self._chooser.accepts(arms, available):
-            return self._decide(arms, *self._chooser.draw(arms, available, self._history.rounds))
-        return None
+            return self._record_decision(
+                arms, *self._chooser.draw(arms, available, self._history.rounds)
+            )
+        return DECLINED
 
-    def select_top(self, arms: Any, available: Any, k: Any) -> tuple[Integers, Floats] | None:
+    def select_top(self, arms: Any, available: Any, k: Any) -> tuple[Integers, Floats] | Declined:
         if type(k) is not int or k > self._history.free or self.due():
-            return None
+            return DECLINED
         chosen = self._chooser.choose_top(arms, available, k, self._history.rounds)
-        for arm, probability in zip(*chosen or (), strict=True):
-            self._decide(arms, arm, probability, False)
+        if chosen is not DECLINED:
+            for arm, probability in zip(*chosen, strict=True):
+                self._record_decision(arms, arm, probability, False)
         return chosen
 
-    def update(self, id: Any, reward: Any) -> int:
+    def update(self, id: Any, reward: Any) -> Outcome:
         history, (low, high) = self._history, self._problem.link.accepted
-        row = self._row_of(id) if type(id) is int and 0 <= id < history.rounds else -1
-        pending = row >= 0 and math.isnan(history.rewards[row])
+        row = self._row_of(id) if type(id) is int and 0 <= id < history.rounds else NO_ROW
+        pending = row != NO_ROW and math.isnan(history.rewards[row])
         if not (pending and isinstance(reward, float | int) and low <= reward <= high):
             return DECLINED
-        self._record(row, reward)
+        self._record_reward(row, reward)
         return SWITCH_DUE if not history.pending and self.due() else RECORDED
 
     def set_open(self, open: bool) -> None:
         """Python code can lose the GIL at any point, so this runner never opens."""
 
-    def try_select(self, arms: Any, available: Any) -> Decision | None:
-        return None
+    def try_select(self, arms: Any, available: Any) -> Decision | Declined:
+        return DECLINED
 
-    def try_update(self, id: Any, reward: Any) -> int:
+    def try_update(self, id: Any, reward: Any) -> Outcome:
         return DECLINED
 
     def update_many(self, ids: Integers, rewards: Floats) -> None:
         for row, reward in zip(self._history.rows_of(ids).tolist(), rewards.tolist(), strict=True):
-            self._record(row, reward)
+            self._record_reward(row, reward)
 
     def play(
         self,
@@ -70,15 +78,14 @@ class Runner:
         probabilities: Floats,
         versions: Integers,
     ) -> int:
-        if not start and not checks.all_within(features.reshape(-1), -MAX_FEATURE, MAX_FEATURE):
-            return -1
+
         for i, x, mask in self._chooser.sets(features, offsets, available, start):
             if not self._ready():
                 return i
             drawn = self._chooser.draw(x, mask, self._history.rounds)
-            _, arms[i], probabilities[i], versions[i] = self._decide(x, *drawn)
+            _, arms[i], probabilities[i], versions[i] = self._record_decision(x, *drawn)
             if rewards is not None:
-                self._record(self._history.used - 1, rewards[offsets[i] + arms[i]])
+                self._record_reward(self._history.used - 1, rewards[offsets[i] + arms[i]])
         return len(arms)
 
     def learn_logged(self, start: int) -> None:
@@ -86,10 +93,12 @@ class Runner:
             self._learn(row)
 
     def _learn(self, row: int) -> None:
-        online, index = self._epoch.online, self._epoch.rule.ucb
-        assert online is not None
-        assert index is not None
-        baselines.learn(online, index, self._problem.link, self._history.filled(), row)
+        epoch = self._epoch
+        assert isinstance(epoch, OnlineEpoch)
+        assert epoch.rule.ucb is not None
+        baselines.learn(
+            epoch.online, epoch.rule.ucb, self._problem.link, self._history.filled(), row
+        )
 
     def _ready(self) -> bool:
         return self._history.free > 0 and not self.due()
@@ -97,18 +106,20 @@ class Runner:
     def _row_of(self, id: int) -> int:
         return int(self._history.rows_of(id)) if self._history.archive.gone else id
 
-    def _decide(self, arms: Floats, arm: int, probability: float, is_warm_up: bool) -> Decision:
+    def _record_decision(
+        self, arms: Floats, arm: int, probability: float, is_warm_up: bool
+    ) -> Decision:
         history, epoch, row = self._history, self._epoch, self._history.used
         block, x = (arm, arms) if self._problem.n_arms else (0, arms[arm])
         gain = 0.0
         if is_warm_up:
             epoch.progress.warm_ups += 1
-        elif (tracker := epoch.tracker) is not None:
-            seen = epoch.rule.seen(x)
+        elif isinstance(epoch, SwitchingEpoch):
+            tracker, seen = epoch.tracker, epoch.rule.seen(x)
             weight = tracker.scale * float(self._problem.link.slope(seen @ tracker.theta[block]))
-            gain = math.log1p(sherman_morrison(tracker.factor[block], seen, weight))
+            gain = track_log_det(tracker.factor[block], seen, weight)
         else:
-            gain = epoch.plain_gain
+            gain = epoch.decision_gain
         epoch.progress.selected += gain
         history.features[row], history.rewards[row], history.gains[row] = x, math.nan, gain
         history.blocks[row], history.is_warm_up[row] = block, is_warm_up
@@ -116,10 +127,10 @@ class Runner:
         history.counts.pending += 1
         return Decision(history.rounds - 1, arm, probability, history.version)
 
-    def _record(self, row: int, reward: float) -> None:
+    def _record_reward(self, row: int, reward: float) -> None:
         history, progress = self._history, self._epoch.progress
         history.rewards[row] = reward
-        if self._epoch.online is not None:
+        if isinstance(self._epoch, OnlineEpoch):
             try:
                 self._learn(history.n_logged + row)
             except BaseException:

@@ -8,7 +8,7 @@ from ..._model.prior import Standardisation
 from ..._support.limits import LEAST_FEATURE
 from ..._support.types import Floats
 from ..._tuning import OutlierRule
-from .sherman_morrison import force_factor
+from .cholesky import force_factor
 
 _SAMPLE_ROWS = 256
 TAIL_GAP = 4.0

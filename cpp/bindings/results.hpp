@@ -1,0 +1,52 @@
+// What the bindings answer with: the types and outcomes of `glbcore._backends.interface`.
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+#include "gil.hpp"
+#include "glbcore/rule.hpp"
+
+namespace glbcore::bindings {
+
+namespace py = pybind11;
+
+/// `owner.name`.
+inline py::object field(py::handle owner, const char* name) {
+  return from_python([&] { return PyObject_GetAttrString(owner.ptr(), name); });
+}
+
+/// Looked up once, at import, and held for the life of the process.
+inline struct Imported {
+  py::handle ndarray, types, decision, recorded, switch_due, declined;
+
+  void load() {
+    ndarray = field(py::module_::import("numpy"), "ndarray").release();
+    types = py::module_::import("glbcore._backends.interface").release();
+    decision = field(types, "Decision").release();
+    recorded = field(types, "RECORDED").release();
+    switch_due = field(types, "SWITCH_DUE").release();
+    declined = field(types, "DECLINED").release();
+  }
+} imported;
+
+inline py::object recorded() { return py::reinterpret_borrow<py::object>(imported.recorded); }
+inline py::object switch_due() { return py::reinterpret_borrow<py::object>(imported.switch_due); }
+inline py::object declined() { return py::reinterpret_borrow<py::object>(imported.declined); }
+
+/// An instance of the interface's type of this name.
+template <typename... Fields>
+py::object interface_result(const char* name, Fields&&... fields) {
+  const py::object type = field(imported.types, name);
+  const py::tuple values = py::make_tuple(std::forward<Fields>(fields)...);
+  return from_python([&] { return PyObject_CallObject(type.ptr(), values.ptr()); });
+}
+
+/// `tuple.__new__(Decision, fields)`, which is all that the named tuple's constructor does.
+inline py::object decision(Index id, const Choice& choice, Index version) {
+  auto* type = reinterpret_cast<PyTypeObject*>(imported.decision.ptr());
+  const py::tuple arguments =
+      py::make_tuple(py::make_tuple(id, choice.arm, choice.probability, version));
+  return from_python([&] { return PyTuple_Type.tp_new(type, arguments.ptr(), nullptr); });
+}
+
+}  // namespace glbcore::bindings

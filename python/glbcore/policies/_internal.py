@@ -1,0 +1,111 @@
+"""What studies, evaluation and the benchmarks may do with a policy, beyond its public calls.
+
+They import nothing else that is private to this package. Users must not rely on any of it.
+"""
+
+import numpy as np
+
+from .._algorithms.cohort import CohortLearner
+from .._backends.numpy.maillard import maillard_chances, net_gaps
+from .._model.epoch import BatchEpoch
+from .._model.history import History
+from .._model.rules import Bound, Objective
+from .._support.types import ArrayLike, Booleans, Floats, Integers
+from ._base import Policy
+from ._cohort_bandit import CohortBandit
+from ._driver import exclusive
+from ._frozen import FrozenRule
+from ._load import from_bytes
+from ._savable import to_bytes
+
+__all__ = [
+    "RuleView",
+    "fit_to_cohorts",
+    "from_bytes",
+    "replace_rows",
+    "select_with_chances",
+    "switch_if_due",
+    "to_bytes",
+]
+
+
+class RuleView:
+    """A frozen rule, or a policy's current one, opened for reading."""
+
+    def __init__(self, source: Policy | FrozenRule) -> None:
+        self.frozen = frozen = source.freeze() if isinstance(source, Policy) else source
+        self.problem, self.rule, self.names = frozen._problem, frozen._rule, frozen._names
+
+    def predictors(self, arm_sets: Floats) -> Floats:
+        """x·θ for each set and arm, (n, K). It is zero before the first fit."""
+        bound = self.rule.main_bound or Bound.prior(self.problem, 1.0, 0.0)
+        return bound.predictors(self.rule.seen(arm_sets))
+
+    def best_arms(self, arm_sets: Floats, available: Booleans, objective: Objective) -> Integers:
+        """For each set, the available arm with the best expected net reward."""
+        z, (sign, costs) = self.predictors(arm_sets), objective
+        # Without costs, x·θ keeps apart the arms whose means round to the same number.
+        net = sign * (self.problem.link.mean(z) if costs.any() else z) - costs
+        return np.where(available, net, -np.inf).argmax(axis=1)
+
+    def probabilities(self, arm_sets: Floats, available: Booleans, objective: Objective) -> Floats:
+        """The chances of a `CohortBandit` without a floor, when it aims at this objective."""
+        bound = self.rule.maillard
+        if bound is None or (objective.sign > 0 and not np.ptp(objective.costs)):
+            return self.frozen.probabilities_many(arm_sets, available)
+        gaps = net_gaps(bound, self.problem.link, self.rule.seen(arm_sets), available, objective)
+        return maillard_chances(*gaps, bound.width[0])
+
+
+def fit_to_cohorts(
+    policy: CohortBandit,
+    features: Floats,
+    arms: Integers,
+    rewards: Floats,
+    cohorts: Integers,
+    version: int = 1,
+) -> CohortBandit:
+    """Give a new `policy` these decisions as its own past, and fit its rule to them.
+
+    The rows come cohort by cohort. A NaN reward is pending.
+    """
+    assert isinstance(policy._learner, CohortLearner)
+    history = History.of_decisions(features, arms * bool(policy._problem.n_arms), rewards, version)
+    policy._install(policy._learner.fitted_to(history, cohorts), history)
+    return policy
+
+
+def select_with_chances(
+    policy: Policy, arm_sets: ArrayLike, available: Booleans | None
+) -> tuple[Integers, Integers, Integers, Floats]:
+    """`select_many`: the ids, arms and versions, and every arm's chance at each turn."""
+    parts = []
+
+    def keep(start: int, stop: int) -> None:
+        mask = None if available is None else available[start:stop]
+        parts.append(policy.freeze().probabilities_many(arm_sets[start:stop], mask))
+
+    made = policy._play(arm_sets, available, after_epoch=keep)
+    return made.ids, made.arms, made.versions, np.concatenate(parts)
+
+
+def replace_rows(
+    policy: Policy, ids: Integers, rewards: Floats, features: Floats | None = None
+) -> None:
+    """Replace past decisions' rewards, with NaN for none, and perhaps their features.
+
+    The rule takes that in at its next switch.
+    """
+    history = policy._history
+    history.rewards[ids] = rewards
+    history.counts.pending = int(np.isnan(history.rewards[: history.rounds]).sum())
+    if features is not None:
+        history.features[ids] = features
+        if isinstance(policy._epoch, BatchEpoch):
+            policy._epoch.sample.clear()
+
+
+@exclusive
+def switch_if_due(policy: Policy) -> None:
+    """What the next decision would do first. Unlike `refresh`, it never brings a switch forward."""
+    policy._switch_if_due()
