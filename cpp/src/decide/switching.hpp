@@ -4,6 +4,7 @@
 //   Criterion II   det H_t > factor det H_tau: refit
 //
 // The runner sums the gains in log det H_t, so Criterion II compares that sum with log(factor).
+// An exact tie fires Criterion I, and not Criterion II: see `Epoch.thresholds` on the Python side.
 //
 // Cost: O(Kd^2) a round for Criterion I, and one Sherman-Morrison update for Criterion II.
 // Source: lines 4 and 10 of Algorithm 2 of Sawarni, Das, Barman and Sinha (2024).
@@ -17,7 +18,7 @@ namespace glbcore {
 /// The bound's width is 1 / sqrt(threshold). If the criterion fires, only the widest arms are kept.
 inline bool criterion_one(Candidates& c, const Bound& bound) {
   c.score_interval(bound);
-  if (!(VectorView(c.spreads, c.count).maxCoeff() >= 1.0)) return false;
+  if (!(VectorView(c.spreads, c.count).maxCoeff() >= 1.0 - tie_tolerance)) return false;
   keep_best(c, c.spreads);
   return true;
 }

@@ -17,6 +17,8 @@ from .problem import Problem
 from .rules import Bound, OutlierBounds, Rule
 
 NEVER = 2**62
+# Far above the rounding in a sum of gains, and far below the gain of one decision.
+_TIE_MARGIN = 1e-10
 AnyEpoch = TypeVar("AnyEpoch", bound="Epoch")
 
 
@@ -108,7 +110,13 @@ class Epoch:
 
     @property
     def thresholds(self) -> Progress:
-        return self.limits
+        """What both backends compare the progress with.
+
+        Criterion II is strict, so a determinant that lands exactly on the factor makes no switch.
+        That happens with round numbers, as in 4/3·5/4·6/5 = 2, and must not be left to rounding.
+        """
+        limits, margin = self.limits, 1 + _TIE_MARGIN
+        return Progress(margin * limits.selected, margin * limits.arrived, limits.warm_ups)
 
     def snapshot(self: AnyEpoch) -> AnyEpoch:
         """A copy that shares nothing that playing changes."""

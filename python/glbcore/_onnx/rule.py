@@ -56,7 +56,8 @@ class _Formulas:
             chances = self._by_gap(rule.maillard, left) if rule.maillard else self._design(left)
         if rule.warm_up:
             radii = self._measure(rule.warm_up)[1]
-            chances = (_largest(radii, offered) >= 1.0).where(_best(radii, offered), chances)
+            fires = _largest(radii, offered) >= 1.0 - TIE_TOLERANCE
+            chances = fires.where(_best(radii, offered), chances)
         if not floor:
             return chances
         floors = offered.where(floor, 0.0)
