@@ -117,7 +117,8 @@ def test_a_timestamp_is_reported_and_drowns_nothing(tmp_path, rng, step):
     study = Study.create(tmp_path / "s.db", ["a", "b"], seed=0)
     with pytest.warns(RuntimeWarning, match="column 'time': .* far from the values"):
         shares = _right_share(study, column, rng)
-    # Where the model extrapolates in time, a cohort may explore more than the others.
+    # One cohort cannot show a drift, so the model extrapolates to an adjoining second one.
+    assert min(shares[1 if step > 600 else 2 :]) > 0.85
     assert np.mean(shares[1:]) > 0.9
 
 

@@ -13,14 +13,12 @@ from .._support.types import Floats
 from .._support.warnings import warn
 from .._tuning import OutlierRule
 from . import dates
-from .features import Feature, learn, levels_of
+from .features import MOVED, Feature, learn, levels_of
 from .numbers import numbers
 from .polars import pl
 from .table import Table, key_of, listing
 
 MAX_COLUMNS = 1000
-#: A column has moved when its median lies this many of its first standard deviations away.
-_MOVED = 3
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,8 @@ class Encoding:
         return Encoding([Feature(**fields) for fields in features])
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [asdict(feature) for feature in self.features]
+        each = map(asdict, self.features)
+        return [{k: v for k, v in fields.items() if v or k != "limits"} for fields in each]
 
     @property
     def dim(self) -> int:
@@ -97,7 +96,8 @@ class Encoding:
         X[:, 0] = 1
         for feature, column in zip(self.features, values, strict=True):
             if feature.levels is None:
-                gaps = column.fill_null(feature.mean).to_numpy() - feature.mean
+                held = column.clip(*feature.limits) if feature.limits else column
+                gaps = held.fill_null(feature.mean).to_numpy() - feature.mean
                 scaled = (
                     np.where(keep_outliers or ~feature.is_outlier(gaps), gaps, 0) / feature.scale
                 )
@@ -121,7 +121,7 @@ def _warn_if_far(feature: Feature, table: Table, place: str, values: pl.Series) 
     outliers, usual = feature.is_outlier(gaps), f"{feature.mean:.6g} ± {feature.scale:.3g}"
     if feature.date_order:
         usual = f"{dates.text(pl.Series([feature.mean // 1]))[0]} ± {feature.scale:.3g} days"
-    far = outliers | (np.abs(gaps) > _MOVED * feature.scale)
+    far = outliers | (np.abs(gaps) > MOVED * feature.scale)
     if 2 * far.sum() > values.count() or outliers.any():
         far = far if 2 * far.sum() > values.count() else outliers
         first = int(far.argmax())

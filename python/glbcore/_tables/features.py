@@ -21,6 +21,8 @@ MAX_LEVELS = 50
 _RARE = 0.02
 #: A later category gets a feature once it has this many rows.
 _LEAST_ROWS = 3
+#: A value has moved when it lies this many of its column's first standard deviations away.
+MOVED = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class Feature:
     reach: float | None = None
     #: For dates, which count as days since 1970: "ymd", "dmy" or "mdy".
     date_order: str | None = None
+    #: For a number that drifts, such as a timestamp: the range that has outcomes. Values beyond it
+    #: count as its ends, so that the model does not extrapolate.
+    limits: list[float] | None = None
 
     @property
     def width(self) -> int:
@@ -46,12 +51,23 @@ class Feature:
         return 0 < len(self.levels or ()) < MAX_LEVELS
 
     def extended(self, values: pl.Series) -> Feature:
-        """With the commonest new categories among these values, for as long as there is room."""
+        """After these values have had outcomes: with their commonest new categories, for as long
+        as there is room, or with their range if they have drifted."""
+        if self.levels is None:
+            return self._with_limits(values.drop_nulls().to_numpy())
         if not (self.levels and self.has_room):
             return self
         counts = _counts(levels_of(values))
         new = counts.filter(~pl.col("level").is_in(self.levels), pl.col("count") >= _LEAST_ROWS)
         return replace(self, levels=[*self.levels, *new["level"]][:MAX_LEVELS])
+
+    def _with_limits(self, known: Floats) -> Feature:
+        # By Chebyshev's inequality, at most half as many would lie so far out without a drift.
+        far = np.abs(known - self.mean) > MOVED * self.scale
+        has_drifted = self.limits is not None or far.sum() > 2 * len(known) / MOVED**2
+        if not (has_drifted and len(known)):
+            return self
+        return replace(self, limits=[float(known.min()), float(known.max())])
 
     def is_outlier(self, gaps: Floats) -> Booleans:
         return np.abs(gaps) > (math.inf if self.reach is None else self.reach)
