@@ -66,7 +66,7 @@ class Feature:
         far = np.abs(known - self.mean) > MOVED * self.scale
         has_drifted = self.limits is not None or far.sum() > 2 * len(known) / MOVED**2
         if not (has_drifted and len(known)):
-            return self
+            return replace(self, limits=None)
         return replace(self, limits=[float(known.min()), float(known.max())])
 
     def is_outlier(self, gaps: Floats) -> Booleans:
