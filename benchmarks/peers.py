@@ -74,7 +74,7 @@ def _bandit(title, environment, peer, prepare, play, target):
 
     def sides():
         arm_sets, rewards = list(rounds.arm_sets), rounds.rewards.tolist()
-        make = partial(glbcore.RSGLinUCB, **environment.settings, seed=0)
+        make = partial(glbcore.RSGLinUCB, **environment.settings | {"param_norm": None}, seed=0)
         return {
             OURS: lambda: loop(make(), arm_sets, rewards),
             peer: partial(play, prepare(arm_sets), rewards),

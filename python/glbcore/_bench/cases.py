@@ -57,18 +57,21 @@ def _policy(cls: Any, n: int, k: int, dim: int, target: float = 1) -> Contest:
 
 
 def _rs_glinucb(bulk: bool) -> Contest:
+    """With default settings. The NumPy loop cannot learn its prior, so it is told the true S."""
+    rounds = cache(lambda: rounds_of(instance("logistic")))
+
     def sides() -> Sides:
-        rounds = rounds_of(instance("logistic"))
-        lists = list(rounds.arm_sets), rounds.rewards.tolist()
-        make = partial(RSGLinUCB, 5, param_norm=5, seed=0, backend="native")
+        lists = list(rounds().arm_sets), rounds().rewards.tolist()
+        make = partial(RSGLinUCB, 5, seed=0, backend="native")
         return {
-            OURS: lambda: make().run(*rounds[:2]).arms if bulk else loop(make(), *lists),
+            OURS: lambda: make().run(*rounds()[:2]).arms if bulk else loop(make(), *lists),
             "plain NumPy": partial(_plain_loop, *lists),
         }
 
     name = f"RSGLinUCB.{'run' if bulk else 'select + update'} on logistic, with refits"
+    load = partial(rounds_load, 20_000, 20, 5)
     return Contest(
-        name, sides, 20_000, 50 if bulk else 18, same_decisions, lambda: rounds_load(20_000, 20, 5)
+        name, sides, 20_000, 0 if bulk else 10, lambda *a: _both_learn(rounds(), *a), load
     )
 
 

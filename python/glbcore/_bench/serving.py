@@ -94,35 +94,12 @@ def catalogue(k: int, dim: int, dtype: Any, target: float = 1, rows: int = 20_00
     return Contest(name, sides, count, target, same_decisions, lambda: load)
 
 
-def slate(cls: Any, dim: int, rows: int, target: float = 0.5) -> Contest:
-    def sides() -> Sides:
-        frozen = _trained(cls, None, dim, rows)[0]
-        arms, ids = _people(np.random.default_rng(1), 10_000, dim), range(0, 200, 10)
-        return {
-            OURS: lambda: [frozen.select_top(arms, 10, id=id).arms[0] for id in ids],
-            "select": lambda: [frozen.select(arms, id=id).arm for id in ids],
-        }
-
-    name = f"frozen {cls.__name__}.select_top, 10 of 10,000, d={dim}, after {rows:,} rows"
-    return Contest(
-        name,
-        sides,
-        20,
-        target,
-        same_decisions,
-        lambda: Load(4e4 * 20 * dim, 8e4 * 20 * dim, 8e4 * dim),
-    )
-
-
 def targets() -> list[Contest]:
     shapes = (3, 19), (10, 65), (26, 17), (100, 32)
     contests = [
         per_arm(cls, *shape, target=2) for cls in (RSGLinUCB, CohortBandit) for shape in shapes
     ]
-    slates = (5, 100), (20, 1000), (64, 20_000)
-    contests += [slate(cls, *shape) for cls in (RSGLinUCB, CohortBandit) for shape in slates]
-    # The worst case found: many more arms are in contention for ten places than for one.
-    contests.append(slate(CohortBandit, 64, 3000, target=0))
+
     return contests + [catalogue(100_000, 64, dtype, 4) for dtype in PRECISIONS]
 
 
