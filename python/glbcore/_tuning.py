@@ -1,4 +1,4 @@
-"""Every tuned constant of the practical learners, with its reason.
+"""The constants that were tuned for regret or for coverage, each with its reason.
 
 Widths are in standard errors of x·θ. d is the number of parameters.
 """
@@ -17,12 +17,18 @@ EARLY_SHARE, EARLY_GROWTH = 0.6, 0.1
 #: Late on it grows as √ln(1 + t/d) over this, which brings any wrongly dropped arm back in the end.
 LATE_DIVISOR = 3
 #: A fixed prior that has proved too narrow would rank an untried arm below a known, mediocre one.
-#: So the bonus grows with the surprise, which is θ's size over what the prior expects: by one for
-#: each 2, up to 5. The cap is for tiny features, whose large θ says nothing of the kind.
+#: So the bonus grows with θ's size over what the prior expects: by one for each 2, up to 5.
+#: The cap is for tiny features, whose large θ says nothing of the kind.
 RELATIVE_NORM_DIVISOR, RELATIVE_NORM_CAP = 2, 5.0
 #: Exploring pays only if updates are left to use what it finds. The bonus fades to zero over the
 #: last third of a budget, or its last seven updates.
 FADING_PARTS, FADING_UPDATES = 3, 7.0
+#: Under a budget, an epoch's deadline comes when t has grown by at least this factor. It is set
+#: this many times later than log det H is expected to end the epoch, but for the last two.
+LEAST_GROWTH, DEADLINE_SLACK = 1.25, 1.5
+#: In pacing a budget, the prior counts as this many rounds for each parameter, so that the first
+#: epochs are not too short.
+HEAD_START = 2
 #: A budget is tight when each epoch must last for this much growth in ln t.
 TIGHT_SHARE = 0.5
 #: Arm sets repeat when at most half of this many of the last played arms differ.
@@ -68,13 +74,13 @@ def warmup(d: int, horizon: int) -> float:
 COHORT_GROWTH, FIRST_REWARDS = 0.1, 4
 
 
-def maillard_width(rivals: int, length: float) -> float:
+def maillard_width(arms: int, length: float) -> float:
     """c, for a run that is `length` times as long as its first cohort.
 
     It is bold, which suits ten cohorts. It grows with the arms, since the best-looking of many owes
     more to luck. The last term lets a longer run return to an arm that began badly.
     """
-    return math.sqrt(0.03 + 0.0045 * min(rivals, 16) + 0.05 * max(0.0, math.log(length / 10)))
+    return math.sqrt(0.03 + 0.0045 * min(arms, 16) + 0.05 * max(0.0, math.log(length / 10)))
 
 
 # Forgetting and summarising
@@ -107,37 +113,11 @@ class OutlierRule(NamedTuple):
 
     distance: float
     codes: int
+    #: A tail goes on for as long as each value is at most this many times as far out as the last.
+    gap: float = 4.0
 
 
-class Hyperprior(NamedTuple):
-    """What is believed before any data. Each variance counts as one observation of itself."""
-
-    #: The variance of the common intercept, around the overall mean.
-    base: float
-    #: The summed variances of the common slopes.
-    shared: float
-    #: The variance of an arm's own intercept.
-    level: float
-    #: The summed variances of an arm's own slopes.
-    effect: float
-    #: The variance of a period's shift.
-    period: float
-    #: The observations by which each feature's variance leans on the others'.
-    pooling: float
-    #: A cap on every variance, since separable data would raise it for ever.
-    largest: float
-    #: In the widths, no block's intercept has a smaller prior variance than this.
-    doubt: float
-    #: In the widths, the prior variances of the slopes are multiplied by this.
-    slope_inflation: float
-    #: An arm is owed this share of the rows that the average arm has seen, up to `trial_rows`.
-    trial_share: float
-    trial_rows: float
-    #: In the widths, this is added to a prior variance while the arm lacks all `trial_rows`.
-    untried: float
-
-
-#: Surveys have up to four codes for "missing". The rewards can overrule this fence.
+#: Surveys have up to four codes for "missing". The rewards can overrule this rule.
 OUTLIER_RULE = OutlierRule(distance=10.0, codes=4)
 #: In a shared model the policy chooses the features itself, and the first few arms that it plays
 #: may lie close together.
@@ -151,26 +131,58 @@ RELEARNING_AGE = 0.5
 #: After this much growth, the last variances are no guide: few rewards may even mistake the units.
 WARM_GROWTH = 3
 
-_PER_ARM = Hyperprior(
-    base=100.0,  # The overall mean needs no help from a prior.
-    shared=1.0,  # Together, the features are expected to move x·θ by about 1.
-    level=0.3,
-    effect=0.01,  # In real campaigns, features seldom change which arm is best.
-    period=0.002,  # Drift that matters shows at once; guessing more costs every steady campaign.
-    pooling=10.0,  # Less lets noise single out features, and more flattens those that matter.
-    largest=25.0,
-    doubt=4.0,  # Only an arm's own rewards may rule it out.
-    slope_inflation=1.0,
-    trial_share=0.1,  # Relative, so that a young run, in which all arms lack data, owes nothing.
-    trial_rows=20.0,  # Enough for a large difference to show.
-    untried=100.0,  # Enough that the arm is played, however far behind it looks.
-)
-#: The played arms of a shared model span few directions, and say little about the others.
-_SHARED = _PER_ARM._replace(shared=4.0, slope_inflation=3.0)
+
+class Hyperprior(NamedTuple):
+    """What is believed before any data, with the values for a model per arm.
+
+    The first five are variances of x·θ. Each counts as one observation of itself.
+    """
+
+    #: Of the common intercept, around the overall mean, which needs no help from a prior.
+    intercept: float = 100.0
+    #: Of the common slopes together. The features are expected to move x·θ by about 1.
+    shared_slopes: float = 1.0
+    #: Of an arm's own intercept.
+    arm_intercept: float = 0.3
+    #: Of an arm's own slopes together. In real campaigns, features seldom change the best arm.
+    arm_slopes: float = 0.01
+    #: Of a period's effect. Drift that matters shows at once; guessing more costs every steady run.
+    period: float = 0.002
+    #: The observations by which each feature's variance leans on the others'. Fewer let noise
+    #: single out features, and more flatten those that matter.
+    pooling: float = 10.0
+    #: A cap on every variance, since separable data would raise it for ever.
+    largest: float = 25.0
+    #: The rewards that their spread about the overall mean counts as, in the dispersion.
+    dispersion_rows: float = 4.0
+
+    # The rest change only the confidence widths, so that only an arm's own rewards rule it out.
+
+    #: No block's intercept has a smaller prior variance than this.
+    least_intercept: float = 4.0
+    #: The prior variances of the slopes are multiplied by this.
+    slope_inflation: float = 1.0
+    #: An arm counts as tried once it has this share of the average arm's rows, or `trial_rows`.
+    #: The share spares a young run, in which all arms lack data.
+    trial_share: float = 0.1
+    trial_rows: float = 20.0
+    #: Added to a prior variance while the arm lacks all `trial_rows`, so that it is played.
+    untried: float = 100.0
 
 
 def hyperprior(per_arm: bool, rewards: float) -> Hyperprior:
-    """With few rewards only large differences between arms can be found, so those are expected."""
     if not per_arm:
-        return _SHARED
-    return _PER_ARM._replace(effect=_PER_ARM.effect + min(15.0, 500 / (rewards + 1)))
+        # The played arms of a shared model span few directions, and say little about the others.
+        return Hyperprior(shared_slopes=4.0, slope_inflation=3.0)
+    # With few rewards only large differences between arms can be found, so those are expected.
+    return Hyperprior(arm_slopes=Hyperprior().arm_slopes + min(15.0, 500 / (rewards + 1)))
+
+
+# Estimates from logs
+
+#: The reward model is fitted again once the rows have grown by this factor, to at most so many.
+MODEL_GROWTH, MODEL_ROWS = 1.4, 200_000
+#: A cohort's base rate is pulled towards the model's by this many rows.
+BASE_RATE_ROWS = 20
+#: An arm's noise is pulled towards that of all arms by this many rows' worth of information.
+NOISE_ROWS = 10

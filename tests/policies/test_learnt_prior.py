@@ -52,7 +52,7 @@ def test_the_fit_is_the_dense_posterior_at_a_fixed_point_of_the_evidence(case):
     span = y.var(ddof=1) if name == "identity" else 1.0
     block = prior.variance[[0, 1, 3]]
     variances = np.r_[
-        h.base * span,
+        h.intercept * span,
         [prior.shared_variance] * 2,
         np.tile(block, ARMS),
         [prior.period_variance] * 3,
@@ -78,7 +78,10 @@ def test_the_fit_is_the_dense_posterior_at_a_fixed_point_of_the_evidence(case):
     for arm, factor in enumerate(bound.factor):
         rows = table.blocks == arm
         lacking = 0 if rows.any() else prior.min_rows[[0, 1, 3]] / h.trial_rows
-        wide = np.r_[max(block[0], h.doubt * span), block[1:]] + h.untried * span * lacking**2
+        wide = (
+            np.r_[max(block[0], h.least_intercept * span), block[1:]]
+            + h.untried * span * lacking**2
+        )
         covariance = linalg.inv((Z[rows].T * weights[rows]) @ Z[rows] + np.diag(1 / wide))
         assert_allclose(
             ((X @ factor.T) ** 2).sum(axis=1), (Z @ covariance * Z).sum(axis=1), rtol=0.03
@@ -94,11 +97,11 @@ def test_the_fit_is_the_dense_posterior_at_a_fixed_point_of_the_evidence(case):
         used[3:-3].reshape(ARMS, 3).sum(axis=0),
         (deltas**2).sum(axis=0),
     )
-    pooled = (squares[1:].sum() + h.effect * each) / (own_used[1:].sum() + 1)
+    pooled = (squares[1:].sum() + h.arm_slopes * each) / (own_used[1:].sum() + 1)
     expected = [
-        (squares[0] + h.level * span) / (own_used[0] + 1),
+        (squares[0] + h.arm_intercept * span) / (own_used[0] + 1),
         *((squares[1:] + h.pooling * pooled) / (own_used[1:] + h.pooling)),
-        (w[1:3] @ w[1:3] + h.shared * each) / (used[1:3].sum() + 1),
+        (w[1:3] @ w[1:3] + h.shared_slopes * each) / (used[1:3].sum() + 1),
         (w[-3:] @ w[-3:] + h.period * span) / (used[-3:].sum() + 1),
     ]
     assert_allclose([*block, prior.shared_variance, prior.period_variance], expected, rtol=0.06)

@@ -1,4 +1,4 @@
-// The features' units, as the data show them.
+// Learning each feature's centre, scale and outlier bounds, and finding the intercept.
 #pragma once
 
 #include <cmath>
@@ -19,12 +19,11 @@ struct Standardisation {
   Values intercept;
 };
 
-/// A value is an outlier if it lies `distance` times further out than the bulk of its column, and
-/// beyond a gap. The bulk is the distinct values, so that a code counts once however often it was
-/// typed, less the furthest tenth or the furthest `codes`.
+/// Which values are outliers. `OutlierRule` of the Python layer describes the fields.
 struct OutlierRule {
-  double distance;
-  Index codes;
+ double distance;
+ Index codes;
+ double gap;
 };
 
 Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outlier_rule);

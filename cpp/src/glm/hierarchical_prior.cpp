@@ -25,8 +25,7 @@ constexpr int evidence_steps = 4;
 constexpr double newton_tolerance = 4e-3;
 /// The prior has settled once no variance changes by more than this, in logarithms.
 constexpr double evidence_tolerance = 0.05;
-/// The rewards that the spread about the overall mean counts as, in the dispersion.
-constexpr double dispersion_rows = 4.0;
+
 
 class Fitter {
  public:
@@ -57,7 +56,7 @@ class Fitter {
     prior_ = start ? *start : first_prior();
     if (learning_) {
       prior_.mean = to_values(Vector(Vector::Unit(dim_, 0) * null_.base));
-      if (!pooled_) prior_.variance[0] = hyperprior_.base * null_.span;
+      if (!pooled_) prior_.variance[0] = hyperprior_.intercept * null_.span;
       if (!estimates_dispersion_) prior_.dispersion = null_.dispersion;
     }
     Parameters point = cold_start();
@@ -90,8 +89,8 @@ class Fitter {
     const Hyperprior& h = hyperprior_;
     const double span = null_.span, each = span / standard_.slopes();
     // From above: a variance that starts too small hides the very differences that would raise it.
-    Values variance(static_cast<std::size_t>(dim_), pooled_ ? h.level * span : h.shared * each);
-    return {{}, variance, {}, h.shared * each, h.period * span, null_.dispersion};
+    Values variance(static_cast<std::size_t>(dim_), pooled_ ? h.arm_intercept * span : h.shared_slopes * each);
+    return {{}, variance, {}, h.shared_slopes * each, h.period * span, null_.dispersion};
   }
 
   Penalty penalty() const {
@@ -102,7 +101,7 @@ class Fitter {
                    prior_.dispersion};
     if (!pooled_) return result;
     result.shared = Vector::Constant(dim_, 1.0 / prior_.shared_variance);
-    result.shared(0) = 1.0 / (hyperprior_.base * null_.span);
+    result.shared(0) = 1.0 / (hyperprior_.intercept * null_.span);
     result.shared_mean = VectorView(prior_.mean.data(), dim_);
     return result;
   }
@@ -158,8 +157,8 @@ class Fitter {
   void update_dispersion(const Expansion& here) {
     const double n = data_.kept + data_.summarised.weight;
     const double seen = here.slopes > 0.0 ? n * here.squares / here.slopes : 0.0;
-    prior_.dispersion = (seen + dispersion_rows * null_.dispersion) /
-                        (std::max(n - fitted_, 0.0) + dispersion_rows);
+    prior_.dispersion = (seen + hyperprior_.dispersion_rows * null_.dispersion) /
+                        (std::max(n - fitted_, 0.0) + hyperprior_.dispersion_rows);
   }
 
   /// MacKay's update: a group's variance is its estimates' sum of squares, over the number of its
@@ -184,17 +183,17 @@ class Fitter {
         static_cast<double>(best.blocks.rows()) -
         newton.block_variance.array() / VectorView(prior_.variance.data(), dim_).array();
     const double all = updated(0.0, squares.tail(slopes).sum(), used.tail(slopes).sum(),
-                               (pooled_ ? h.effect : h.shared) * each, 1.0);
+                               (pooled_ ? h.arm_slopes : h.shared_slopes) * each, 1.0);
     for (Index j = 1; j < dim_; ++j)
       next.variance[j] =
           updated(prior_.variance[j], squares(j), used(j), all, pooled_ ? h.pooling : 1e9);
     fitted_ = used.sum();
     if (pooled_) {
-      next.variance[0] = updated(prior_.variance[0], squares(0), used(0), h.level * span, 1.0);
+      next.variance[0] = updated(prior_.variance[0], squares(0), used(0), h.arm_intercept * span, 1.0);
       const double shared = static_cast<double>(slopes) -
                             newton.shared_variance.tail(slopes).sum() / prior_.shared_variance;
       next.shared_variance = updated(prior_.shared_variance, best.shared.tail(slopes).squaredNorm(),
-                                     shared, h.shared * each, 1.0);
+                                     shared, h.shared_slopes * each, 1.0);
       fitted_ += shared + 1.0;
     }
     if (periods_ > 0) {
@@ -214,7 +213,7 @@ class Fitter {
     // The prior may pull an estimate, but only an arm's own data may rule it out.
     const Hyperprior& h = hyperprior_;
     Eigen::ArrayXd variance = h.slope_inflation * VectorView(prior_.variance.data(), dim_);
-    variance(0) = std::max(prior_.variance[0], h.doubt * null_.span);
+    variance(0) = std::max(prior_.variance[0], h.least_intercept * null_.span);
     Matrix hessian, factor;
     for (Index i = 0; i < point.blocks.rows(); ++i) {
       hessian = here.blocks[i].hessian / prior_.dispersion;

@@ -15,8 +15,7 @@ constexpr double least_feature = 1e-50;
 constexpr Index sample_rows = 256;
 /// The rows that are scanned together, while they are in cache.
 constexpr Index run_rows = 32;
-/// A tail goes on for as long as each value is at most this many times as far out as the last.
-constexpr double tail_gap = 4.0;
+
 
 struct Range {
   Vector low, high;
@@ -80,15 +79,15 @@ Vector find_intercept(const Rows& rows, const Range& range) {
 }
 
 /// Pushes `reach` out along a heavy tail of column j, up to its first gap.
-double follow_tail(const Rows& rows, Index j, double middle, double reach) {
-  Values far;
+double follow_tail(const Rows& rows, Index j, double middle, double reach, double gap) {
+ Values far;
   for (Index i = 0; i < rows.count; ++i) {
     const double distance = std::abs(rows[i][j] - middle);
-    if (tail_gap * distance > reach) far.push_back(distance);
+    if (gap * distance > reach) far.push_back(distance);
   }
   std::sort(far.begin(), far.end());
   for (std::size_t i = 0; i < far.size() && far[i] <= reach; ++i)
-    reach = std::max(reach, tail_gap * far[i]);
+    reach = std::max(reach, gap * far[i]);
   return reach;
 }
 
@@ -147,7 +146,7 @@ void learn_column(const Rows& rows, Index j, const Values& sample, const Range& 
     const double furthest = std::max(distances.front(), distances.back());
     std::nth_element(distances.begin(), distances.begin() + bulk - 1, distances.end());
     near = outlier_rule.distance * distances[bulk - 1];
-    reach = tail_gap * furthest > near ? follow_tail(rows, j, middle, near) : near;
+    reach = outlier_rule.gap * furthest > near ? follow_tail(rows, j, middle, near, outlier_rule.gap) : near;
   }
 
   const double shift = mean_near(sample, middle, reach);

@@ -101,7 +101,6 @@ class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
         return self.budget.paced(epoch, rounds, version)
 
     def _bonus_scale(self, ucb: Bound, rounds: int, version: int) -> float:
-        """The factor on the bonus."""
         problem = self.problem
         age = math.log1p(min(rounds, self.settings.memory.span) / problem.total_dim)
         relative_norm = 0.0

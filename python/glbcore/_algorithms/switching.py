@@ -6,17 +6,13 @@ from collections.abc import Mapping
 from dataclasses import field, replace
 from typing import Any
 
+from .. import _tuning as tuning
 from .._model.epoch import NEVER, Progress, SwitchingEpoch
 from .._model.history import History
 from .._support.types import record
 from .._support.warnings import warn
 from .learner import Learner
 from .settings import Settings, overridable, override
-
-# Under a budget, an epoch's deadline comes when t has grown by at least this factor. It is set this
-# many times later than log det H is expected to end the epoch, but for the last two.
-_LEAST_GROWTH = 1.25
-_DEADLINE_SLACK = 1.5
 
 
 @record
@@ -49,8 +45,7 @@ class Budget:
 
     @property
     def head_start(self) -> int:
-        """The rounds that the prior counts as, so that the first epochs are not too short."""
-        return 2 * self.total_dim
+        return tuning.HEAD_START * self.total_dim
 
     def spent(self, version: int) -> bool:
         return self.max_updates is not None and version >= self.max_updates
@@ -82,8 +77,8 @@ class Budget:
             deadline = max(epoch.deadline, rounds + length)
             return replace(epoch, limits=Progress.unlimited(), deadline=deadline)
         gain = max(epoch.limits.selected, self.total_dim * share)
-        slack = _DEADLINE_SLACK if version + 2 < self.max_updates else 1.0
-        growth = max(_LEAST_GROWTH, math.exp(share * slack))
+        slack = tuning.DEADLINE_SLACK if version + 2 < self.max_updates else 1.0
+        growth = max(tuning.LEAST_GROWTH, math.exp(share * slack))
         deadline = math.ceil((rounds + self.head_start) * growth) - self.head_start
         return replace(epoch, limits=Progress(selected=gain, arrived=gain), deadline=deadline)
 

@@ -110,7 +110,7 @@ class PerArmRule:
             arms[rows] = (means + np.sqrt(variances)).argmax(axis=1)
         return arms
 
-    def by_gap(self, X: Floats, uniforms: Floats) -> tuple[Integers, Floats]:
+    def maillard(self, X: Floats, uniforms: Floats) -> tuple[Integers, Floats]:
         arms, chances = np.empty(len(X), np.int64), np.empty(len(X))
         for rows, means, variances in self._scores(X):
             each = np.arange(len(means))

@@ -47,7 +47,7 @@ def per_arm(
             [randomness.uniform(RuleView(frozen).problem.key, id) for id in range(count)]
         )
         theirs = (
-            partial(rival.optimists, X) if cls is RSGLinUCB else lambda: rival.by_gap(X, draws)[0]
+            partial(rival.optimists, X) if cls is RSGLinUCB else lambda: rival.maillard(X, draws)[0]
         )
         return {OURS: lambda: frozen.select_many(X, ids=ids).arms, "plain NumPy": theirs}
 

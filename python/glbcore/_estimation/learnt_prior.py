@@ -14,7 +14,7 @@ from .outliers import standardisation_of_contexts
 
 
 class LearntPrior(Estimator):
-    """Takes the units, what arms share, the prior variances and the noise from the data."""
+    """Learns the standardisation, what the arms share, the prior variances and the noise."""
 
     ridge, noise = None, 1.0
 

@@ -16,7 +16,7 @@ _NO_OUTLIERS = OutlierRule(distance=1e40, codes=0)
 
 
 def standardisation_of_contexts(backend: Backend, rows: Floats, table: Table) -> Standardisation:
-    """The units of `rows`, as far as the table's rewards do not overrule their fence."""
+    """That of `rows`, without the outlier bounds that the table's rewards overrule."""
     standardisation, known = (
         backend.learn_standardisation(rows, tuning.OUTLIER_RULE),
         table.rewarded,

@@ -1,4 +1,4 @@
-"""How much a history remembers, and what it knows besides its rows."""
+"""How long a history keeps its rows, and the record of those that it has dropped."""
 
 import math
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ class Memory(NamedTuple):
 
 
 class Archive(NamedTuple):
-    """Time counts decisions and logged rows alike."""
+    """The record of dropped rows. Its times count decisions and logged rows alike."""
 
     #: The ids of the first decisions' rows. Any other's id is its number plus `gone`.
     held: Integers = np.zeros(0, np.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from .._support import randomness
 from .._support.types import Floats, Integers, record
 
-#: As many rows as the units are learnt from.
+#: The rows that the standardisation is learnt from, as in the core.
 SAMPLE_ROWS = 256
 
 
@@ -36,9 +36,9 @@ class Spread(NamedTuple):
 
 
 class Reservoir(NamedTuple):
-    """Some rows, which stand in for all when the features' units are learnt.
+    """A reservoir sample, which stands in for all rows when the standardisation is learnt.
 
-    They are the same however the rows were split into parts.
+    It is the same however the rows were split into parts.
     """
 
     #: A fair sample: the rows whose keys are smallest.

@@ -53,7 +53,11 @@ class _Formulas:
             means, radii = self._measure(rule.ucb)
             chances = _best((self._mean(means) if rule.on_mean else means) + radii, left)
         else:
-            chances = self._by_gap(rule.maillard, left) if rule.maillard else self._design(left)
+            chances = (
+                self._maillard_sampling(rule.maillard, left)
+                if rule.maillard
+                else self._design(left)
+            )
         if rule.warm_up:
             radii = self._measure(rule.warm_up)[1]
             fires = _largest(radii, offered) >= 1.0 - TIE_TOLERANCE
@@ -76,7 +80,7 @@ class _Formulas:
         norms = self._variances(bound.factor, self._x).apply("Sqrt")
         return self._means(bound.theta, self._x), norms * bound.width.clip(max=1e200)
 
-    def _by_gap(self, bound: Bound, left: Value) -> Value:
+    def _maillard_sampling(self, bound: Bound, left: Value) -> Value:
         means = self._means(bound.theta, self._x)
         leader = left.where(means, _LOWEST).apply("ArgMax", axis=1)
         if self._problem.n_arms:
@@ -102,8 +106,8 @@ class _Formulas:
         squared_scales: Any = 1.0
         if scaling:
             means, radii = self._measure(scaling)
-            doubts = radii.apply("Min", float(self._rule.scaling_cap))
-            squared_scales = self._slope(means) * (doubts * -1.0).apply("Exp")
+            capped = radii.apply("Min", float(self._rule.scaling_cap))
+            squared_scales = self._slope(means) * (capped * -1.0).apply("Exp")
         for weight, factor in zip(mixture.weights, mixture.factors, strict=True):
             scores = self._variances(factor, self._x) * squared_scales
             top = _largest(scores, left)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backends.numpy.standardisation import TAIL_GAP, learn_standardisation
+from .._backends.numpy.standardisation import learn_standardisation
 from .._support.types import Booleans, Floats
 from .._support.warnings import warn
 from .._tuning import OutlierRule
@@ -126,7 +126,9 @@ def _learn_numbers(
     scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
     furthest = float(np.abs(known - mean).max())
     reach = (
-        None if outlier_rule is None else max(outlier_rule.distance * scale, TAIL_GAP * furthest)
+        None
+        if outlier_rule is None
+        else max(outlier_rule.distance * scale, outlier_rule.gap * furthest)
     )
     return Feature(name, None, mean, scale, values.has_nulls(), reach)
 

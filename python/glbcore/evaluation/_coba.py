@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._model import batches
 from .._support import checks
 from .._support.types import Floats
 from ..policies import GLMUCB, GLOC, ECOLog, FrozenRule, Policy, RSGLinUCB
 from ..policies._internal import RuleView
-
-_GROWTH = 0.1
 
 
 class CobaLearner:
@@ -93,7 +92,9 @@ class CobaLearner:
 
     def _observe_if_due(self, policy: Policy) -> None:
         remembered = min(self._observed, self._options.get("half_life") or math.inf)
-        if len(self._waiting) > _GROWTH * remembered or isinstance(policy, ECOLog | GLOC | GLMUCB):
+        if len(self._waiting) > tuning.COHORT_GROWTH * remembered or isinstance(
+            policy, ECOLog | GLOC | GLMUCB
+        ):
             features, rewards, arms = zip(*self._waiting, strict=True)
             policy.observe(np.array(features), rewards, arms if self._actions else None)
             self._waiting, self._observed = [], self._observed + len(rewards)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._model.links import family_of
 from .._support.limits import MAX_DIM, MAX_ENTRIES
 from .._support.types import Floats, Integers
@@ -11,13 +12,6 @@ from ..policies import CohortBandit
 from ..policies._internal import RuleView, fit_to_cohorts
 from ._estimate import link_for, reward_range
 from ._log import Log
-
-#: The model is fitted again once the rows have grown by this factor.
-_GROWTH = 1.4
-#: More rows than this would hardly improve it.
-_MOST_ROWS = 200_000
-#: A cohort's base rate is pulled towards the model's by this many rows.
-_BASE_ROWS = 20
 
 
 class Predictions:
@@ -34,7 +28,7 @@ class Predictions:
         self._features = _features_of(log)
         z = np.empty((len(log), len(log.arm_names)))
         for train, test in _splits(cohorts):
-            z[test] = self._predict(train[:: 1 + len(train) // _MOST_ROWS], test)
+            z[test] = self._predict(train[:: 1 + len(train) // tuning.MODEL_ROWS], test)
 
         family, (low, high) = family_of(self._link), reward_range(log.rewards)
         # An exponential mean that runs away on one row would swamp all the others.
@@ -44,7 +38,7 @@ class Predictions:
         for _ in range(8):
             at = played + shifts[cohorts]
             slopes = np.bincount(cohorts, family.slope(at))
-            pull = _BASE_ROWS * slopes.sum() / len(log)
+            pull = tuning.BASE_RATE_ROWS * slopes.sum() / len(log)
             step = (np.bincount(cohorts, log.rewards - family.mean(at)) - pull * shifts) / (
                 slopes + pull
             )
@@ -82,6 +76,6 @@ def _splits(cohorts: Integers) -> Iterator[tuple[Integers, Integers]]:
             yield np.arange(middle), np.arange(middle, end)
             yield np.r_[:start, middle:end], np.arange(start, middle)
         else:
-            end = max(end, int(ends[ends.searchsorted(_GROWTH * start, "right") - 1]))
+            end = max(end, int(ends[ends.searchsorted(tuning.MODEL_GROWTH * start, "right") - 1]))
             yield np.arange(start), np.arange(start, end)
         start = end

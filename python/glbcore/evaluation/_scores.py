@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._support.types import Booleans, Floats, Integers
 from ._estimate import (
     Estimate,
@@ -25,8 +26,6 @@ from ._log import Log
 from ._predictions import Predictions
 from ._weights import departure, expected_square, overdrawn_arm
 
-#: An arm's noise is pulled towards that of all arms by this many rows' worth of information.
-_NOISE_ROWS = 10
 #: A sum this much smaller than its terms is only their rounding.
 _ROUNDING = 1e-14
 _NO_CHANCE = (
@@ -147,7 +146,7 @@ class CohortScores:
     @functools.cached_property
     def _is_sparse(self) -> bool:
         rewards = self.log.rewards
-        return bool((rewards != np.median(rewards)).sum() < _NOISE_ROWS)
+        return bool((rewards != np.median(rewards)).sum() < tuning.NOISE_ROWS)
 
     @functools.cached_property
     def _fault(self) -> str:
@@ -178,7 +177,7 @@ class CohortScores:
             return np.zeros_like(slopes)
         # With heavy tails, it takes more rows to tell an arm's noise.
         relative = squares / squares.max()
-        pull = _NOISE_ROWS * played.mean() * (relative**2).mean() / relative.mean() ** 2
+        pull = tuning.NOISE_ROWS * played.mean() * (relative**2).mean() / relative.mean() ** 2
         overall = squares.sum() / played.sum()
         totals, exposures = (np.bincount(arms, part, count) for part in (squares, played))
         return slopes * (totals + pull * overall) / (exposures + pull)

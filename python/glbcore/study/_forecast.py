@@ -126,7 +126,9 @@ class _Runs:
     def chances(self, length: float) -> Floats:
         rates = self._rates()
         z = np.log(rates / (1 - rates))
-        variances = 1 / (self._people * rates * (1 - rates) + 1 / tuning.hyperprior(True, 1).doubt)
+        variances = 1 / (
+            self._people * rates * (1 - rates) + 1 / tuning.hyperprior(True, 1).least_intercept
+        )
         best = np.arange(len(z)), z.argmax(axis=1)
         gaps, variances = z - z[best][:, None], variances + variances[best][:, None]
         return maillard_chances(gaps, variances, tuning.maillard_width(z.shape[1], length))
@@ -170,5 +172,5 @@ class _Runs:
         overall = (self._hits.sum(axis=1, keepdims=True) + 0.5) / (
             self._people.sum(axis=1, keepdims=True) + 1
         )
-        pull = 1 / (tuning.hyperprior(True, 1).level * overall * (1 - overall))
+        pull = 1 / (tuning.hyperprior(True, 1).arm_intercept * overall * (1 - overall))
         return (self._hits + pull * overall) / (self._people + pull)

@@ -19,7 +19,6 @@ _MAX_NEWTON_STEPS = 60
 _EVIDENCE_STEPS = 4
 _NEWTON_TOLERANCE = 4e-3
 _EVIDENCE_TOLERANCE = 0.05
-_DISPERSION_ROWS = 4.0
 
 
 def learn_prior(
@@ -109,12 +108,15 @@ class _Fitter:
         h, span, dim = self._hyperprior, self._span, self._standard.dim
         if start is not None and not self._learning:
             return start
-        mean, shared = self._base * np.eye(1, dim)[0], h.shared * span / self._standard.slopes
-        variance = np.full(dim, h.level * span if self._pooled else shared)
+        mean, shared = (
+            self._base * np.eye(1, dim)[0],
+            h.shared_slopes * span / self._standard.slopes,
+        )
+        variance = np.full(dim, h.arm_intercept * span if self._pooled else shared)
         prior = start or Prior(
             mean, variance, np.zeros(dim), shared, h.period * span, self._dispersion
         )
-        variance = prior.variance if self._pooled else np.r_[h.base * span, prior.variance[1:]]
+        variance = prior.variance if self._pooled else np.r_[h.intercept * span, prior.variance[1:]]
         dispersion = prior.dispersion if self._estimates_dispersion else self._dispersion
         return prior._replace(mean=mean, variance=variance, dispersion=dispersion)
 
@@ -140,7 +142,7 @@ class _Fitter:
     def _penalty(self) -> Penalty:
         prior, pooled = self._prior, self._standard.dim * self._pooled
         shared = np.full(pooled, 1 / prior.shared_variance)
-        shared[:1] = 1 / (self._hyperprior.base * self._span)
+        shared[:1] = 1 / (self._hyperprior.intercept * self._span)
         return Penalty(
             1 / prior.variance,
             shared,
@@ -168,8 +170,8 @@ class _Fitter:
         if past := self._past:
             n, squares, slopes = n + past.weight, squares + past.residuals, slopes + past.slopes
         seen = n * squares / slopes if slopes > 0 else 0.0
-        rows = max(n - self._fitted, 0.0) + _DISPERSION_ROWS
-        dispersion = (seen + _DISPERSION_ROWS * self._dispersion) / rows
+        rows = max(n - self._fitted, 0.0) + self._hyperprior.dispersion_rows
+        dispersion = (seen + self._hyperprior.dispersion_rows * self._dispersion) / rows
         self._prior = self._prior._replace(dispersion=dispersion)
 
     def _update_variances(self, best: Parameters, newton: NewtonStep) -> bool:
@@ -187,14 +189,16 @@ class _Fitter:
 
         squares = ((best.blocks - best.shared) ** 2).sum(axis=0)
         used = len(best.blocks) - newton.block_variance / old.variance
-        guess = (h.effect if self._pooled else h.shared) * each
+        guess = (h.arm_slopes if self._pooled else h.shared_slopes) * each
         overall = float(updated(squares[1:].sum(), used[1:].sum(), guess))
         slopes = updated(squares[1:], used[1:], overall, h.pooling if self._pooled else 1e9)
         level, shared, period = old.variance[0], old.shared_variance, old.period_variance
         self._fitted = float(used.sum()) + self._pooled
         if self._pooled:
-            level = updated(squares[0], used[0], h.level * span)
-            shared = of_group(best.shared[1:], newton.shared_variance[1:], shared, h.shared * each)
+            level = updated(squares[0], used[0], h.arm_intercept * span)
+            shared = of_group(
+                best.shared[1:], newton.shared_variance[1:], shared, h.shared_slopes * each
+            )
         if self._periods:
             period = of_group(best.shifts, newton.shift_variance, period, h.period * span)
         variance = np.r_[level, slopes]
@@ -209,7 +213,8 @@ class _Fitter:
     def _write(self, point: Parameters, here: Expansion, seen: Floats, bound: Bound) -> None:
         h, prior = self._hyperprior, self._prior
         variance = np.r_[
-            max(prior.variance[0], h.doubt * self._span), h.slope_inflation * prior.variance[1:]
+            max(prior.variance[0], h.least_intercept * self._span),
+            h.slope_inflation * prior.variance[1:],
         ]
         bound.theta[self._wanted] = self._standard.to_theta(point.blocks)
         lacking = np.maximum(prior.min_rows - seen, 0) / h.trial_rows

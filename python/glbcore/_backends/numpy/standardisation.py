@@ -1,17 +1,15 @@
-"""The features' units, as the data show them."""
+"""Learning each feature's centre, scale and outlier bounds, and finding the intercept."""
 
 import math
 
 import numpy as np
 
 from ..._model.prior import Standardisation
+from ..._model.summary import SAMPLE_ROWS
 from ..._support.limits import LEAST_FEATURE
 from ..._support.types import Floats
 from ..._tuning import OutlierRule
 from .cholesky import force_factor
-
-_SAMPLE_ROWS = 256
-TAIL_GAP = 4.0
 
 
 def learn_standardisation(rows: Floats, outlier_rule: OutlierRule) -> Standardisation:
@@ -19,7 +17,7 @@ def learn_standardisation(rows: Floats, outlier_rule: OutlierRule) -> Standardis
         return Standardisation(*np.zeros((4, rows.shape[1])))
     low, high = rows.min(axis=0), rows.max(axis=0)
     intercept = _find_intercept(rows, low, high)
-    each = np.arange(min(len(rows), _SAMPLE_ROWS))
+    each = np.arange(min(len(rows), SAMPLE_ROWS))
     first = each * len(rows) // len(each)
     sample = rows[first + each**2 // 3 % np.diff(first, append=len(rows))]
     distinct = map(np.unique, np.vstack([sample, low, high]).T)
@@ -63,12 +61,12 @@ def _learn_column(
     n = len(distances)
     furthest = max(n - max(outlier_rule.codes, n // 10), 1) - 1
     near = reach = outlier_rule.distance * distances[furthest] if n else 0.0
-    if n and TAIL_GAP * distances[-1] > near:
+    if n and outlier_rule.gap * distances[-1] > near:
         far = np.abs(column - middle)
-        for distance in np.sort(far[TAIL_GAP * far > near]).tolist():
+        for distance in np.sort(far[outlier_rule.gap * far > near]).tolist():
             if distance > reach:
                 break
-            reach = max(reach, TAIL_GAP * distance)
+            reach = max(reach, outlier_rule.gap * distance)
 
     within = sample[np.abs(sample - middle) <= reach] - middle
     shift = within.sum() / max(len(within), 1)
