@@ -178,6 +178,17 @@ def hyperprior(per_arm: bool, rewards: float) -> Hyperprior:
     return Hyperprior(arm_slopes=Hyperprior().arm_slopes + min(15.0, 500 / (rewards + 1)))
 
 
+# Extreme rewards
+
+#: A few rewards are outliers if they lie this many times further from the median than any other.
+#: The heavy tails of real orders seldom have such a gap.
+REWARD_GAP = 20
+#: A fit takes an outlier as this many times as far out as the furthest of the others.
+REWARD_CAP = 5
+#: With fewer other rewards than this, nothing is known of what is usual.
+LEAST_USUAL_REWARDS = 20
+
+
 # Estimates from logs
 
 #: The reward model is fitted again once the rows have grown by this factor, to at most so many.

@@ -77,7 +77,7 @@ class PracticalBGLinCB(Batching):
         return replace(epoch, learnt=fitted.learnt, periods=periods)
 
     def _design(self, epoch: BatchEpoch, sample: Batch) -> Mixture:
-        """The design's ridge suits arms of about unit length, so the learnt scales are divided out."""
+        """The design's ridge suits arms of about unit length, so the scales are divided out."""
         if epoch.learnt is None:
             return self.learn_design(epoch.rule, sample)
         sample = sample._replace(features=epoch.rule.seen(sample.features))
