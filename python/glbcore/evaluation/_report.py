@@ -2,16 +2,14 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._support.text import table
-from .._support.types import Floats
 from .._support.warnings import silenced
-from .._tables.numbers import numbers
-from ..policies import BGLinCB, CohortBandit, FrozenRule, Policy, RSGLinUCB, load
-from ..policies._internal import RuleView
+from ..policies import BGLinCB, CohortBandit, Policy, RSGLinUCB
+from ._candidate import Candidate
 from ._estimate import Estimate, link_for
 from ._findings import Findings
 from ._log import ELIGIBLE, Log, order_of
@@ -23,17 +21,6 @@ from ._replay import replay
 _HEADER = "policy", "estimator", "mean reward", "95% interval", "effective sample size", ""
 _FEW_ARMS = 10
 Row = tuple[str, str, Estimate]
-
-
-class Candidate(NamedTuple):
-    """A policy or rule of the user's, with the log in the form that it takes."""
-
-    path: str
-    policy: Policy | FrozenRule | None
-    log: Log
-    features: list[str]
-    #: Its rule's chances for the log's rows, where the policy alone does not give them.
-    chances: Floats | None = None
 
 
 def report(
@@ -120,19 +107,3 @@ def _learners(log: Log, seed: int, ordered: bool) -> Iterator[Row]:
         greedy, half = RSGLinUCB(dim, exploration=0, **settings), log[first]
         greedy.observe(half.contexts, half.rewards, half.arms)
         yield from _frozen("best arm, learnt on half", log[second], greedy, None)
-
-
-def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:
-    saved, names, source = load(path), columns.feature_names(features), columns.table
-    problem = RuleView(saved).problem
-    if not problem.n_arms or len(names) != problem.dim:
-        raise ValueError(
-            f"{path} must have one model per arm, and --features must name its {problem.dim} "
-            f"columns of numbers in order; there are {len(names)}"
-        )
-    values = [numbers(source, name) for name in names]
-    for name, column in zip(names, values, strict=True):
-        source.refuse(source.column(name), column.is_null(), "needs a number for a saved policy")
-    contexts = np.column_stack([column.to_numpy() for column in values])
-    log = columns.log(contexts, [str(arm) for arm in range(problem.n_arms)])
-    return Candidate(path, saved, log, names)

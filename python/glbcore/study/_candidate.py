@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from .._tables.encoding import Encoding
+from ..evaluation._candidate import Candidate, saved_candidate
 from ..evaluation._read import Columns
-from ..evaluation._report import Candidate, saved_candidate
 from ._engines import CohortEngine, engine_of
 from ._plan import exported_names
 from ._store import transaction
