@@ -38,7 +38,7 @@ def test_reproduce(tmp_path):
 def test_a_missing_extra_is_named(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "sklearn.datasets", None)
     assert main(["demo"]) == 1
-    assert "pip install 'glbcore[demo]'" in capsys.readouterr().err
+    assert re.search(r"'demo' extra.* pip install .*\"scikit-learn", capsys.readouterr().err)
 
 
 def test_a_usage_error_is_one_line(capsys):

@@ -40,8 +40,9 @@ def _initial() -> int:
 def cpu_quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> int | None:
     """The least quota of this process's control groups and their parents, in whole cores."""
     groups = {""}
-    for line in _words(membership):
-        parts = line.rpartition(":")[2].split("/")
+    for line in _text(membership).split("\n"):
+        # A line is id:controllers:path, and the path may itself hold colons and spaces.
+        parts = line.split(":", 2)[-1].split("/")
         groups.update("/".join(parts[:end]) for end in range(1, len(parts) + 1))
     quotas = []
     for group in groups:
@@ -56,11 +57,15 @@ def cpu_quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup
 
 
 def _words(path: str) -> list[str]:
+    return _text(path).split()
+
+
+def _text(path: str) -> str:
     try:
-        with open(path, encoding="utf-8", errors="replace") as stream:
-            return stream.read().split()
+        with open(path, "rb") as stream:
+            return os.fsdecode(stream.read())
     except OSError:
-        return []
+        return ""
 
 
 set_num_threads(_initial())
