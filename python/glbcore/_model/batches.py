@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import checks, parts
+from .._support import alignment, checks, columns, parts
 from .._support.limits import MAX_ARMS, MAX_UNIT_LENGTH
 from .._support.types import ArrayLike, Booleans, Floats, Integers
 from .problem import Problem
@@ -78,6 +78,11 @@ def check_set(
     problem: Problem, arms: ArrayLike, available: ArrayLike | None, name: str = "arms"
 ) -> tuple[Floats, Booleans | None]:
     shape: checks.Shape = (problem.dim,) if problem.n_arms else ("K", problem.dim)
+    if available is not None:
+        if problem.n_arms:
+            available = _by_arm(problem, "available", available)
+        else:
+            arms, available = alignment.aligned(**{name: arms, "available": available})
     if isinstance(arms, np.ndarray) and arms.ndim == 2 and not problem.n_arms:
         _check_size(problem, name, len(arms))  # Before a copy is made.
     features = check_features(problem, name, arms, shape)
@@ -95,6 +100,53 @@ def check_slate(
     if k > offered:
         raise ValueError(f"k is {k:,}, but only {offered:,} arms are available")
     return features, mask, k
+
+
+def aligned(
+    problem: Problem, arm_sets: ArrayLike, ids: ArrayLike | None = None, **per_arm: ArrayLike | None
+) -> tuple[Any, ...]:
+    """The arm sets, the ids and the arguments with an entry for each arm, paired by their labels.
+
+    Dask's arm sets stay lazy, for `in_parts`.
+    """
+    pair = alignment.aligned_in_parts if parts.comes_in_parts(arm_sets) else alignment.aligned
+    arm_sets, ids, *values = pair(arm_sets=arm_sets, ids=ids, **per_arm)
+    per_arm = {name: _by_arm(problem, name, v) for name, v in zip(per_arm, values, strict=True)}
+    if not problem.n_arms and _is_list(arm_sets) and any(map(alignment.is_labelled, arm_sets)):
+        return _by_set(arm_sets, ids, per_arm)
+    named = [names for names in map(columns.texts_of, per_arm.values()) if names]
+    if len(named) > 1 and alignment.are_reordered(*named):
+        raise ValueError(
+            f"{' and '.join(per_arm)} have the same columns in another order, and nothing says "
+            "which is the order of the arms; put the columns of both in that order"
+        )
+    return arm_sets, ids, *per_arm.values()
+
+
+def _by_set(arm_sets: Any, ids: ArrayLike | None, per_arm: dict[str, Any]) -> tuple[Any, ...]:
+    """For a list of frames, whose indexes label the arms of each set."""
+    sets, rows = list(arm_sets), {}
+    for name, value in per_arm.items():
+        if alignment.is_labelled(value) and value.ndim == 2:
+            value = [row for _, row in value.iterrows()]
+        if _is_list(value) and len(value) == len(sets):
+            rows[name] = list(value)
+    for i, arms in enumerate(sets):
+        given = {f"arm_sets[{i}]": arms} | {f"{name}[{i}]": row[i] for name, row in rows.items()}
+        sets[i], *entries = alignment.aligned(**given)
+        for row, entry in zip(rows.values(), entries, strict=True):
+            row[i] = entry
+    return sets, ids, *(per_arm | rows).values()
+
+
+def _by_arm(problem: Problem, name: str, value: ArrayLike) -> Any:
+    """With `n_arms`, labels that are the arms' numbers say which arm each entry is for."""
+    if not problem.n_arms or value is None or isinstance(value, np.ndarray):
+        return value
+    if isinstance(value, list | tuple):
+        has_rows = len(value) and alignment.is_labelled(value[0])
+        return [_by_arm(problem, name, row) for row in value] if has_rows else value
+    return alignment.by_name(list(map(str, range(problem.n_arms))), name, value)
 
 
 def in_parts(problem: Problem, arm_sets: ArrayLike, **per_arm: ArrayLike | None) -> parts.Parts:

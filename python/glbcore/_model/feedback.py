@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks, parts
+from .._support import alignment, checks, parts
 from .._support.types import ArrayLike, Integers
 from . import batches
 from .decisions import Decision, Decisions
@@ -42,6 +42,9 @@ def log_of(
     problem: Problem, features: ArrayLike, rewards: ArrayLike, arms: ArrayLike | None
 ) -> parts.Parts:
     """With their shapes checked, for `logged_rows` to read."""
+    features, rewards, arms = alignment.aligned_in_parts(
+        features=features, rewards=rewards, arms=arms
+    )
     features = parts.column("features", features, ("n", problem.dim))
     shape = features.shape[:1]
     rewards = parts.column("rewards", rewards, shape)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import arrays
 from .limits import MAX_DIM, MAX_FEATURE, MAX_RIDGE, MIN_RIDGE
 from .types import ArrayLike, Booleans, Floats, Integers
 
@@ -56,15 +57,21 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 def numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
     """An array of booleans, integers or floats, copied only if it must be."""
-    if is_sparse(value):
-        is_row = len(shape) == 1 and value.shape[0] == 1
-        value = value.toarray().ravel() if is_row else value.toarray()
-    if isinstance(value, np.ndarray) and hasattr(value, "mask") and value.mask.any():
-        raise ValueError(f"{at(name, first(value.mask))} is masked; fill or drop it")
+    if arrays.is_lazy(value):
+        value = value.compute()
+    if arrays.is_sparse(value):
+        is_row = len(shape) == 1 and len(value.shape) == 2 and value.shape[0] == 1
+        value = arrays.dense(value).ravel() if is_row else arrays.dense(value)
+    unmasked(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is ragged; give an array of shape {_show(shape)}") from error
+    except (TypeError, RuntimeError) as error:
+        raise ValueError(
+            f"{name} cannot be read as an array ({error}); give a NumPy array of shape "
+            f"{_show(shape)}"
+        ) from error
 
     if array.shape == (0,) and len(shape) > 1 and (shape[0] == 0 or isinstance(shape[0], str)):
         array = array.reshape(0, *(1 if isinstance(size, str) else size for size in shape[1:]))
@@ -73,6 +80,8 @@ def numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
         return array
 
     # Data frames with mixed or nullable columns arrive as objects.
+    if array is not value:
+        unmasked(name, array)
     result = np.empty(array.shape)
     for place, item in np.ndenumerate(array if array.dtype.kind in "OUS" else array.astype(str)):
         try:
@@ -84,6 +93,12 @@ def numeric(name: str, value: ArrayLike, shape: Shape) -> Any:
                 f"{at(name, place)} is {_plain(item)!r}; encode it as a real number"
             ) from None
     return result
+
+
+def unmasked(name: str, value: ArrayLike) -> None:
+    """Refuse what a NumPy mask hides, since conversion would drop the mask."""
+    if (place := arrays.first_masked(value)) is not None:
+        raise ValueError(f"{at(name, place)} is masked; fill or drop it")
 
 
 def floats(name: str, value: ArrayLike, shape: Shape) -> Floats:
@@ -157,11 +172,6 @@ def mask(name: str, value: ArrayLike, shape: Shape) -> Booleans:
     if not (some := result.any(axis=-1)).all():
         raise ValueError(f"{at(name, first(~some))} leaves no arm; make at least one available")
     return result
-
-
-def is_sparse(value: Any) -> bool:
-    """Whether it is one of SciPy's sparse matrices or arrays."""
-    return type(value).__module__.startswith("scipy.sparse")
 
 
 def require_shape(name: str, given: Any, array: Any, shape: Shape) -> None:

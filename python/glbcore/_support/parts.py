@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from . import checks
+from .arrays import is_lazy, is_sparse, sliceable
 from .types import ArrayLike
 
 Result = TypeVar("Result")
@@ -20,19 +21,17 @@ _CHUNK_VALUES = 2**19
 _FAN_IN = 8
 
 
-def is_lazy(value: Any) -> bool:
-    """Whether it is Dask's own array or frame. Wrappers, such as xarray's, are read whole."""
-    return type(value).__module__.startswith("dask") and hasattr(type(value), "shape")
-
-
 def comes_in_parts(value: Any) -> bool:
-    return is_lazy(value) or checks.is_sparse(value)
+    return is_lazy(value) or is_sparse(value)
 
 
 def column(name: str, value: ArrayLike, shape: checks.Shape) -> Any:
-    """Something whose rows can be sliced. Its shape is checked, and its values are not read."""
-    if checks.is_sparse(value):
-        value = value.tocsr()
+    """Something whose rows can be sliced. Its shape is checked, and its values are not read.
+
+    Dask's collections must have been through `alignment.aligned_in_parts`.
+    """
+    if is_sparse(value):
+        value = sliceable(value)
     elif is_lazy(value):
         value = value.to_dask_array(lengths=True) if hasattr(value, "to_dask_array") else value
         if any(map(math.isnan, value.shape)):
@@ -111,7 +110,7 @@ class _Work:
         self._job, self._merge = job, merge
 
     def on_part(self, first: int, *columns: Any) -> Any:
-        columns = tuple(c.tocsr() if checks.is_sparse(c) else c for c in columns)
+        columns = tuple(sliceable(c) if is_sparse(c) else c for c in columns)
         return Parts(*columns, first=first).reduce(self._job, self._merge)
 
     def merged(self, *results: Any) -> Any:

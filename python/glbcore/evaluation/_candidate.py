@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.columns import Names, positions
 from .._support.types import Floats
 from .._tables.numbers import numbers
+from .._tables.table import key_of
 from ..policies import FrozenRule, Policy, load
 from ..policies._internal import RuleView
 from ._log import Log
@@ -25,8 +27,16 @@ class Candidate(NamedTuple):
 
 
 def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:
-    saved, names, source = load(path), columns.feature_names(features), columns.table
-    problem = RuleView(saved).problem
+    """The policy or rule that is saved at `path`. If it knows its features' names, they count."""
+    saved, source = load(path), columns.table
+    view = RuleView(saved)
+    problem, names = view.problem, columns.feature_names(features)
+    if problem.n_arms and view.names:
+        if features is None and all(map(source.has, view.names)):
+            names = columns.feature_names(view.names)
+        else:
+            argument = source.source if features is None else "--features"
+            names = _in_order_of(view.names, names, argument, path)
     if not problem.n_arms or len(names) != problem.dim:
         raise ValueError(
             f"{path} must have one model per arm, and --features must name its {problem.dim} "
@@ -38,3 +48,10 @@ def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None)
     contexts = np.column_stack([column.to_numpy() for column in values])
     log = columns.log(contexts, [str(arm) for arm in range(problem.n_arms)])
     return Candidate(path, saved, log, names)
+
+
+def _in_order_of(known: Names, given: list[str], argument: str, path: str) -> list[str]:
+    """The given columns as the policy takes them. Headers match whatever their case and spacing."""
+    spelling = {key_of(name): name for name in known if name not in given}
+    respelt = tuple(name if name in known else spelling.get(key_of(name), name) for name in given)
+    return [given[place] for place in positions(argument, respelt, known, path)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._model import links
 from .._model.links import Link
-from .._support import checks
+from .._support import alignment, checks
 from .._support.limits import MAX_DIM, MAX_HORIZON, MAX_MODELS
 from .._support.types import ArrayLike, Floats, Integers
 
@@ -165,6 +165,8 @@ class LabelledData(Environment):
     """
 
     def __init__(self, features: ArrayLike, labels: ArrayLike) -> None:
+        features, labels = alignment.aligned(features=features, labels=labels)
+        checks.unmasked("labels", labels)
         self._features = checks.features("features", features, ("n", "dim")).copy()
         count, dim = self._features.shape
         if np.shape(labels) != (count,) or not count:

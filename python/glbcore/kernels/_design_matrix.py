@@ -1,24 +1,29 @@
 import copy
 import math
-import threading
 from typing import Any
 
 import numpy as np
 
 from .. import _backends
 from .._backends.interface import DECLINED
-from .._support import checks, parts
+from .._support import alignment, arrays, checks, columns, parts
+from .._support.columns import Names
+from .._support.forks import Guarded
 from .._support.limits import MAX_DIM, MAX_WEIGHT
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 
 
-class DesignMatrix:
+class DesignMatrix(Guarded):
     """A = ridge·I + Σ weight·xxᵀ, with its inverse and log determinant, at O(dim²) an update.
 
     The inverse is held as WᵀW with W triangular, and updated by the Sherman-Morrison formula in
     square-root form. It therefore stays positive definite at any scale, and does not drift.
+
+    Frames are matched by name to the first one that was added.
     """
+
+    _names: Names | None = None
 
     def __init__(self, dim: int, ridge: float = 1.0, *, backend: str = "auto") -> None:
         identity = np.eye(checks.integer("dim", dim, 1, MAX_DIM))
@@ -28,21 +33,32 @@ class DesignMatrix:
     def _hold(self, lower: Floats, factor: Floats, backend: str) -> None:
         self._lower, self._factor, self._backend_name = lower, factor, backend
         self._gram = _backends.resolve(backend).Gram(lower, factor)
-        self._dim, self._lock = len(factor), threading.RLock()
+        self._dim = len(factor)
+        self._guard()
+
+    def _matched(self, argument: str, value: ArrayLike) -> tuple[Any, Names | None]:
+        return columns.matched(argument, value, self._names, "the design matrix")
 
     def add(self, x: ArrayLike, weight: float = 1.0) -> None:
         with self._lock:
             if self._gram.add(x, weight) is DECLINED:
+                x, names = self._matched("x", x)
                 x = checks.features("x", x, (self._dim,))
                 self._gram.add(x, checks.real("weight", weight, 0, MAX_WEIGHT))
+                self._names = names
 
     def add_many(self, X: ArrayLike, weights: ArrayLike | None = None) -> None:
         with self._lock:
-            if checks.is_sparse(X):
+            if self._gram.add_rows(X, weights) is not DECLINED:
+                return
+            X, names = self._matched("X", X)
+            X, weights = alignment.aligned(X=X, weights=weights)
+            if arrays.is_sparse(X):
                 self._add_in_chunks(parts.column("X", X, ("n", self._dim)), weights)
-            elif self._gram.add_rows(X, weights) is DECLINED:
+            else:
                 X = checks.features("X", X, ("n", self._dim))
                 self._gram.add_rows(X, _check_weights(weights, len(X)))
+            self._names = names
 
     def _add_in_chunks(self, X: Any, weights: ArrayLike | None) -> None:
         """Into a copy, so that a bad row changes nothing."""
@@ -53,7 +69,7 @@ class DesignMatrix:
 
     def norms(self, arms: ArrayLike) -> Floats:
         """√(xᵀA⁻¹x) for each row x of `arms`."""
-        if checks.is_sparse(arms):
+        if arrays.is_sparse(arms):
             chunks = parts.Parts(parts.column("arms", arms, ("K", self._dim))).chunks()
             with self._lock:
                 dense = (checks.features(parts.named("arms", i), x, x.shape) for i, x in chunks)
@@ -61,6 +77,7 @@ class DesignMatrix:
         with self._lock:
             norms = self._gram.norms(arms)
             if norms is DECLINED:
+                arms = self._matched("arms", arms)[0]
                 norms = self._gram.norms(checks.features("arms", arms, ("K", self._dim)))
         if norms is DECLINED:
             raise ValueError("arms is empty; give at least one arm")
@@ -84,7 +101,8 @@ class DesignMatrix:
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
             state = self._lower.copy(), self._factor.copy(), self._backend_name
-        return reduced("design matrix", *state)
+            names = (self._names,) if self._names else ()
+        return reduced("design matrix", *state, *names)
 
     def __setstate__(self, state: tuple[Any, Any, str]) -> None:
         """Released pickles call this themselves."""
@@ -99,7 +117,10 @@ def _check_weights(weights: ArrayLike | None, count: int) -> Floats | None:
     return checks.within("weights", weights, 0, MAX_WEIGHT, "give weights in that range")
 
 
-def rebuild(lower: Floats, factor: Floats, backend: str) -> DesignMatrix:
+def rebuild(
+    lower: Floats, factor: Floats, backend: str, names: Names | None = None
+) -> DesignMatrix:
     design = DesignMatrix.__new__(DesignMatrix)
     design.__setstate__((lower, factor, backend))
+    design._names = names
     return design

@@ -9,7 +9,8 @@ from .._model import batches
 from .._model.families import NAMED
 from .._model.problem import Problem
 from .._model.rules import Mixture, Rule
-from .._support import checks, randomness
+from .._support import checks, columns, randomness
+from .._support.columns import Names
 from .._support.limits import MAX_DESIGN_DIM
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
@@ -52,11 +53,14 @@ class DistributionalDesign:
     """A rule that explores arm sets like those that `distributional_design` learnt it from.
 
     Half of the probability follows the set's own G-optimal design. The other half favours the
-    arms whose directions are rare across sets.
+    arms whose directions are rare across sets. Frames are matched by name to those it learnt from.
     """
 
-    def __init__(self, _mixture: Mixture, _backend: str) -> None:
+    _names: Names | None = None
+
+    def __init__(self, _mixture: Mixture, _backend: str, _names: Names | None = None) -> None:
         self._hold(_mixture, _backend)
+        self._names = _names
 
     def _hold(self, mixture: Mixture, backend: str) -> None:
         self._mixture, self._backend_name = mixture, backend
@@ -64,18 +68,22 @@ class DistributionalDesign:
         self._chooser = _backends.resolve(backend).Chooser(self._problem, Rule(mixture=mixture))
 
     def probabilities(self, arms: ArrayLike) -> Floats:
-        return self._chooser.probabilities(*batches.single(self._problem, arms, None))
+        return self._chooser.probabilities(*self._single(arms))
 
     def sample(self, arms: ArrayLike, seed: int | None = None) -> int:
         """The position of one arm. The same seed gives the same draw."""
         ids = np.array([randomness.resolve_seed(seed) % 2**63], np.int64)
-        chosen, _ = self._chooser.choose_many(*batches.single(self._problem, arms, None), ids)
+        chosen, _ = self._chooser.choose_many(*self._single(arms), ids)
         return chosen.item()
 
+    def _single(self, arms: ArrayLike) -> batches.Batch:
+        arms = columns.matched("arms", arms, self._names, "the design")[0]
+        return batches.single(self._problem, arms, None)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        m = self._mixture
+        m, names = self._mixture, (self._names,) if self._names else ()
         return reduced(
-            "distributional design", m.weights, m.factors, m.exponent, self._backend_name
+            "distributional design", m.weights, m.factors, m.exponent, self._backend_name, *names
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -84,10 +92,10 @@ class DistributionalDesign:
 
 
 def rebuild(
-    weights: Floats, factors: Floats, exponent: float, backend: str
+    weights: Floats, factors: Floats, exponent: float, backend: str, names: Names | None = None
 ) -> DistributionalDesign:
     arrays = np.array(weights, np.float64), np.array(factors, np.float64)
-    return DistributionalDesign(Mixture(*arrays, exponent), backend)
+    return DistributionalDesign(Mixture(*arrays, exponent), backend, names)
 
 
 def distributional_design(
@@ -99,6 +107,7 @@ def distributional_design(
         arm_sets: An array (n, K, dim), or a list of n arm sets of any sizes.
         ridge: λ. The default, 1/n, suits features of about unit length.
     """
+    arm_sets, names = columns.matched("arm_sets", arm_sets, None, "the design")
     if isinstance(arm_sets, list | tuple) and len(arm_sets):
         dim = checks.features("arm_sets[0]", arm_sets[0], ("K", "dim")).shape[1]
     else:
@@ -122,4 +131,4 @@ def distributional_design(
         math.log(2),
     )
     with silenced():  # Any warning about the backend was given just above.
-        return DistributionalDesign(Mixture(weights, factors, exponent), backend)
+        return DistributionalDesign(Mixture(weights, factors, exponent), backend, names)

@@ -6,7 +6,7 @@ import numpy as np
 from .. import _backends
 from .._backends.interface import Estimate
 from .._model.links import Link, family_of
-from .._support import checks, parts
+from .._support import alignment, checks, columns, parts
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
@@ -62,6 +62,8 @@ def fit_glm(
             With hundreds of features that is several times faster.
     """
     family, ridge = family_of(link), checks.ridge(ridge)
+    X, y, weights, offset = alignment.aligned_in_parts(X=X, y=y, weights=weights, offset=offset)
+    start = start if start is None else alignment.by_name(columns.names_of(X), "start", start)
     if any(map(parts.comes_in_parts, (X, y, weights, offset))):
         X = parts.column("X", X, ("n", "dim"))
         checks.require_dim("X", X)
@@ -99,6 +101,11 @@ def project(
     objective over the region. "nonconvex" goes on from that point to a local minimum of
     ‖g(θ) − g(theta)‖ in H(θ)⁻¹, where g(θ) = Σ μ(x·θ)·x + ridge·θ and H is its Jacobian.
     """
+    X, y = alignment.aligned(X=X, y=y)
+    names = next(filter(None, map(columns.names_of, (X, theta, center, shape))), None)
+    theta = alignment.by_name(names, "theta", theta)
+    center = alignment.by_name(names, "center", center)
+    shape = alignment.by_name(names, "shape", alignment.by_name(names, "shape", shape), axis=0)
     X = checks.features("X", X, ("n", "dim"))
     family, ridge = family_of(link), checks.ridge(ridge)
     y = family.check_rewards("y", y, (len(X),))

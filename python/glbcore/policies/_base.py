@@ -8,7 +8,7 @@ from .._model import batches, feedback
 from .._model.decisions import Decision, Decisions, slate
 from .._model.history import DISCARDED
 from .._model.links import link_of
-from .._support import columns
+from .._support import alignment, arrays, columns
 from .._support.types import ArrayLike, Floats, Integers
 from ._driver import Driver, exclusive
 from ._frozen import FrozenRule
@@ -19,6 +19,8 @@ class Policy(Driver):
 
     A due switch of the rule happens as soon as no reward is pending, or else just before the next
     decision. The order and grouping of the rewards between two decisions thus make no difference.
+
+    Processes cannot share a policy. A forked child has a copy, which warns at its first decision.
     """
 
     # A subclass checks its keywords and picks the learner, which makes each epoch.
@@ -39,6 +41,7 @@ class Policy(Driver):
         probability is exact given the earlier places.
         """
         self._open_ended("select_top")
+        self._warn_if_inherited()
         chosen = self._runner.select_top(arms, available, k)
         if chosen is DECLINED:
             arms, names = columns.matched("arms", arms, self._names)
@@ -61,6 +64,7 @@ class Policy(Driver):
     @exclusive
     def update_many(self, ids: ArrayLike, rewards: ArrayLike) -> None:
         """`update` for each id. If any of them is wrong, none is recorded."""
+        ids, rewards = alignment.aligned(ids=ids, rewards=rewards)
         ids = feedback.pending_ids(self._history, "ids", ids, ("n",))
         rewards = self._problem.link.check_rewards("rewards", rewards, ids.shape)
         with self._all_or_nothing(self._history.rows_of(ids)):
@@ -75,7 +79,7 @@ class Policy(Driver):
         If any id is wrong, none is discarded. If silence means "no", give a reward of 0 instead.
         """
         learner, history = self._open_ended("discard"), self._history
-        ids = feedback.pending_ids(history, "ids", ids, () if np.ndim(ids) == 0 else ("n",))
+        ids = feedback.pending_ids(history, "ids", ids, () if arrays.ndim(ids) == 0 else ("n",))
         rows = history.rows_of(ids.reshape(-1))
         with self._all_or_nothing(rows):
             history.rewards[rows] = DISCARDED

@@ -1,7 +1,6 @@
 """What a `Policy` runs on: it plays an epoch into the history, and then asks for the next."""
 
 import functools
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO, TypeVar, cast
@@ -18,7 +17,9 @@ from .._model.history import History
 from .._storage import container
 from .._storage.encode import Encoder
 from .._support import columns, parts
+from .._support.forks import Guarded
 from .._support.types import ArrayLike, Integers
+from .._support.warnings import warn
 from ._savable import Savable
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -36,21 +37,38 @@ def exclusive(method: _Method) -> _Method:
                 return method(self, *arguments, **keywords)
             finally:
                 self._busy = nested
-                self._runner.set_open(not nested)
+                self._runner.set_open(not (nested or self._inherited))
 
     return cast(_Method, locked)
 
 
-class Driver(Savable):
+class Driver(Savable, Guarded):
     #: Of the kind that the learner makes.
     _epoch: Any
 
     def __init__(self, _learner: Learner[Any]) -> None:
         self._learner, self._problem, self._backend = _learner, _learner.problem, _learner.backend
         self._backend_name, self._names = _learner.settings.backend_name, None
-        self._lock, self._busy = threading.RLock(), False
+        self._busy = self._inherited = False
         history = History.empty(self._problem.dim, _learner.settings.memory)
         self._install(_learner.first_epoch(), history)
+        self._guard()
+
+    def _after_fork(self, in_use: bool) -> bool:
+        """The closed runner sends the next decision past `_warn_if_inherited`."""
+        self._inherited = True
+        self._runner.set_open(False)
+        return not (in_use and self._busy)
+
+    def _warn_if_inherited(self) -> None:
+        if self._inherited:
+            warn(
+                "this policy was made before the process forked, so every worker's copy gives the "
+                "same ids and random draws, and learns only from its own rewards. Serve "
+                "policy.freeze() in the workers and learn in one process, or make a policy with "
+                "its own seed in each worker"
+            )
+            self._inherited = False
 
     def _public_class(self) -> Any:
         """Ours, even if the user has derived another from it."""
@@ -80,6 +98,7 @@ class Driver(Savable):
 
     @exclusive
     def _select(self, arms: ArrayLike, available: ArrayLike | None) -> Decision:
+        self._warn_if_inherited()
         decision = self._runner.select(arms, available)
         if decision is DECLINED:
             arms, names = columns.matched("arms", arms, self._names)
@@ -159,7 +178,12 @@ class Driver(Savable):
         after_epoch: Callable[[int, int], None] | None = None,
     ) -> Decisions:
         """`given` is the rewards, or nothing. `after_epoch` is told which sets a rule decided."""
+        self._warn_if_inherited()
         arm_sets, names = columns.matched("arm_sets", arm_sets, self._names)
+        arm_sets, _, rewards, available = batches.aligned(
+            self._problem, arm_sets, rewards=given[0] if given else None, available=available
+        )
+        given = (rewards,) if given else ()
         with self._all_or_nothing():
             if parts.comes_in_parts(arm_sets):
                 made = joined(list(self._play_parts(arm_sets, available, given)))

@@ -90,6 +90,9 @@ class FrozenRule(Savable):
     ) -> Decisions:
         """Sparse arm sets are decided a chunk at a time, and Dask's on its workers."""
         arm_sets = columns.matched("arm_sets", arm_sets, self._names)[0]
+        arm_sets, ids, available = batches.aligned(
+            self._problem, arm_sets, ids, available=available
+        )
         fresh = randomness.fresh_id() if ids is None else 0
         if not parts.comes_in_parts(arm_sets):
             return self._choose_chunk(fresh, 0, arm_sets, available, ids)
@@ -103,6 +106,7 @@ class FrozenRule(Savable):
     def probabilities_many(self, arm_sets: ArrayLike, available: ArrayLike | None = None) -> Floats:
         """An array (n, K). Sets with fewer than K arms are padded with zeros."""
         arm_sets = columns.matched("arm_sets", arm_sets, self._names)[0]
+        arm_sets, _, available = batches.aligned(self._problem, arm_sets, available=available)
         if not parts.comes_in_parts(arm_sets):
             return self._chances_of_chunk(0, arm_sets, available)
         whole = batches.in_parts(self._problem, arm_sets, available=available)
