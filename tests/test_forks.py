@@ -40,6 +40,7 @@ def _in_child(job):
 
     child = context.Process(target=report)
     child.start()
+    sender.close()  # So that a child that dies is noticed at once.
     try:
         assert receiver.poll(60), "the child hangs"
         return receiver.recv()
