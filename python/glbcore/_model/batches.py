@@ -146,7 +146,7 @@ def _by_arm(problem: Problem, name: str, value: ArrayLike) -> Any:
     if isinstance(value, list | tuple):
         has_rows = len(value) and alignment.is_labelled(value[0])
         return [_by_arm(problem, name, row) for row in value] if has_rows else value
-    return alignment.by_name(list(map(str, range(problem.n_arms))), name, value)
+    return alignment.by_arm(range(problem.n_arms), name, value)
 
 
 def in_parts(problem: Problem, arm_sets: ArrayLike, **per_arm: ArrayLike | None) -> parts.Parts:

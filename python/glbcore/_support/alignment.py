@@ -75,6 +75,13 @@ def by_name(names: Sequence[str] | None, name: str, value: ArrayLike, axis: int 
     return columns.taken(value, given, columns.positions(name, given, tuple(names)))
 
 
+def by_arm(arm_names: Sequence[Any] | None, name: str, value: ArrayLike) -> Any:
+    """`by_name` for a last axis of arms. Arms without names go by their numbers."""
+    if arm_names is None:
+        arm_names = range(len(columns.names_of(value) or ()))
+    return by_name(list(map(str, arm_names)), name, value)
+
+
 def are_reordered(given: Sequence[str], names: Sequence[str]) -> bool:
     """Whether these are the same distinct names in another order."""
     return tuple(given) != tuple(names) and sorted(given) == sorted(names) == sorted(set(names))
