@@ -95,3 +95,10 @@ def test_dasks_indexes_count_too(table):
     expected = kernels.fit_glm(table[NAMES], table.y).theta
     for y in table.y, dd.from_pandas(table.y, 2, sort=False), dd.from_pandas(table.y, 2):
         assert_allclose(kernels.fit_glm(X, y).theta, expected, atol=1e-9)
+
+
+def test_columns_of_parquet_files(table, tmp_path):
+    pytest.importorskip("pyarrow")
+    dd.from_pandas(table, 5).to_parquet(tmp_path)
+    frame, expected = dd.read_parquet(tmp_path), kernels.fit_glm(table[NAMES], table.y).theta
+    assert_allclose(kernels.fit_glm(frame[NAMES], frame.y).theta, expected, atol=1e-9)

@@ -4,7 +4,6 @@ pandas objects whose indexes hold the same labels are paired by label, in the or
 argument. Everything else is paired by position. pandas is never imported here.
 """
 
-import hashlib
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -191,5 +190,7 @@ def _are_partitioned_alike(values: list[Any]) -> bool:
 
 
 def _digest(index: Any) -> bytes:
+    import hashlib  # It would slow down `import glbcore`.
+
     hashes = sys.modules["pandas"].util.hash_pandas_object(index)
     return hashlib.sha256(hashes.to_numpy().tobytes()).digest()

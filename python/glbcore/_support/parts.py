@@ -33,7 +33,8 @@ def column(name: str, value: ArrayLike, shape: checks.Shape) -> Any:
     if is_sparse(value):
         value = sliceable(value)
     elif is_lazy(value):
-        value = value.to_dask_array(lengths=True) if hasattr(value, "to_dask_array") else value
+        # With lengths=True, Dask miscounts the partitions of Parquet files that it fuses.
+        value = value.to_dask_array() if hasattr(value, "to_dask_array") else value
         if any(map(math.isnan, value.shape)):
             value = value.copy().compute_chunk_sizes()
     else:
