@@ -10,6 +10,8 @@ from .._support.limits import MAX_ARMS, MAX_UNIT_LENGTH
 from .._support.types import ArrayLike, Booleans, Floats, Integers
 from .problem import Problem
 
+_PLAIN = frozenset({np.ndarray, type(None)})
+
 
 class Batch(NamedTuple):
     """Set i has the arms offsets[i] to offsets[i + 1]."""
@@ -109,6 +111,9 @@ def aligned(
 
     Dask's arm sets stay lazy, for `in_parts`.
     """
+    given = arm_sets, ids, *per_arm.values()
+    if _PLAIN.issuperset(map(type, given)):
+        return given
     pair = alignment.aligned_in_parts if parts.comes_in_parts(arm_sets) else alignment.aligned
     arm_sets, ids, *values = pair(arm_sets=arm_sets, ids=ids, **per_arm)
     per_arm = {name: _by_arm(problem, name, v) for name, v in zip(per_arm, values, strict=True)}
