@@ -48,10 +48,11 @@ struct FitInputs {
     standardisation = {values_of(given, "typical", dim), values_of(given, "reach", dim),
                        values_of(given, "scale", dim), values_of(given, "intercept", dim)};
     const auto belief = [&](const char* name) { return field(beliefs, name).cast<double>(); };
-    hyperprior = {belief("intercept"),       belief("shared_slopes"),      belief("arm_intercept"),
-                  belief("arm_slopes"),     belief("period"),      belief("pooling"),
-                  belief("largest"), belief("dispersion_rows"),    belief("least_intercept"),       belief("slope_inflation"),
-                  belief("trial_rows"), belief("trial_share"), belief("untried")};
+    hyperprior = {belief("intercept"),       belief("shared_slopes"),   belief("arm_intercept"),
+                  belief("arm_slopes"),      belief("period"),          belief("pooling"),
+                  belief("largest"),         belief("dispersion_rows"), belief("least_intercept"),
+                  belief("slope_inflation"), belief("trial_rows"),      belief("trial_share"),
+                  belief("untried")};
   }
 
   void bind_past(py::handle past) {
@@ -85,7 +86,8 @@ struct FitInputs {
 
 py::object standardisation_of_rows(py::handle matrix, py::handle given) {
   const OutlierRule outlier_rule{field(given, "distance").cast<double>(),
-                                 field(given, "codes").cast<Index>(), field(given, "gap").cast<double>()};
+                                 field(given, "codes").cast<Index>(),
+                                 field(given, "gap").cast<double>()};
   require(outlier_rule.codes >= 0, "outlier_rule");
   const Rows rows = rows_of(matrix);
   require(in_range(rows), "rows");

@@ -22,8 +22,9 @@ struct Prior {
 
 /// What is believed before any data. `Hyperprior` of the Python layer describes the fields.
 struct Hyperprior {
-  double intercept, shared_slopes, arm_intercept, arm_slopes, period, pooling, largest, dispersion_rows;
- double least_intercept, slope_inflation, trial_rows, trial_share, untried;
+  double intercept, shared_slopes, arm_intercept, arm_slopes, period, pooling, largest,
+      dispersion_rows;
+  double least_intercept, slope_inflation, trial_rows, trial_share, untried;
 };
 
 /// Rows that are no longer kept. `Past` of the Python layer describes the fields.

@@ -21,9 +21,9 @@ struct Standardisation {
 
 /// Which values are outliers. `OutlierRule` of the Python layer describes the fields.
 struct OutlierRule {
- double distance;
- Index codes;
- double gap;
+  double distance;
+  Index codes;
+  double gap;
 };
 
 Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outlier_rule);

@@ -26,7 +26,6 @@ constexpr double newton_tolerance = 4e-3;
 /// The prior has settled once no variance changes by more than this, in logarithms.
 constexpr double evidence_tolerance = 0.05;
 
-
 class Fitter {
  public:
   Fitter(const Observations& data, const Link& link, const Standardisation& standardisation,
@@ -89,7 +88,8 @@ class Fitter {
     const Hyperprior& h = hyperprior_;
     const double span = null_.span, each = span / standard_.slopes();
     // From above: a variance that starts too small hides the very differences that would raise it.
-    Values variance(static_cast<std::size_t>(dim_), pooled_ ? h.arm_intercept * span : h.shared_slopes * each);
+    Values variance(static_cast<std::size_t>(dim_),
+                    pooled_ ? h.arm_intercept * span : h.shared_slopes * each);
     return {{}, variance, {}, h.shared_slopes * each, h.period * span, null_.dispersion};
   }
 
@@ -189,7 +189,8 @@ class Fitter {
           updated(prior_.variance[j], squares(j), used(j), all, pooled_ ? h.pooling : 1e9);
     fitted_ = used.sum();
     if (pooled_) {
-      next.variance[0] = updated(prior_.variance[0], squares(0), used(0), h.arm_intercept * span, 1.0);
+      next.variance[0] =
+          updated(prior_.variance[0], squares(0), used(0), h.arm_intercept * span, 1.0);
       const double shared = static_cast<double>(slopes) -
                             newton.shared_variance.tail(slopes).sum() / prior_.shared_variance;
       next.shared_variance = updated(prior_.shared_variance, best.shared.tail(slopes).squaredNorm(),

@@ -16,7 +16,6 @@ constexpr Index sample_rows = 256;
 /// The rows that are scanned together, while they are in cache.
 constexpr Index run_rows = 32;
 
-
 struct Range {
   Vector low, high;
 };
@@ -80,7 +79,7 @@ Vector find_intercept(const Rows& rows, const Range& range) {
 
 /// Pushes `reach` out along a heavy tail of column j, up to its first gap.
 double follow_tail(const Rows& rows, Index j, double middle, double reach, double gap) {
- Values far;
+  Values far;
   for (Index i = 0; i < rows.count; ++i) {
     const double distance = std::abs(rows[i][j] - middle);
     if (gap * distance > reach) far.push_back(distance);
@@ -146,7 +145,9 @@ void learn_column(const Rows& rows, Index j, const Values& sample, const Range& 
     const double furthest = std::max(distances.front(), distances.back());
     std::nth_element(distances.begin(), distances.begin() + bulk - 1, distances.end());
     near = outlier_rule.distance * distances[bulk - 1];
-    reach = outlier_rule.gap * furthest > near ? follow_tail(rows, j, middle, near, outlier_rule.gap) : near;
+    reach = outlier_rule.gap * furthest > near
+                ? follow_tail(rows, j, middle, near, outlier_rule.gap)
+                : near;
   }
 
   const double shift = mean_near(sample, middle, reach);

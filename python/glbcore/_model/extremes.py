@@ -8,16 +8,8 @@ import numpy as np
 from .. import _tuning as tuning
 from .._support.types import Booleans, Floats
 
-# What surveys and databases write in the place of an answer.
-_CODES = [
-    -1,
-    *(
-        s * int(d * n + e)
-        for s in (1, -1)
-        for d, e in ("99", "98", "97", "88", "77")
-        for n in range(9)
-    ),
-]
+# What surveys and databases write in the place of an answer: 9, 99, 998, 777 and so on.
+_CODES = [9, *(int(e[0] * n + e[1]) for e in ("99", "98", "97", "88", "77") for n in range(1, 9))]
 
 
 class Extremes(NamedTuple):
@@ -79,7 +71,7 @@ def _codes(rewards: Floats) -> Booleans:
     low, high = others[0], others[-1]
     margin = np.maximum((high - low) * np.where(np.abs(values) > 9, 2, 0.5), 3)
     found = suspect & ((values > high + margin) | (values < low - margin))
-    # Rewards that pile up at zero, and are otherwise never below it, cannot be negative.
-    if low == 0 and counts[values == 0] > max(20, len(rewards) / 10):
+    # Counts that pile up at zero and have a long tail cannot be negative.
+    if low == 0 and high > 5 and counts[values == 0] > max(20, len(rewards) / 10):
         found |= suspect & (values < 0)
     return np.isin(rewards, values[found]) & (2 * counts[found].sum() < len(rewards))

@@ -3,7 +3,7 @@ from typing import Any
 
 from .._support import randomness
 from .._tables.read import Dialect
-from ..evaluation._read import ASSUMPTIONS, Columns
+from ..evaluation._read import ASSUMPTIONS, ColumnNames, Columns
 from ..evaluation._report import report
 from ..study._candidate import candidate
 from . import _options
@@ -22,6 +22,10 @@ def add_to(commands: Any) -> None:
         choices=ASSUMPTIONS,
         help="the chances of a randomised log without probabilities",
     )
+    add("--cluster", metavar="COLUMN", help="rows with one value belong together, as a person's do")
+    add("--count", metavar="COLUMN", help="in a log of totals, the decisions that a row stands for")
+    add("--time", metavar="COLUMN", help="when a row came; these three are looked for, unless none")
+    add("--minimize", action="store_true", help="lower rewards are better")
     _options.add_features(parser)
     add("--policy", metavar="FILE", help="a study, or a saved policy or rule, to evaluate")
     add(
@@ -37,9 +41,8 @@ def add_to(commands: Any) -> None:
 
 
 def run(a: Namespace) -> None:
-    columns = Columns.read(
-        a.log, a.arm, a.reward, a.probability, a.assume, Dialect(**_options.dialect(a))
-    )
+    names = ColumnNames(a.arm, a.reward, a.probability, a.cluster, a.count, a.time)
+    columns = Columns.read(a.log, names, a.assume, Dialect(**_options.dialect(a)), a.ordered)
     own = None if a.policy is None else candidate(a.policy, columns, a.features)
     print(
         report(
@@ -50,5 +53,6 @@ def run(a: Namespace) -> None:
             a.always,
             randomness.resolve_seed(a.seed),
             a.ordered,
+            a.minimize,
         )
     )

@@ -11,7 +11,7 @@ from ._estimate import (
     Estimate,
     tail_of,
 )
-from ._log import Log
+from ._log import Log, folds_of
 from ._off_policy import chances_of
 from ._order import shuffled
 from ._scores import CohortScores
@@ -30,6 +30,7 @@ class CohortLog:
         cohorts: A whole number for each row, which rises with time. Rows may come in any order.
         arm_names: One for each of the K arms. By default their positions.
         available: (n, K), whether each person could have had each arm.
+        clusters: A label for each row, as for a `Log`.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class CohortLog:
         arm_names: Sequence[str] | None = None,
         *,
         available: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
     ) -> None:
         arms = checks.indices("arms", arms, ("n",))
         each, chances = np.arange(len(arms)), None
@@ -52,7 +54,9 @@ class CohortLog:
             checks.within("probabilities", known, 0, 1 + 1e-9, "give probabilities")
             probabilities = chances[each, arms]
             arm_names = list(map(str, range(chances.shape[1]))) if arm_names is None else arm_names
-        self._given = log = Log(contexts, arms, rewards, probabilities, arm_names)
+        self._given = log = Log(
+            contexts, arms, rewards, probabilities, arm_names, clusters=clusters
+        )
         self.arm_names, shape = log.arm_names, (len(log), len(log.arm_names))
         if chances is not None and chances.shape != shape:
             raise ValueError(f"probabilities has {chances.shape[1]} columns for {shape[1]} arms")
@@ -64,6 +68,10 @@ class CohortLog:
 
         numbers = np.unique(checks.indices("cohorts", cohorts, (len(log),)), return_inverse=True)[1]
         order = shuffled(log.contexts, log.rewards, arms, log.probabilities, numbers)
+        if (
+            log.clusters is not None
+        ):  # A cluster's rows stay together, so that halves keep it whole.
+            order = order[folds_of(log, len(log))[order].argsort(kind="stable")]
         order = order[numbers[order].argsort(kind="stable")]
         recorded = chances is not None and not np.isnan(chances[mask]).any()
         ordered, mask = log[order], mask[order]

@@ -9,6 +9,8 @@ from .._model.links import Link
 from .._support import checks
 from .._support.types import Floats
 from .._support.warnings import warn
+from ._clusters import TOO_FEW, design_effect, effective_clusters, small_sample_factor
+from ._log import Log
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,19 @@ def effective_size(weights: Floats) -> float:
 
 
 def estimate(
-    value: float, variance: float, size: float, rewards: Floats, confidence: float, reason: str
+    value: float,
+    variance: float,
+    size: float,
+    rewards: Floats,
+    confidence: float,
+    reason: str,
+    widening: float = 1.0,
 ) -> Estimate:
     """A normal interval, after adding z²/2 rows at each end of the rewards' range.
 
     That is Agresti and Coull's adjustment. It fades as the effective `size` grows, and keeps an arm
-    with a few rows and no clicks from getting an interval of zero width.
+    with a few rows and no clicks from getting an interval of zero width. `widening` is for
+    few clusters.
     """
     z, ends = normal_multiple(tail_of(confidence)), reward_range(rewards)
     if reason:
@@ -96,6 +105,29 @@ def estimate(
     total = size + z**2
     center = (size * value + z**2 * sum(ends) / 2) / total
     added = z**2 / 2 * sum((end - center) ** 2 for end in ends) + size * (value - center) ** 2
-    margin = z * math.sqrt(size**2 * variance + added) / total
+    margin = widening * z * math.sqrt(size**2 * variance + added) / total
     low, high = max(center - margin, ends[0]), min(center + margin, ends[1])
     return Estimate(value, min(low, value), max(high, value), size, not reason, reason)
+
+
+def clustered_estimate(
+    log: Log,
+    value: float,
+    variance: float,
+    size: float,
+    errors: Floats,
+    weights: Floats,
+    confidence: float,
+    reason: str,
+) -> Estimate:
+    """`estimate`, from the variance and size that independent rows would give.
+
+    `errors` are each row's part in the estimate's error, and `weights` its part in the estimate.
+    """
+    if log.clusters is None or not size:
+        return estimate(value, variance, size, log.rewards, confidence, reason)
+    effect, count = design_effect(errors, log.clusters), effective_clusters(weights, log.clusters)
+    widening = small_sample_factor(count, 1, tail_of(confidence))
+    reason = reason or TOO_FEW * math.isinf(widening)
+    size = max(size / max(effect, 1), min(size, count))
+    return estimate(value, variance * effect, size, log.rewards, confidence, reason, widening)

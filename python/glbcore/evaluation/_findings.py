@@ -2,19 +2,36 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from .._model.extremes import find_extremes
 from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import silenced
 from .._tables.table import listing
-from ._cohorts import CohortLog, scores_of
+from ._checks import (
+    Check,
+    change_of_effect,
+    describe_extremes,
+    describe_mismatch,
+    mismatch_in_a_period,
+    sample_ratio_mismatch,
+)
 from ._estimate import Estimate, is_binary, moved
+from ._scores import CohortScores, RowScores
 
 _TAIL = 0.05
 #: Smaller groups are not worth a rule of their own.
 _LEAST_GROUP = 0.01
+
+
+class Timeline(NamedTuple):
+    #: Each row's period, from 0, in the order in which the rows were given.
+    numbers: Integers
+    #: What to call each period, as in "cohort 3".
+    labels: list[str]
 
 
 class Findings:
@@ -24,24 +41,30 @@ class Findings:
         anytime: Whether the log may be looked at again as it grows.
         sign: −1 where lower outcomes are better.
         active: The arms that can still be chosen. By default, those of the last cohort.
+        periods: When each row came, for the checks. By default, the cohorts say that.
     """
 
     def __init__(
         self,
-        log: CohortLog,
+        scores: CohortScores,
         anytime: bool,
         control: int | None = None,
         sign: float = 1.0,
         costs: Floats | None = None,
         active: Booleans | None = None,
+        periods: Timeline | None = None,
     ) -> None:
-        count, scores = len(log.arm_names), scores_of(log)
+        count = len(scores.log.arm_names)
         self._scores, self._anytime, self._control, self._sign = scores, anytime, control, sign
         self._costs = np.zeros(count) if costs is None else costs
         latest = scores.available[scores.cohorts == scores.cohorts[-1]]
         self._active = np.array(latest.any(axis=0)) if active is None else active
         #: Shared out over the comparisons with one arm.
         self._tail = _TAIL / max(count - 1, 1)
+        self._periods = scores.cohorts if periods is None else periods.numbers[scores.order]
+        self._labels = periods and periods.labels
+        #: For each arm over which the leader's lift has changed, the period since when.
+        self._changes: dict[int, int] = {}
         self.is_rate = is_binary(scores.log.rewards) and not self._costs.any()
 
     def mean(self, arm: int) -> Estimate:
@@ -65,7 +88,17 @@ class Findings:
         gains = {k: self._sign * self.lift(k, commonest).value for k in arms if k != commonest}
         gains = {commonest: 0.0} | {k: gain for k, gain in gains.items() if not math.isnan(gain)}
         leader = max(gains, key=gains.__getitem__)
-        return leader, {k: self.lift(leader, k, self._anytime) for k in arms if k != leader}
+        return leader, {k: self._watched_lift(leader, k) for k in arms if k != leader}
+
+    def _watched_lift(self, arm: int, versus: int) -> Estimate:
+        """Also notes whether it has changed over time, while its scores are at hand."""
+        log, tries = self._scores.log, len(self._active) - 1
+
+        def look(rows: RowScores) -> None:
+            if (since := change_of_effect(*rows, self._periods, log.clusters, tries)) is not None:
+                self._changes[versus] = since
+
+        return self._net(log.always(arm), log.always(versus), self._tail, self._anytime, None, look)
 
     @property
     def leader(self) -> int:
@@ -81,6 +114,64 @@ class Findings:
 
     @property
     def winner(self) -> int | None:
+        """The arm that beats every other, unless a check puts that in doubt."""
+        return None if self._doubts[1] else self._apparent_winner
+
+    @property
+    def checks(self) -> list[Check]:
+        """Those that the verdict rests on."""
+        log, scores = self._scores.log, self._scores
+        split = Check(True, "Each arm was given about as often as its chances say.")
+        if found := sample_ratio_mismatch(log, scores.chances):
+            split = Check(False, _sentence(describe_mismatch(log, found)))
+        return [split, *(Check(False, text) for text in self._doubts[0])]
+
+    @functools.cached_property
+    def _doubts(self) -> tuple[list[str], bool]:
+        """What the checks found, and whether any of it is reason to name no winner."""
+        found = [*self._mismatches(), *self._changed_lifts(), *self._extremes()]
+        return [text for text, _ in found], any(withholds for _, withholds in found)
+
+    def _mismatches(self) -> Iterator[tuple[str, bool]]:
+        log, chances = self._scores.log, self._scores.chances
+        if not sample_ratio_mismatch(log, chances) and (
+            found := mismatch_in_a_period(log, chances, self._periods)
+        ):
+            yield f"In {self._label(found[0])}, {describe_mismatch(log, found[1])}.", True
+
+    def _changed_lifts(self) -> Iterator[tuple[str, bool]]:
+        leader, names = self.leader, self._scores.log.arm_names
+        for arm, since in self._changes.items():
+            before, after = (
+                self.lift(leader, arm, rows=rows)
+                for rows in (self._periods < since, self._periods >= since)
+            )
+            if before.supported and after.supported:
+                yield (
+                    f"The difference has changed over time: {names[leader]!r} led {names[arm]!r} "
+                    f"{self._by(before)} before {self._label(since)}, and {self._by(after)} since.",
+                    self._worst(after) <= 0,
+                )
+
+    def _extremes(self) -> Iterator[tuple[str, bool]]:
+        rewards, names = self._scores.log.rewards, self._scores.log.arm_names
+        found = find_extremes(rewards)
+        if not found.rows.any() or self.rival is None:
+            return
+        aims = self._control, self._sign, self._costs, self._active
+        rest = Findings(self._scores.only(~found.rows), self._anytime, *aims)
+        text, rival = _sentence(describe_extremes(rewards, found)), rest.rival
+        if rival is not None and (lift := rest._lead[1][rival]).supported:
+            verb = "leads" if rest._apparent_winner is None else "beats"
+            text += f" Without {'them' if found.rows.sum() > 1 else 'it'}, "
+            text += f"{names[rest.leader]!r} {verb} {names[rival]!r} {self._by(lift)}."
+        yield text, rest._apparent_winner != self._apparent_winner
+
+    def _label(self, period: int) -> str:
+        return self._labels[period] if self._labels else f"cohort {period + 1}"
+
+    @property
+    def _apparent_winner(self) -> int | None:
         leader, lifts = self._lead
         return leader if lifts and all(self._worst(e) > 0 for e in lifts.values()) else None
 
@@ -143,6 +234,7 @@ class Findings:
         if not lifts[rival].supported:
             pair = f"{names[leader]!r} and {names[rival]!r}"
             return f"There is no saying which of {pair} is better: {lifts[rival].reason}."
+        doubts, withheld = self._doubts
         lead, other = self._by(lifts[rival]), names[rival]
         if (share := self._scores.available[:, [leader, rival]].all(axis=1).mean()) < 0.995:
             lead += f", among the {share:.0%} of people who could have had both"
@@ -151,17 +243,18 @@ class Findings:
             text = f"{names[leader]!r} is the best single arm. It beats {who} {lead}."
         else:
             doubt = "It is too early to say" if self._anytime else "This log does not show"
+            doubt = doubt if self._apparent_winner is None else "There is no saying"
             text = f"{doubt} which arm is best. {names[leader]!r} leads {other!r} {lead}."
-            if self._control in lifts and self._worst(lifts[self._control]) > 0:
+            if not withheld and self._control in lifts and self._worst(lifts[self._control]) > 0:
                 text += f" It does beat the control, {self._by(lifts[self._control])}."
         if apart := [k for k, lift in lifts.items() if not lift.supported]:
             arms = listing([names[k] for k in apart], 5)
             text += f" It cannot be compared with {arms}: {lifts[apart[0]].reason}."
-        gain = self.personal_gain
+        gain = None if withheld else self.personal_gain
         if gain is not None and self._worst(gain) > 0:
             everyone = f"giving everyone {names[leader]!r}"
             text += f" Choosing an arm for each person beats {everyone}, {self._by(gain)}."
-        return text
+        return " ".join([text, *doubts])
 
     def _net(
         self,
@@ -170,10 +263,13 @@ class Findings:
         tail: float,
         anytime: bool,
         rows: Booleans | None = None,
+        look: Callable[[RowScores], None] | None = None,
     ) -> Estimate:
         with silenced():
             bonuses = -self._sign * self._costs
-            return self._scores.estimate(first, second, rows, tail, anytime, bonuses=bonuses)
+            return self._scores.estimate(
+                first, second, rows, tail, anytime, bonuses=bonuses, look=look
+            )
 
     def _worst(self, lift: Estimate) -> float:
         return min(self._sign * lift.low, self._sign * lift.high) if lift.supported else -math.inf
@@ -183,6 +279,10 @@ class Findings:
         low, high = sorted((scale * lift.low, scale * lift.high))
         unit = " percentage points" if self.is_rate else ""
         return f"by {figure(scale * lift.value)}{unit} ({figure(low)} to {figure(high)})"
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 def figure(value: float) -> str:

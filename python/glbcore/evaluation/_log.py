@@ -2,10 +2,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support import checks, columns
+from .._support import checks, columns, randomness
 from .._support.limits import MAX_ARMS, MAX_REWARD
 from .._support.types import ArrayLike, Floats, Integers
-from ._order import shuffled
+from ._clusters import numbered
+from ._order import private_key, shuffled
 
 #: The columns of a log that glbcore has written, between the id and the features.
 OWN_COLUMNS = "arm", "probability", "version", "cohort", "reward"
@@ -22,10 +23,14 @@ class Log:
         rewards: Their rewards.
         probabilities: The chance that each chosen arm had, above 0; or one number for all.
         arm_names: One for each of the K arms. By default their positions.
+        clusters: A label for each row, such as the person's or the store's, if rows with the same
+            label are not independent. Intervals are then cluster-robust.
     """
 
     #: Of a frame's columns. The default is for logs that were pickled without them.
     _names: columns.Names | None = None
+    #: Each row's cluster, numbered from 0. None if the rows are independent.
+    clusters: Integers | None = None
 
     def __init__(
         self,
@@ -34,6 +39,8 @@ class Log:
         rewards: ArrayLike,
         probabilities: ArrayLike,
         arm_names: Sequence[str] | None = None,
+        *,
+        clusters: ArrayLike | None = None,
     ) -> None:
         self.arms = checks.indices("arms", arms, ("n",))
         count = len(self.arms)
@@ -50,6 +57,9 @@ class Log:
         self.probabilities = checks.floats("probabilities", chances, (count,))
         remedy = "an arm that was chosen had a chance above 0, and weighting divides by it"
         checks.within("probabilities", self.probabilities, 1e-100, 1 + 1e-9, remedy)
+
+        if clusters is not None:
+            self.clusters = numbered("clusters", clusters, count)
 
         size = (
             self.contexts.shape[1]
@@ -71,7 +81,8 @@ class Log:
         """Some rows, by a slice, a mask or positions."""
         whole = self.contexts, self.arms, self.rewards, self.probabilities
         contexts, arms, rewards, probabilities = (column[rows] for column in whole)
-        log = Log(contexts, arms, rewards, probabilities, self.arm_names)
+        clusters = None if self.clusters is None else self.clusters[rows]
+        log = Log(contexts, arms, rewards, probabilities, self.arm_names, clusters=clusters)
         log._names = self._names
         return log
 
@@ -93,8 +104,17 @@ def in_order_of(log: Log, names: columns.Names | None) -> Log:
     if given is None or names is None or given == names:
         return log
     places = columns.positions("contexts", given, names)
-    return Log(log.contexts[:, places], log.arms, log.rewards, log.probabilities, log.arm_names)
+    rest = log.arms, log.rewards, log.probabilities, log.arm_names
+    return Log(log.contexts[:, places], *rest, clusters=log.clusters)
 
 
 def order_of(log: Log, seed: int = 0) -> Integers:
     return shuffled(log.contexts, log.rewards, log.arms, log.probabilities, seed=seed)
+
+
+def folds_of(log: Log, count: int, seed: int = 0) -> Integers:
+    """Each row's fold, for fitting on some and predicting the others. A cluster stays whole."""
+    if log.clusters is None:
+        return order_of(log, seed).argsort() % count
+    places = randomness.permutation(private_key(seed, 3), int(log.clusters.max()) + 1)
+    return places[log.clusters] % count

@@ -15,9 +15,10 @@ from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
 from ..policies._internal import RuleView
-from ._estimate import Estimate, effective_size, estimate, reward_range
-from ._log import Log, in_order_of, order_of
-from ._weights import departure, expected_square, overdrawn_arm
+from ._checks import describe_mismatch, sample_ratio_mismatch, warn_of_extremes
+from ._estimate import Estimate, clustered_estimate, effective_size, reward_range
+from ._log import Log, folds_of, in_order_of
+from ._weights import departure, expected_square
 
 _FOLDS = 5
 
@@ -30,10 +31,11 @@ class _Weighted:
         self.weights = self.chances[np.arange(len(log)), log.arms] / log.probabilities
         self._square = expected_square(log.arms, log.probabilities, self.chances)
 
-    def estimate(self, value: float, variance: float, terms: Floats, confidence: float) -> Estimate:
-        """`terms` are what the weights multiply. Heavy weights that did not come up would have
-        multiplied the like, and the variance allows for them."""
-        weights, count = self.weights, len(self.log)
+    def estimate(self, value: float, errors: Floats, terms: Floats, confidence: float) -> Estimate:
+        """`errors` are each row's part in the estimate's error, and `terms` what the weights
+        multiply. Heavy weights that did not come up would have multiplied the like, and the
+        variance allows for them."""
+        weights, count, variance = self.weights, len(self.log), float(errors @ errors)
         unseen = max(self._square - float(weights @ weights) / count, 0)
         if weights.any():
             least, most = sorted([(terms**2).mean(), weights @ terms**2 / weights.sum()])
@@ -41,17 +43,17 @@ class _Weighted:
             variance = max(variance + unseen * most / count, (self._square - 1) * least / count)
         size = min(effective_size(weights), count / max(self._square, 1e-300))
         reason = fault_of(self.log, weights, self._square)
-        return estimate(value, variance, size, self.log.rewards, confidence, reason)
+        warn_of_extremes(self.log.rewards, "the log", "the estimate rests on them")
+        return clustered_estimate(
+            self.log, value, variance, size, errors, weights, confidence, reason
+        )
 
 
 def fault_of(log: Log, weights: Floats, square: float) -> str:
     """Right weights average 1. They fall short where the log never tries the target's arms."""
-    if found := overdrawn_arm(log.arms, log.probabilities):
-        return (
-            f"the arm {log.arm_names[found[0]]!r} was chosen {found[1]:.2f} times as often as its "
-            "probabilities allow, so they are wrong, and every estimate may be biased"
-        )
-    if gap := departure(weights, square):
+    if found := sample_ratio_mismatch(log):
+        return f"{describe_mismatch(log, found)}; every estimate may be biased"
+    if gap := departure(weights, square, log.clusters):
         cause = (
             "the logging policy gave little or no chance to some of the choices being evaluated. "
             "The estimates may be biased; log with min_probability above 0"
@@ -75,7 +77,7 @@ def snips(log: Log, target: Any, *, confidence: float = 0.95) -> Estimate:
     shares = rows.weights / (rows.weights.sum() or 1)
     value = float(shares @ log.rewards)
     errors = log.rewards - value
-    return rows.estimate(value, float(((shares * errors) ** 2).sum()), errors, confidence)
+    return rows.estimate(value, shares * errors, errors, confidence)
 
 
 def doubly_robust(
@@ -110,8 +112,8 @@ def cross_fit(log: Log) -> Floats:
     y = (log.rewards - low) / (high - low or 1)
 
     predictions = np.empty((len(log), len(log.arm_names)))
-    folds = order_of(log).argsort() % _FOLDS
-    for fold in range(min(_FOLDS, len(log))):
+    folds = folds_of(log, _FOLDS)
+    for fold in np.unique(folds):
         test, train = folds == fold, folds != fold
         base = y[train].mean() if train.any() else 0.5
         groups = [train] if shared else (train & (log.arms == k) for k in range(len(log.arm_names)))
@@ -147,6 +149,6 @@ def chances_of(log: Log, target: Any) -> Floats:
     return np.broadcast_to(chances, shape)
 
 
-def _mean_of(terms: Floats) -> tuple[float, float]:
-    """With its variance."""
-    return float(terms.mean()), float(terms.var()) / len(terms)
+def _mean_of(terms: Floats) -> tuple[float, Floats]:
+    """With each term's part in its error."""
+    return float(terms.mean()), (terms - terms.mean()) / len(terms)

@@ -28,11 +28,15 @@ class Predictions:
         self._features = _features_of(log)
         z = np.empty((len(log), len(log.arm_names)))
         for train, test in _splits(cohorts):
+            if log.clusters is not None:
+                train = train[~np.isin(log.clusters[train], log.clusters[test])]
             z[test] = self._predict(train[:: 1 + len(train) // tuning.MODEL_ROWS], test)
 
         family, (low, high) = family_of(self._link), reward_range(log.rewards)
         # An exponential mean that runs away on one row would swamp all the others.
         z = np.minimum(z, np.log(high)) if family.name == "amount" else z
+        # A cohort may have only a few clusters, whose arms' effects a base rate would swallow.
+        cohorts = cohorts if log.clusters is None else np.zeros_like(cohorts)
         played, counts = z[np.arange(len(log)), log.arms], np.bincount(cohorts)
         shifts = np.zeros(len(counts))
         for _ in range(8):

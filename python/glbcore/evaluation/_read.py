@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import checks
-from .._support.limits import MAX_MODELS
 from .._support.types import Floats, Integers
 from .._support.warnings import warn
 from .._tables import eligibility
 from .._tables.encoding import Encoding
-from .._tables.numbers import MISSING, numbers
-from .._tables.polars import pl
+from .._tables.numbers import numbers
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of, listing, names_of
-from .._tables.write import unescape
+from ._checks import sample_ratio_mismatch, warn_of_extremes
+from ._clusters import first_rows
 from ._cohorts import CohortLog
+from ._findings import Timeline
 from ._log import ELIGIBLE, OWN_COLUMNS, Log
-from ._weights import overdrawn_arm, predicted_by_arm
+from ._read_clusters import clusters_in, find_cluster_column
+from ._read_periods import changing_shares, find_time_column, moments, timeline
+from ._read_roles import USUAL, arms_in, is_export, probabilities_in, usual_column
+from ._read_totals import find_count_column, is_overdispersed, single_decisions
+from ._weights import predicted_by_arm
 
-_USUAL = {
-    "arm": ("arm", "action", "item_id", "treatment", "variant"),
-    "reward": ("reward", "click", "outcome", "conversion"),
-    "probability": ("probability", "propensity", "propensity_score", "pscore", "prob"),
-}
 ASSUMPTIONS = "uniform", "frequencies"
 
 
@@ -38,6 +37,9 @@ def read_log(
     reward: str | None = None,
     probability: str | None = None,
     assume: str | None = None,
+    cluster: str | None = None,
+    count: str | None = None,
+    time: str | None = None,
     features: Iterable[str] | None = None,
     categorical: Iterable[str] = (),
     encoding: str | None = None,
@@ -52,12 +54,27 @@ def read_log(
         arm: Its column, like `reward` and `probability`. The usual names need not be given.
         assume: For a log without probabilities. "uniform": every arm had the same chance.
             "frequencies": each had one fixed chance, which its share of the rows estimates.
+            If the shares change over time, each period has chances of its own.
+        cluster: The column whose rows with one value belong together, such as a person's.
+        count: The column that says how many decisions a row stands for, in a log of totals.
+        time: The column that says when a row came. These three are looked for if they are not
+            given, and "none" stops that.
         features: By default all other columns, but for an `id`, `version` and `cohort`.
     """
-    columns = Columns.read(
-        source, arm, reward, probability, assume, Dialect(encoding, decimal, sheet)
-    )
+    names = ColumnNames(arm, reward, probability, cluster, count, time)
+    columns = Columns.read(source, names, assume, Dialect(encoding, decimal, sheet))
     return columns.encoded(features, categorical)[0]
+
+
+class ColumnNames(NamedTuple):
+    """As the user gave them."""
+
+    arm: str | None = None
+    reward: str | None = None
+    probability: str | None = None
+    cluster: str | None = None
+    counts: str | None = None
+    time: str | None = None
 
 
 @dataclass(frozen=True)
@@ -65,56 +82,91 @@ class Columns:
     """A log's table, before its features are chosen. It holds only the rows with a reward."""
 
     table: Table
-    #: The names of the columns that gave the arm, the reward and the probability.
+    #: The names of the columns that gave the arm, the reward, and whatever else has a role.
     roles: dict[str, str]
     arm_names: list[str]
+    #: The rest have an entry for each decision. This is its row, since a total stands for many.
+    rows: Integers
     arms: Integers
     rewards: Floats
     probabilities: Floats
+    clusters: Integers | None
+    periods: Timeline | None
+    #: Each period's share of each arm, where those are taken for the chances and differ.
+    shares: Floats | None
 
     @staticmethod
     def read(
-        source: Any,
-        arm: str | None,
-        reward: str | None,
-        probability: str | None,
-        assume: str | None,
-        dialect: Dialect,
+        source: Any, names: ColumnNames, assume: str | None, dialect: Dialect, ordered: bool = False
     ) -> Columns:
-        given = {"arm": arm, "reward": reward, "probability": probability}
-        if assume is not None:
-            checks.choice("assume", assume, ASSUMPTIONS)
-            if given.pop("probability") is not None:
-                raise ValueError("name a column of probabilities or assume them, not both")
-        landmarks = [
-            name for role, own in given.items() for name in ([own] if own else _USUAL[role])
-        ]
-        table = read(source, landmarks, dialect)
-        roles = {role: table.column(own or _usual(table, role)).name for role, own in given.items()}
+        """With `ordered`, the rows' order stands in for a column of times."""
+        table, roles = _with_rewards(source, names, assume, dialect)
+        arm_names, arms = arms_in(table, roles["arm"])
+        rewards = numbers(table, roles["reward"]).to_numpy()
+        stated = probabilities_in(table, roles["probability"]) if assume is None else None
 
-        known = numbers(table, roles["reward"]).is_not_null()
-        if not known.any():
-            raise ValueError(f"{table.source} has no row with a reward in {roles['reward']!r}")
-        if not known.all():
-            warn(
-                f"{table.source}: left out {(~known).sum():,} rows without a reward; the estimates "
-                "assume that these are like the others"
-            )
-        table = table.keep(known)
-        names, arms = _arms(table, roles["arm"])
-        if assume is None:
-            chances = _probabilities(table, roles["probability"])
+        def choose(role: str, given: str | None, find: Callable[[list[str]], str | None]) -> None:
+            if given is None:
+                # A study's export has a row for each person, and a cohort for its time.
+                others = [
+                    n for n in table.names if n not in roles.values() and table.names.count(n) == 1
+                ]
+                given = None if is_export(table) else find(others)
+            elif key_of(given) == "none" and not table.has(given):
+                given = None
+            if given is not None:
+                roles[role] = table.column(given).name
+
+        likely = (np.bincount(arms) / len(arms))[arms] if stated is None else stated
+        choose(
+            "count", names.counts, lambda o: find_count_column(table, o, roles["reward"], rewards)
+        )
+        is_totals = "count" in roles
+        choose(
+            "cluster",
+            names.cluster,
+            lambda o: None if is_totals else find_cluster_column(table, o, arms, likely),
+        )
+        choose("time", names.time, lambda o: find_time_column(table, o))
+
+        rows, is_exact = np.arange(len(table)), True
+        if is_totals:
+            rows, rewards, is_exact = single_decisions(table, roles["count"], roles["reward"], arms)
+        arms, count = arms[rows], len(arm_names)
+        warn_of_extremes(rewards, table.source, "check them, since the estimates rest on them")
+        clusters = clusters_in(table, roles["cluster"])[rows] if "cluster" in roles else None
+        times = moments(table, roles["time"])[rows] if "time" in roles else None
+        periods = None
+        if times is not None:
+            when = table.column(roles["time"])
+            periods = timeline(times, lambda i: f"{when.name} {when[int(rows[i])]}", count)
+        elif ordered:
+            periods = timeline(1.0 * rows, lambda i: f"row {table.rows[rows[i]]}", count)
+
+        shares = None
+        if stated is not None:
+            chances = stated[rows]
+        elif assume == "uniform":
+            chances = np.full(len(arms), 1 / count)
+        elif (
+            periods
+            and (shares := changing_shares(table, arms, count, periods, clusters)) is not None
+        ):
+            chances = shares[periods.numbers, arms]
         else:
-            shares = np.bincount(arms) / len(arms)
-            chances = (shares if assume == "frequencies" else np.full(len(names), 1 / len(names)))[
-                arms
-            ]
+            chances = (np.bincount(arms) / len(arms))[arms]
+        if (
+            is_totals
+            and clusters is None
+            and (not is_exact or is_overdispersed(rows, arms, rewards))
+        ):
+            clusters = rows if times is None else np.unique(times, return_inverse=True)[1]
         return Columns(
-            table, roles, names, arms, numbers(table, roles["reward"]).to_numpy(), chances
+            table, roles, arm_names, rows, arms, rewards, chances, clusters, periods, shares
         )
 
     def feature_names(self, features: Iterable[str] | None) -> list[str]:
-        used = set(map(key_of, self.roles.values()))
+        used = {key_of(name) for role, name in self.roles.items() if role in USUAL}
         if features is not None:
             names = names_of("features", features)
             if leaks := [name for name in names if key_of(name) in used]:
@@ -122,8 +174,15 @@ class Columns:
                     f"{leaks[0]!r} is known only after the decision, so it cannot be a feature"
                 )
             return names
-        used |= {"id", *OWN_COLUMNS, *map(key_of, _USUAL["probability"])}
-        if _is_export(self.table):
+        if "count" in self.roles:
+            return []  # The other columns of a table of totals are mostly totals too.
+        used |= {
+            key_of(self.roles.get("cluster", "id")),
+            "id",
+            *OWN_COLUMNS,
+            *map(key_of, USUAL["probability"]),
+        }
+        if is_export(self.table):
             used |= {key_of(self.table.names[0]), key_of(ELIGIBLE)}
         return [name for name in self.table.names if key_of(name) not in used]
 
@@ -138,9 +197,12 @@ class Columns:
         owners = np.repeat(
             range(-1, len(encoding.features)), [1, *(f.width for f in encoding.features)]
         )
+        log = self.log(X)
         # Arms that only some could have, and wrong probabilities, would look the same.
-        if not (self.table.has(ELIGIBLE) or overdrawn_arm(self.arms, self.probabilities)):
-            leaks = set(owners[predicted_by_arm(X, self.arms, self.probabilities)].tolist())
+        if not (self.table.has(ELIGIBLE) or "count" in self.roles or sample_ratio_mismatch(log)):
+            one = first_rows(log.clusters, len(log))
+            found = predicted_by_arm(X[one], log.arms[one], log.probabilities[one])
+            leaks = set(owners[found].tolist())
         if leaks:
             names = listing([encoding.features[i].name for i in sorted(leaks)])
             warn(
@@ -153,92 +215,63 @@ class Columns:
         if leaks and drop_leaks:
             X = X[:, ~np.isin(owners, list(leaks))]
             encoding = Encoding([f for i, f in enumerate(encoding.features) if i not in leaks])
-        return self.log(X), encoding
+            log = self.log(X)
+        return log, encoding
 
     def in_cohorts(self, log: Log) -> CohortLog:
-        """A study's export names each row's cohort. Any other log is one cohort."""
-        cohorts, available = np.zeros(len(log)), None
-        if _is_export(self.table):
-            cohorts = numbers(self.table, "cohort").fill_null(0).round().to_numpy()
+        """A study's export names each row's cohort, and changing shares make each period one."""
+        cohorts: Any = np.zeros(len(log))
+        chances, available = log.probabilities, None
+        if is_export(self.table):
+            cohorts = numbers(self.table, "cohort").fill_null(0).round().to_numpy()[self.rows]
             if self.table.has(ELIGIBLE):
                 available = eligibility.read(self.table, ELIGIBLE, log.arm_names, strict=False)
+                available = available[self.rows]
                 available[np.arange(len(log)), log.arms] = True
-        columns = log.contexts, log.arms, log.rewards, log.probabilities, cohorts
-        return CohortLog(*columns, log.arm_names, available=available)
+        elif self.periods and self.shares is not None:
+            cohorts, chances = self.periods.numbers, np.zeros((len(log), len(log.arm_names)))
+            chances[:, self._places(log.arm_names)] = self.shares[cohorts]
+        columns = log.contexts, log.arms, log.rewards, chances, cohorts, log.arm_names
+        return CohortLog(*columns, available=available, clusters=log.clusters)
 
     def log(self, contexts: Floats, arm_names: Sequence[str] | None = None) -> Log:
-        """With `arm_names`, the arms are numbered as in that list."""
-        arms = self.arms
+        """`contexts` has an entry for each row of the table. `arm_names` numbers the arms."""
+        arms = self.arms if arm_names is None else self._places(arm_names)[self.arms]
         if arm_names is not None:
-            places = {name.lower(): place for place, name in enumerate(arm_names)}
-            arms = np.array([places.get(name.lower(), -1) for name in self.arm_names])[arms]
-            column = self.table.column(self.roles["arm"])
-            self.table.refuse(
-                column, arms < 0, f"is none of the policy's arms, {listing(arm_names)}"
-            )
-        return Log(contexts, arms, self.rewards, self.probabilities, arm_names or self.arm_names)
+            column, wrong = self.table.column(self.roles["arm"]), np.zeros(len(self.table), bool)
+            wrong[self.rows[arms < 0]] = True
+            self.table.refuse(column, wrong, f"is none of the policy's arms, {listing(arm_names)}")
+        contexts = contexts[self.rows] if "count" in self.roles else contexts
+        rest = self.rewards, self.probabilities, arm_names or self.arm_names
+        return Log(contexts, arms, *rest, clusters=self.clusters)
+
+    def _places(self, arm_names: Sequence[str]) -> Integers:
+        """Of the table's arms among these, with −1 for any that is not there."""
+        places = {name.lower(): place for place, name in enumerate(arm_names)}
+        return np.array([places.get(name.lower(), -1) for name in self.arm_names])
 
 
-def _is_export(table: Table) -> bool:
-    return tuple(map(key_of, table.names[1:6])) == OWN_COLUMNS
+def _with_rewards(
+    source: Any, names: ColumnNames, assume: str | None, dialect: Dialect
+) -> tuple[Table, dict[str, str]]:
+    """The rows that have a reward, and the columns of the arm, the reward and the probability."""
+    given = {"arm": names.arm, "reward": names.reward, "probability": names.probability}
+    if assume is not None:
+        checks.choice("assume", assume, ASSUMPTIONS)
+        if given.pop("probability") is not None:
+            raise ValueError("name a column of probabilities or assume them, not both")
+    landmarks = [name for role, own in given.items() for name in ([own] if own else USUAL[role])]
+    table = read(source, landmarks, dialect)
+    roles = {
+        role: table.column(own or usual_column(table, role)).name for role, own in given.items()
+    }
 
-
-def _usual(table: Table, role: str) -> str:
-    found = [name for name in _USUAL[role] if table.has(name)]
-    if len(found) == 1 or role in found:
-        return found[0]
-    if found:
-        raise ValueError(
-            f"{table.source}: each of {listing(found)} may be the {role}; choose with --{role}"
-        )
-    remedy = f"name it with --{role}"
-    if role == "probability":
-        remedy = (
-            "the estimates need the chance that each logged arm had. Name its column with "
-            "--probability or, if the arms were randomised with fixed chances, say --assume "
-            "uniform or --assume frequencies"
-        )
-    raise ValueError(f"{table.source} has no {role} column among {listing(table.names)}; {remedy}")
-
-
-def _arms(table: Table, name: str) -> tuple[list[str], Integers]:
-    """The names, in numerical or else alphabetical order, and each row's position among them."""
-    column = table.column(name)
-    table.refuse(column, column.is_null(), "names no arm")
-    doubtful = column.filter(column.str.to_lowercase().is_in(MISSING))
-    if len(doubtful) and not _is_export(table):
+    known = numbers(table, roles["reward"]).is_not_null()
+    if not known.any():
+        raise ValueError(f"{table.source} has no row with a reward in {roles['reward']!r}")
+    if not known.all():
         warn(
-            f"{table.source}, column {name!r}: {doubtful[0]!r} counts as an arm; if it stands for "
-            "a missing value, drop those rows"
+            f"{table.source}: left out {(~known).sum():,} rows without a reward; the estimates "
+            "assume that these are like the others"
         )
-    labels = unescape(column).str.normalize("NFKC").str.replace(r"^(-?[0-9]+)[.,]0+$", "$1")
-    frame = pl.DataFrame({"key": labels.str.to_lowercase(), "label": labels})
-    order = pl.col("key").cast(pl.Float64, strict=False), "key"
-    arms = (
-        frame.sort("label", descending=True)
-        .unique("key", keep="first")
-        .sort(*order, nulls_last=True)
-    )
-    if len(arms) > MAX_MODELS:
-        raise ValueError(f"{table.source}, column {name!r} has over {MAX_MODELS:,} arms")
-    bare = arms["key"].str.replace_all(r"[\s_]+|[.,;:!]+$", "")
-    if len(alike := bare.filter(bare.is_duplicated())):
-        first, second = arms["label"].filter(bare == alike[0])[:2]
-        warn(f"{table.source}, column {name!r}: {first!r} and {second!r} count as different arms")
-    places = frame["key"].replace_strict(arms["key"], range(len(arms)), return_dtype=pl.Int64)
-    return arms["label"].to_list(), places.to_numpy()
-
-
-def _probabilities(table: Table, name: str) -> Floats:
-    column, values = table.column(name), numbers(table, name)
-    table.refuse(
-        column,
-        values.is_null(),
-        "gives no probability, so its row cannot be weighted; fill it in or drop the row",
-    )
-    zero = "cannot be the chance of an arm that was chosen; log it unrounded, or drop the row"
-    table.refuse(column, values < 1e-100, zero)
-    table.refuse(
-        column, values > 1 + 1e-9, "is above 1; give probabilities, not weights or percentages"
-    )
-    return values.to_numpy()
+    return table.keep(known), roles

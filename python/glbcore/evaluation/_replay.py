@@ -6,7 +6,7 @@ from .._model import batches
 from .._support import randomness
 from ..policies import Policy
 from ..policies._internal import RuleView, switch_if_due
-from ._estimate import Estimate, estimate
+from ._estimate import Estimate, clustered_estimate
 from ._log import Log, in_order_of, order_of
 from ._off_policy import check_fit, fault_of
 from ._order import private_key
@@ -49,4 +49,5 @@ def replay(
     rewards, size = log.rewards[kept], int(kept.sum())
     value, variance = (float(rewards.mean()), float(rewards.var()) / size) if size else (0.0, 0.0)
     reason = fault_of(log, kept / least, 1 / least)
-    return estimate(value, variance, size, log.rewards, confidence, reason)
+    errors = kept * (log.rewards - value)
+    return clustered_estimate(log, value, variance, size, errors, 1.0 * kept, confidence, reason)

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from .._support.text import table
 from .._support.warnings import silenced
 from ..policies import BGLinCB, CohortBandit, Policy, RSGLinUCB
 from ._candidate import Candidate
-from ._estimate import Estimate, link_for
+from ._cohorts import scores_of
+from ._estimate import Estimate, is_binary, link_for
 from ._findings import Findings
-from ._log import ELIGIBLE, Log, order_of
+from ._log import ELIGIBLE, Log, folds_of, order_of
 from ._off_policy import cross_fit, doubly_robust, ips, snips
 from ._order import private_key
 from ._read import Columns
@@ -31,6 +33,7 @@ def report(
     always: Sequence[str] | None,
     seed: int,
     ordered: bool,
+    minimize: bool = False,
 ) -> str:
     if candidate is None:
         log, encoding = columns.encoded(features, categorical, drop_leaks=features is None)
@@ -46,9 +49,11 @@ def report(
         predictions = cross_fit(log)
         rule = saved if chances is None else chances
         rows = list(
-            _frozen(path, log, rule, predictions) if path else _learners(log, seed, ordered)
+            _frozen(path, log, rule, predictions)
+            if path
+            else _learners(log, seed, ordered, minimize)
         )
-        if isinstance(saved, Policy):
+        if isinstance(saved, Policy) and not minimize:  # It would go on to seek high rewards.
             learning = replay(log, saved, seed=seed, ordered=ordered)
             rows.append((f"{path}, still learning", "replay", learning))
         for name, target in targets.items():
@@ -73,12 +78,12 @@ def report(
         )
     if columns.table.has(ELIGIBLE):
         caveat += "\n\nNot everyone could have every arm. Only the verdict allows for that."
-    verdict = (
-        "Higher rewards count as better. "
-        + Findings(columns.in_cohorts(log), anytime=False).verdict()
-    )
+    scores, sign = scores_of(columns.in_cohorts(log)), -1.0 if minimize else 1.0
+    findings = Findings(scores, anytime=False, sign=sign, periods=columns.periods)
+    verdict = f"{'Lower' if minimize else 'Higher'} rewards count as better. {findings.verdict()}"
+    size = f"{len(log):,} decisions" if "count" in columns.roles else f"{len(log):,} rows"
     return (
-        f"{len(log):,} rows, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"
+        f"{size}, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"
         f"Features: {', '.join(names) or 'none'}.\n"
         f"The log's own mean reward is {log.rewards.mean():.4g}.\n\n"
         f"{table(_HEADER, cells, left=2)}{caveat}\n\n{textwrap.fill(verdict, 100)}"
@@ -91,7 +96,19 @@ def _frozen(name: str, log: Log, target: Any, predictions: Any) -> Iterator[Row]
     yield name, "doubly robust", doubly_robust(log, target, predictions=predictions)
 
 
-def _learners(log: Log, seed: int, ordered: bool) -> Iterator[Row]:
+def _learners(log: Log, seed: int, ordered: bool, minimize: bool) -> Iterator[Row]:
+    """Policies seek high rewards, so to seek low ones they are shown each reward's opposite."""
+    if not minimize:
+        yield from _seekers(log, seed, ordered)
+        return
+    top = float(is_binary(log.rewards))
+    rest = log.probabilities, log.arm_names
+    opposite = Log(log.contexts, log.arms, top - log.rewards, *rest, clusters=log.clusters)
+    for name, method, e in _seekers(opposite, seed, ordered):
+        yield name, method, replace(e, value=top - e.value, low=top - e.high, high=top - e.low)
+
+
+def _seekers(log: Log, seed: int, ordered: bool) -> Iterator[Row]:
     dim, link, key = log.contexts.shape[1], link_for(log.rewards), private_key(seed, 2)
     settings: dict[str, Any] = {"n_arms": len(log.arm_names), "link": link, "seed": key}
     horizon = max(2, round(len(log) * log.probabilities.min()))
@@ -102,8 +119,10 @@ def _learners(log: Log, seed: int, ordered: bool) -> Iterator[Row]:
     ):
         yield name, "replay", replay(log, policy, seed=seed, ordered=ordered)
 
-    if len(log) > 1:
-        first, second = np.array_split(order_of(log, seed), 2)
+    first, second = np.array_split(order_of(log, seed), 2)
+    if log.clusters is not None:
+        first, second = (np.flatnonzero(folds_of(log, 2, seed) == half) for half in (0, 1))
+    if len(first) and len(second):
         greedy, half = RSGLinUCB(dim, exploration=0, **settings), log[first]
         greedy.observe(half.contexts, half.rewards, half.arms)
         yield from _frozen("best arm, learnt on half", log[second], greedy, None)

@@ -7,12 +7,16 @@ means are combined with weights that the chances alone fix, so that the sum is c
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _tuning as tuning
 from .._support.types import Booleans, Floats, Integers
+from ._checks import describe_mismatch, sample_ratio_mismatch
+from ._clusters import TOO_FEW, design_effect, effective_clusters, small_sample_factor
 from ._estimate import (
     Estimate,
     anytime_multiple,
@@ -24,7 +28,7 @@ from ._estimate import (
 )
 from ._log import Log
 from ._predictions import Predictions
-from ._weights import departure, expected_square, overdrawn_arm
+from ._weights import departure, expected_square
 
 #: A sum this much smaller than its terms is only their rounding.
 _ROUNDING = 1e-14
@@ -32,6 +36,15 @@ _NO_CHANCE = (
     "some people had no chance of an arm that this needs, so the log cannot say what it would have "
     "done for them; keep min_probability above 0"
 )
+
+
+class RowScores(NamedTuple):
+    """What an estimate is the weighted mean of."""
+
+    weights: Floats
+    scores: Floats
+    #: What the model expects of each weighted score.
+    variances: Floats
 
 
 @dataclass(eq=False)
@@ -57,10 +70,11 @@ class CohortScores:
         anytime: bool = False,
         stabilised: bool = True,
         bonuses: Floats | None = None,
+        look: Callable[[RowScores], None] | None = None,
     ) -> Estimate:
         """Targets and `rows` follow `log`. Unless `stabilised`, all rows weigh alike.
 
-        `bonuses` are added to each arm's rewards.
+        `bonuses` are added to each arm's rewards. `look` is shown the rows' scores.
         """
         sides = [first] if second is None else [first, second]
         used = np.flatnonzero(sum(np.atleast_2d(side).any(axis=0) for side in sides))
@@ -84,27 +98,52 @@ class CohortScores:
         if not self.recorded and any(self._falls_short(side, weights > 0) for side in sides):
             return unsupported(_NO_CHANCE)
         contrast = (first if second is None else first - second)[..., used] * (weights > 0)[:, None]
-        value, variances = self._score(contrast, used, weights)
+        value, variances, each_row = self._score(contrast, used, weights)
         variance, total = float(variances.sum()), float(weights.sum())
         multiple = normal_multiple(tail)
         if anytime and variance > 0:
             multiple = float(anytime_multiple(variance / variances[variances > 0][0], tail))
         size = len(sides) ** 2 * total**2 / float((each**2) @ np.where(each > 0, rarity, 0))
         margin = multiple * math.sqrt(variance) / total
+        if (clusters := self.log.clusters) is not None:
+            chosen = np.einsum("ij,ij->i", contrast, self.log.arms[:, None] == used)
+            count = effective_clusters(weights * chosen / self.log.probabilities, clusters)
+            if math.isinf(widening := small_sample_factor(count, len(sides), tail)):
+                return unsupported(TOO_FEW)
+            errors = weights * (each_row.scores - value)
+            margin = (
+                widening * multiple * float(np.linalg.norm(np.bincount(clusters, errors))) / total
+            )
+            size = max(size / max(design_effect(errors, clusters), 1), min(size, count))
+        if look:
+            look(each_row)
         found = self._bounded(value, margin, size, second is not None)
         if bonuses is None:
             return found
         return moved(found, weights @ (contrast @ bonuses[used]) / total)
+
+    @property
+    def chances(self) -> Floats | None:
+        """Every arm's, if they were recorded."""
+        return self.available / self.inverses if self.recorded else None
+
+    def only(self, rows: Booleans) -> "CohortScores":
+        cohorts = np.unique(self.cohorts[rows], return_inverse=True)[1]
+        kept = self.available[rows], self.inverses[rows], self.recorded, self.order[rows]
+        return CohortScores(self.log[rows], cohorts, *kept)
 
     def _falls_short(self, target: Floats, rows: Booleans) -> bool:
         """Where chances were not recorded, a gap in them shows as weights that average under 1."""
         arms, probabilities = self.log.arms[rows], self.log.probabilities[rows]
         target = np.broadcast_to(target, self.available.shape)[rows]
         weights = target[np.arange(len(arms)), arms] / probabilities
-        return departure(weights, expected_square(arms, probabilities, target)) < 0
+        clusters = None if self.log.clusters is None else self.log.clusters[rows]
+        return departure(weights, expected_square(arms, probabilities, target), clusters) < 0
 
-    def _score(self, contrast: Floats, used: Integers, weights: Floats) -> tuple[float, Floats]:
-        """The weighted mean of the scores, and the variance of their sum in each cohort."""
+    def _score(
+        self, contrast: Floats, used: Integers, weights: Floats
+    ) -> tuple[float, Floats, RowScores]:
+        """The weighted mean of the scores, the variance of their sum in each cohort, and them."""
         log, model = self.log, self.predictions
         chosen = np.einsum("ij,ij->i", contrast, log.arms[:, None] == used) / log.probabilities
         direct = np.einsum("ij,ij->i", contrast, model.means[:, used])
@@ -127,7 +166,8 @@ class CohortScores:
             np.bincount(self.cohorts, weights**2 * (part + spread))
             for part in (noise, (chosen * self._errors) ** 2)
         )
-        return value, expected + (seen - expected) * 0.5 * (seen.sum() > expected.sum())
+        variances = expected + (seen - expected) * 0.5 * (seen.sum() > expected.sum())
+        return value, variances, RowScores(weights, scores, weights**2 * (noise + spread))
 
     def _bounded(self, value: float, margin: float, size: float, difference: bool) -> Estimate:
         """Where the rewards have hardly varied, the next one may still differ by their range."""
@@ -150,13 +190,8 @@ class CohortScores:
 
     @functools.cached_property
     def _fault(self) -> str:
-        if found := overdrawn_arm(self.log.arms, self.log.probabilities):
-            return (
-                f"the arm {self.log.arm_names[found[0]]!r} has {found[1]:.2f} times as many "
-                "outcomes as its probabilities allow; they are wrong, or other arms' outcomes are "
-                "missing"
-            )
-        return ""
+        found = sample_ratio_mismatch(self.log, self.chances)
+        return describe_mismatch(self.log, found) if found else ""
 
     @functools.cached_property
     def predictions(self) -> Predictions:

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._support.types import Floats, Integers
+from ._clusters import design_effect
 
 #: Standard errors that chance alone passes about once in 100,000 checks.
 _BEYOND_CHANCE = 4.4
@@ -34,20 +35,12 @@ def expected_square(arms: Integers, probabilities: Floats, target: Floats) -> fl
     return float(np.mean(chosen**2 / probabilities + rest * np.where(others < np.inf, others, 0)))
 
 
-def departure(weights: Floats, square: float) -> float:
+def departure(weights: Floats, square: float, clusters: Integers | None = None) -> float:
     """By how much the weights' mean misses 1, if that is more than chance; otherwise 0."""
-    variance = max(float(weights.var()), square - 1)
+    variance = max(float(weights.var()), square - 1) * max(design_effect(weights - 1, clusters), 1)
     gap = float(weights.mean()) - 1
     limit = max(_BEYOND_CHANCE * math.sqrt(variance / len(weights)), _LEAST_DEPARTURE)
     return gap if abs(gap) > limit else 0.0
-
-
-def overdrawn_arm(arms: Integers, probabilities: Floats) -> tuple[int, float] | None:
-    """An arm that was chosen more often than its probabilities allow, and by what factor."""
-    means, squares = (np.bincount(arms, probabilities**-p) / len(arms) for p in (1.0, 2.0))
-    errors = np.sqrt(np.maximum(squares - np.minimum(means, 1) ** 2, 0) / len(arms))
-    excess = (means - 1) / np.maximum(_BEYOND_CHANCE * errors, _LEAST_DEPARTURE)
-    return (int(excess.argmax()), float(means[excess.argmax()])) if excess.max() > 1 else None
 
 
 def predicted_by_arm(columns: Floats, arms: Integers, probabilities: Floats) -> Integers:

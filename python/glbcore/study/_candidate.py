@@ -33,7 +33,7 @@ def candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Ca
         log = columns.log(plan.arm_sets(plan.contexts(encoding, values, len(source))), roster.names)
         policy, chances = engine.policy(), None
         if isinstance(engine, CohortEngine):
-            chances = engine.chances(values, np.tile(roster.active, (len(log), 1)))
+            chances = engine.chances(values, np.tile(roster.active, (len(source), 1)))[columns.rows]
     # Only a policy with the study's own aims and features can go on learning in its place.
     has_aims = plan.minimize or plan.holdout or any(roster.costs) or roster.retired
     is_alike = not has_aims and policy.theta.shape[-1] == log.contexts.shape[-1]

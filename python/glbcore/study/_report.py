@@ -143,7 +143,7 @@ def _traits(study: Snapshot, rows: Booleans) -> list[str]:
 
 
 def _checks(study: Snapshot) -> Iterator[tuple[bool, str]]:
-    count, names = len(study.arms), study.roster.names
+    count = len(study.arms)
     missing = int(np.isnan(study.rewards).sum())
     yield (
         missing <= 0.05 * count,
@@ -160,18 +160,7 @@ def _checks(study: Snapshot) -> Iterator[tuple[bool, str]]:
         yield True, "There is no sign that successes, or one arm's outcomes, were recorded first."
 
     recorded = ~np.isnan(study.chances).any(axis=1)
-    if recorded.any():
-        chances = study.chances[recorded]
-        gaps = np.bincount(study.arms[recorded], minlength=len(names)) - chances.sum(axis=0)
-        scores = np.abs(gaps) / np.sqrt((chances * (1 - chances)).sum(axis=0) + 1)
-        worst = names[scores.argmax()]
-        fair = scores.max() < _hints.BEYOND_CHANCE
-        yield (
-            fair,
-            "Each arm was given about as often as its chances say."
-            if fair
-            else f"{worst!r} was not given as often as its chances say.",
-        )
+    yield from study.findings.checks if study.findings else ()
     if old := count - int(recorded.sum()):
         yield (
             True,

@@ -11,8 +11,9 @@ from .._support.types import Floats
 from .._tables import dates, eligibility
 from .._tables.polars import pl
 from ..evaluation import CohortLog, Estimate
+from ..evaluation._cohorts import scores_of
 from ..evaluation._estimate import unsupported
-from ..evaluation._findings import Findings
+from ..evaluation._findings import Findings, Timeline
 from ..evaluation._log import ELIGIBLE, OWN_COLUMNS
 from . import _ids
 from ._people import feature_values
@@ -78,7 +79,12 @@ class Snapshot:
     def findings(self) -> Findings | None:
         control = None if self.plan.control is None else self.baseline
         aims = self.plan.sign, np.array(self.roster.costs), self.roster.active
-        return None if self.log is None else Findings(self.log, True, control, *aims)
+        if self.log is None:
+            return None
+        cohorts = Timeline(
+            self.cohorts[self.used] - 1, [f"cohort {n + 1}" for n in range(self.n_cohorts)]
+        )
+        return Findings(scores_of(self.log), True, control, *aims, cohorts)
 
     def verdict(self) -> str:
         if self.findings is None:

@@ -1,0 +1,171 @@
+"""The checks that an experiment must pass before its verdict is trusted.
+
+Studies, logs and reports all use these. A clean experiment fails each statistical one about once
+in a thousand looks.
+"""
+
+import math
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._model.extremes import Extremes, find_extremes
+from .._support.types import Floats, Integers
+from .._support.warnings import warn
+from ._clusters import design_effect
+from ._log import Log
+
+_FALSE_ALARMS = 0.001
+
+
+class Check(NamedTuple):
+    passed: bool
+    #: One or more whole sentences.
+    text: str
+
+
+class Mismatch(NamedTuple):
+    """An arm has `ratio` times as many rows as its probabilities allow."""
+
+    arm: int
+    ratio: float
+
+
+def sample_ratio_mismatch(
+    log: Log, chances: Floats | None = None, tries: int = 1
+) -> Mismatch | None:
+    """The arm whose count of rows fits its probabilities least, if chance cannot explain that.
+
+    Args:
+        chances: Every arm's, (n, K), if they were recorded.
+        tries: The parts of the log that are checked, among which the false alarms are shared.
+    """
+    arms, p, n, count = log.arms, log.probabilities, len(log), len(log.arm_names)
+    seen = np.bincount(arms, minlength=count)
+    fixed = np.bincount(arms, p, count) / np.maximum(seen, 1)
+    is_fixed = bool(np.allclose(p, fixed[arms], rtol=1e-6, atol=0)) and abs(fixed.sum() - 1) < 1e-6
+    if chances is not None or is_fixed:
+        expected = n * fixed if chances is None else chances.sum(axis=0)
+        ratios, scores = seen / np.maximum(expected, 1e-300), _deviance(seen, expected, n)
+        allowed = np.zeros(count)
+    else:
+        # An arm may have had no chance in some rows, so only an excess proves anything.
+        ratios, squares = (np.bincount(arms, p**-power, count) / n for power in (1.0, 2.0))
+        errors = np.sqrt(np.maximum(squares - np.minimum(ratios, 1) ** 2, 1e-300) / n)
+        scores, allowed = (ratios - 1) / errors, np.minimum(_rounding(p) * squares, 0.02)
+    limit = _limit(count * tries)
+    suspects = np.flatnonzero((scores > limit) & (np.abs(ratios - 1) > allowed))
+    for arm in suspects[np.argsort(-scores[suspects])].tolist():
+        inflation = max(design_effect((arms == arm) / p - 1, log.clusters), 1)
+        if scores[arm] > limit * math.sqrt(inflation):
+            return Mismatch(arm, float(ratios[arm]))
+    return None
+
+
+def describe_mismatch(log: Log, found: Mismatch) -> str:
+    return (
+        f"the arm {log.arm_names[found.arm]!r} was chosen {found.ratio:.3g} times as often as its "
+        "probabilities allow (a sample ratio mismatch), so they are wrong, or some rows or "
+        "outcomes are missing"
+    )
+
+
+def mismatch_in_a_period(
+    log: Log, chances: Floats | None, periods: Integers
+) -> tuple[int, Mismatch] | None:
+    """Shares that were too high in one period and too low in another can be right in all."""
+    order = periods.argsort(kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(periods[order])) + 1)
+    for rows in parts if len(parts) > 1 else ():
+        some = None if chances is None else chances[rows]
+        if found := sample_ratio_mismatch(log[rows], some, len(parts)):
+            return int(periods[rows[0]]), found
+    return None
+
+
+def shares_change(arms: Integers, periods: Integers) -> float:
+    """The chance of shares that differ this much between the periods, if none really do."""
+    counts = np.zeros((periods.max() + 1, arms.max() + 1))
+    np.add.at(counts, (periods, arms), 1)
+    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    if not (freedom := (counts.shape[0] - 1) * (counts.shape[1] - 1)):
+        return 1.0
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    # Pearson's chi-square, made normal by Wilson and Hilferty's cube root.
+    root, spread = (
+        (((counts - expected) ** 2 / expected).sum() / freedom) ** (1 / 3),
+        2 / (9 * freedom),
+    )
+    return NormalDist().cdf((1 - spread - root) / math.sqrt(spread))
+
+
+def change_of_effect(
+    weights: Floats,
+    scores: Floats,
+    variances: Floats,
+    periods: Integers,
+    clusters: Integers | None,
+    tries: int,
+) -> int | None:
+    """The period from which on the scores' weighted mean is clearly another, if there is one.
+
+    `variances` are those that a model expects of each row's weighted score.
+    """
+    total = weights.sum()
+    errors = weights * (scores - weights @ scores / total)
+    sizes, sums, seen, expected = (
+        np.bincount(periods, values).cumsum() for values in (weights, errors, errors**2, variances)
+    )
+    splits = np.flatnonzero((sizes > 0) & (sizes < (1 - 1e-9) * sizes[-1]))
+    if not len(splits):
+        return None
+    early, late = sizes[splits], sizes[-1] - sizes[splits]
+    noise = np.maximum(seen, expected)[splits] / early**2
+    noise += np.maximum(seen[-1] - seen, expected[-1] - expected)[splits] / late**2
+    gaps = np.abs(sums[splits]) * (1 / early + 1 / late) / np.sqrt(np.maximum(noise, 1e-300))
+    best = int(gaps.argmax())
+    terms = errors * np.where(periods <= splits[best], 1 / early[best], -1 / late[best])
+    limit = _limit(len(splits) * tries) * math.sqrt(max(design_effect(terms, clusters), 1))
+    return int(periods[periods > splits[best]].min()) if gaps[best] > limit else None
+
+
+def describe_extremes(rewards: Floats, found: Extremes) -> str:
+    """Empty if there are none."""
+    parts = []
+    if count := int(found.codes.sum()):
+        values = " or ".join(f"{value:.12g}" for value in np.unique(rewards[found.codes])[:3])
+        parts.append(f"{count:,} outcomes are {values}, which looks like a code for 'no answer'")
+    if count := int(found.outliers.sum()):
+        far = rewards[found.outliers]
+        what = f"{count:,} outcomes, such as" if count > 1 else "one outcome,"
+        value = f"{far[np.abs(far).argmax()]:,.12g}"
+        parts.append(f"{what} {value}, {'are' if count > 1 else 'is'} far from all the others")
+    return ", and ".join(parts)
+
+
+def warn_of_extremes(rewards: Floats, source: str, remedy: str, new: int | None = None) -> None:
+    """Of those among the first `new` rewards. The others only show what is usual."""
+    found = Extremes(*(mask[:new] for mask in find_extremes(rewards)))
+    if text := describe_extremes(rewards[:new], found):
+        warn(f"{source}: {text}; {remedy}")
+
+
+def _limit(tries: int) -> float:
+    """In standard errors, by Bonferroni's bound."""
+    return -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * tries))
+
+
+def _deviance(seen: Integers, expected: Floats, total: int) -> Floats:
+    """The root of a binomial count's deviance, which is close to normal even for rare arms."""
+
+    def term(count: Any, mean: Floats) -> Floats:
+        return count * np.log(np.maximum(count, 1) / np.maximum(mean, 1e-9))
+
+    return np.sqrt(2 * np.maximum(term(seen, expected) + term(total - seen, total - expected), 0))
+
+
+def _rounding(probabilities: Floats) -> float:
+    """By how much each may be wrong, to judge from its decimals. Two are taken for granted."""
+    is_round = (np.allclose(probabilities.round(d), probabilities, 0, 1e-12) for d in range(2, 7))
+    return 0.5 * 10.0 ** -next((d for d, holds in enumerate(is_round, 2) if holds), 6)
