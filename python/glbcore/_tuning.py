@@ -21,8 +21,8 @@ LATE_DIVISOR = 3
 #: The cap is for tiny features, whose large θ says nothing of the kind.
 RELATIVE_NORM_DIVISOR, RELATIVE_NORM_CAP = 2, 5.0
 #: Exploring pays only if updates are left to use what it finds. The bonus fades to zero over the
-#: last third of a budget, or its last seven updates.
-FADING_PARTS, FADING_UPDATES = 3, 7.0
+#: last of this many parts of a budget.
+FADING_PARTS = 3
 #: Under a budget, an epoch's deadline comes when t has grown by at least this factor. It is set
 #: this many times later than log det H is expected to end the epoch, but for the last two.
 LEAST_GROWTH, DEADLINE_SLACK = 1.25, 1.5

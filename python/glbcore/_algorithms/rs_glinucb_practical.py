@@ -117,9 +117,7 @@ class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
     def _fading(self, version: int) -> float:
         if not (budget := self.budget.max_updates):
             return 1.0
-        return min(
-            1.0, (budget - version) / min(tuning.FADING_UPDATES, budget / tuning.FADING_PARTS)
-        )
+        return min(1.0, (budget - version) / (budget / tuning.FADING_PARTS))
 
     def _should_sample(self, history: History, version: int) -> bool:
         """Whether a tight budget meets arm sets that repeat.
