@@ -23,8 +23,9 @@ RELATIVE_NORM_DIVISOR, RELATIVE_NORM_CAP = 2, 5.0
 #: Exploring pays only if updates are left to use what it finds. The bonus fades to zero over the
 #: last of this many parts of a budget.
 FADING_PARTS = 3
-#: Under a budget, an epoch's deadline comes when t has grown by at least this factor. It is set
-#: this many times later than log det H is expected to end the epoch, but for the last two.
+#: Under a budget, an epoch's deadline comes when t has grown by at least this factor, so that a
+#: generous budget is not spent for nothing. It is set this many times later than log det H is
+#: expected to end the epoch, but for the last two.
 LEAST_GROWTH, DEADLINE_SLACK = 1.25, 1.5
 #: In pacing a budget, the prior counts as this many rounds for each parameter, so that the first
 #: epochs are not too short.
@@ -63,8 +64,8 @@ def stage_growth(d: int) -> float:
 
 
 def warmup(d: int, horizon: int) -> float:
-    """Enough for a first fit, and growing with T at the rate of the paper's warm-up."""
-    return max(4 * d, 2 * (d * horizon) ** (1 / 3))
+    """It grows with T at the rate of the paper's warm-up."""
+    return 2 * (d * horizon) ** (1 / 3)
 
 
 # CohortBandit
