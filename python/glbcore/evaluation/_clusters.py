@@ -41,7 +41,8 @@ def design_effect(terms: Floats, clusters: Integers | None) -> float:
 def effective_clusters(weights: Floats, clusters: Integers) -> float:
     """The number of equal clusters that would tell the variance as well."""
     sizes = np.bincount(clusters, np.abs(weights))
-    shares = (sizes / max(sizes.max(), 1e-300)) ** 2
+    # A sum's variance grows as its size for independent rows, and as the square for copies.
+    shares = (sizes / max(sizes.max(), 1e-300)) ** 1.5
     return float(shares.sum() ** 2 / max(shares @ shares, 1e-300))
 
 
