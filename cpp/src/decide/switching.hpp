@@ -1,9 +1,13 @@
 // The two switching criteria of RS-GLinUCB.
 //
 //   Criterion I    some arm has x' inverse(V) x >= threshold: play the least known arm, and refit
-//   Criterion II   det H_t > factor det H_tau: refit
+//   Criterion II   det H_t > det_factor det H_tau: refit
 //
-// The runner sums the gains in log det H_t, so Criterion II compares that sum with log(factor).
+// V sums xx' over the rounds in which Criterion I fired. H_t sums slope(x . theta) xx' over the
+// other rounds so far, and tau is the round of the last refit. Both start from the ridge. The
+// default preset uses Criterion II alone.
+//
+// The runner sums the gains in log det H_t, so Criterion II compares that sum with log(det_factor).
 // An exact tie fires Criterion I, and not Criterion II: see `Epoch.thresholds` on the Python side.
 //
 // Cost: O(Kd^2) a round for Criterion I, and one Sherman-Morrison update for Criterion II.
@@ -23,7 +27,8 @@ inline bool criterion_one(Candidates& c, const Bound& bound) {
   return true;
 }
 
-/// Late rewards have a sum of their own, so their arrival can bring a refit too.
+/// `selected` sums the gains of all decisions, and `arrived` of those whose rewards have come. So
+/// late rewards can bring a refit too.
 inline bool criterion_two(const Progress& progress, const Progress& thresholds) {
   return progress.selected > thresholds.selected || progress.arrived > thresholds.arrived;
 }

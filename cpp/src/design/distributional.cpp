@@ -2,10 +2,11 @@
 //
 //   a stage plays x with a chance in proportion to (x' inverse(U) x)^exponent
 //
-// The method cycles N times through the sampled sets, adding each one's expected xx' to U, and
-// starts a new stage whenever det U has doubled. Within a stage every set adds the same term in
-// each cycle and det U only grows, so the stage's end is found by bisection: first over whole
-// cycles, then over the sets of the last one.
+// The method first drops the sets that lie far from the others. It cycles N = 2 d^2 log2(d) times
+// through the rest, adding each one's expected xx' to U, and
+// starts a new stage whenever log det U has gained `stage_growth`. Stages shorter than a cycle are
+// dropped. Within a stage every set adds the same term in each cycle and det U only grows, so the
+// stage's end is found by bisection: first over whole cycles, then over the sets of the last one.
 //
 // Cost: a G-optimal design for each of the n sets, and O(nKd^2 + d^3 log(nN)) for each stage.
 // Source: Ruan, Yang and Zhou (arXiv 2007.01980). The bisection is ours.

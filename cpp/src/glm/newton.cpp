@@ -27,7 +27,8 @@ constexpr Index thinning = 8;
 /// With fewer features, a pass costs hardly more with the Hessian than without it.
 constexpr Index least_lbfgs_dim = 12;
 
-/// A cheap start for a large problem: the fit to every eighth row, to about its own noise.
+/// A cheap start for a large problem: the fit to every eighth row, solved only as closely as
+/// its sampling error warrants.
 Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
   const Rows& rows = sample.rows;
   if (rows.count < thinning * std::max<Index>(256, 20 * rows.dim)) return Vector::Zero(rows.dim);
@@ -51,7 +52,7 @@ Estimate fit(const Sample& sample, const Link& link, double ridge, const double*
   Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);
   Estimate estimate;
   LbfgsResult quasi;
-  // A warm start is only a Newton step or two from its end, which is cheap unless it is wide.
+  // A warm start is only a Newton step or two from its end, which is cheap without many features.
   if (rows.dim >= least_lbfgs_dim && rows.count * rows.dim >= 100000 &&
       !(start && (with_hessian || rows.dim < 64))) {
     quasi = lbfgs(sample, link, ridge, tolerance, !with_hessian, theta);

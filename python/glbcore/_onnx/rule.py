@@ -142,8 +142,8 @@ class _Formulas:
 
     def _no_formula(self, part: str) -> ValueError:
         return ValueError(
-            f"this rule needs the {part} of the link {self._problem.link.name!r}, which ONNX "
-            "runtimes cannot compute in double precision; a CohortBandit's rule needs no link"
+            f"this rule needs the {part} of the link {self._problem.link.name!r}, which has no "
+            "ONNX formula in double precision; a CohortBandit's rule needs no link"
         )
 
 

@@ -1,10 +1,11 @@
 """Sampling an arm by an optimal design.
 
     scaled arm   v = x·√(μ′(x·θ) / exp(min(cap, width·‖Wx‖)))
-    chance(x)    = g(v)/2 + Σ over the stages of weight·softmax(‖W_stage·v‖²)/2
+    chance(x)    = g(v)/2 + Σ over the stages of weight·p_stage(v)/2
 
-Here g is the G-optimal design of the scaled arms, and softmax is in proportion to a power. A rule
-without stages plays g alone.
+Here g is the G-optimal design of the scaled arms. The stages are the parts of a distributional
+design, and p_stage(v) is in proportion to ‖W_stage·v‖^(2·exponent). A rule without stages plays g
+alone. The paper's cap is 2RS, and the default preset's is 0.
 
 Cost: one G-optimal design, and O(Kd²) for each stage.
 Source: line 13 of Algorithm 1 of Sawarni, Das, Barman and Sinha (2024).

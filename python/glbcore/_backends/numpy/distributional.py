@@ -2,7 +2,8 @@
 
     a stage plays x with a chance in proportion to (xᵀU⁻¹x)^exponent
 
-Each sampled set adds its expected xxᵀ to U, and a new stage begins whenever det U has doubled.
+Each sampled set adds its expected xxᵀ to U, and a new stage begins whenever log det U has gained
+`stage_growth`. Outlying sets and short stages are dropped: docs/algorithms.md has the steps.
 
 Cost: a G-optimal design for each of the n sets, and about O(nKd²) for each stage.
 Source: Ruan, Yang and Zhou (arXiv 2007.01980).

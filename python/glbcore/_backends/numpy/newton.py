@@ -37,7 +37,7 @@ def fit(
     offsets: Floats | None = None,
     hessian: bool = True,
 ) -> Estimate:
-    """The core also takes L-BFGS steps, which only save time."""
+    """It always gives the Hessian. The core's L-BFGS steps only save time, so it has none."""
     if picks is not None:
         rows, responses = rows[picks], responses[picks]
         weights, offsets = (a if a is None else a[picks] for a in (weights, offsets))
@@ -78,6 +78,7 @@ def minimise(
         factor = factor_of(here)
         half = factor @ here.gradient
         step, decrement, new_log_det = -half @ factor, float(half @ half), log_det(factor)
+        # One huge row can make the decrement tiny too early, so the Hessian must settle as well.
         settled = abs(new_log_det - last_log_det) < 0.1
         if decrement == 0 or (settled and decrement <= tolerance * here.magnitude):
             return Estimate(here.theta + step, here.hessian, factor, iterations, True)

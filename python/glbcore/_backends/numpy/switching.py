@@ -1,9 +1,13 @@
 """The two switching criteria of RS-GLinUCB.
 
     Criterion I    some arm has xᵀV⁻¹x ≥ threshold: play the least known arm, and refit
-    Criterion II   det Hₜ > factor·det H_τ: refit
+    Criterion II   det Hₜ > det_factor·det H_τ: refit
 
-The runner sums the gains in log det Hₜ, so Criterion II compares that sum with log(factor).
+V sums xxᵀ over the rounds in which Criterion I fired. Hₜ sums μ′(x·θ)·xxᵀ over the other rounds so
+far, and τ is the round of the last refit. Both start from the ridge. The default preset uses
+Criterion II alone.
+
+The runner sums the gains in log det Hₜ, so Criterion II compares that sum with log(det_factor).
 An exact tie fires Criterion I, and not Criterion II: see `Epoch.thresholds`.
 
 Cost: O(Kd²) a round for Criterion I, and one Sherman-Morrison update for Criterion II.
@@ -26,5 +30,5 @@ def criterion_one(c: Candidates, bound: Bound) -> bool:
 
 
 def criterion_two(progress: Progress, thresholds: Progress) -> bool:
-    """Late rewards have a sum of their own, so their arrival can bring a refit too."""
+    """`selected` sums the gains of all decisions, and `arrived` of those that have rewards."""
     return progress.selected > thresholds.selected or progress.arrived > thresholds.arrived
