@@ -166,6 +166,14 @@ def _order(wanted: Any, owner: str, given: Any, name: str) -> Integers | None:
             f"labels repeat, so the rows cannot be matched; give both a unique index. "
             f"{_BY_POSITION}"
         )
+    if _is_default(given):
+        # Such an index is usually new, and the rows then belong together as they stand.
+        warn(
+            f"the indexes of {owner} and {name} hold the same labels in another order. That of "
+            f"{name} counts from 0, so the rows are paired by position; to pair them by label, "
+            "reindex it, and to accept this, pass .to_numpy()"
+        )
+        return None
     if is_reset:
         warn(
             f"the indexes of {owner} and {name} hold the same labels in another order, so the "

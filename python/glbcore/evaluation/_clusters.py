@@ -15,6 +15,7 @@ from .._support.types import ArrayLike, Floats, Integers
 
 def numbered(name: str, labels: ArrayLike, count: int) -> Integers:
     """Each row's cluster, numbered from 0 in the order of the labels."""
+    checks.unmasked(name, labels)
     given = np.asarray(labels)
     checks.require_shape(name, labels, given, (count,))
     if given.dtype.kind in "biuf":

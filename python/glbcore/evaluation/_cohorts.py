@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
+from .._support import alignment, arrays, checks
 from .._support.types import ArrayLike, Booleans, Floats
 from ._estimate import (
     Estimate,
     tail_of,
 )
-from ._log import Log, folds_of
+from ._log import Log, folds_of, in_rows_of
 from ._off_policy import chances_of
 from ._order import shuffled
 from ._scores import CohortScores
@@ -45,9 +45,19 @@ class CohortLog:
         available: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
     ) -> None:
+        contexts, arms, rewards, probabilities, cohorts, available, clusters = alignment.aligned(
+            contexts=contexts,
+            arms=arms,
+            rewards=rewards,
+            probabilities=probabilities,
+            cohorts=cohorts,
+            available=available,
+            clusters=clusters,
+        )
         arms = checks.indices("arms", arms, ("n",))
         each, chances = np.arange(len(arms)), None
-        if np.ndim(probabilities) == 2:
+        if arrays.ndim(probabilities) == 2:
+            probabilities = alignment.by_arm(arm_names, "probabilities", probabilities)
             chances = checks.floats("probabilities", probabilities, (len(arms), "K"))
             checks.within("arms", arms.astype(float), 0, chances.shape[1] - 1, "number them from 0")
             known = np.where(np.isnan(chances), 0, chances)
@@ -62,6 +72,7 @@ class CohortLog:
             raise ValueError(f"probabilities has {chances.shape[1]} columns for {shape[1]} arms")
         mask = np.ones(shape, bool)
         if available is not None:
+            available = alignment.by_arm(self.arm_names, "available", available)
             mask = checks.mask("available", available, shape)
             if (wrong := ~mask[each, arms]).any():
                 raise ValueError(f"available[{wrong.argmax()}] rules out the arm that was chosen")
@@ -104,6 +115,7 @@ class CohortLog:
         second = None if versus is None else self._target(versus)
         rows = None
         if where is not None:
+            where = in_rows_of(self._given, "where", where)
             rows = checks.floats("where", where, (len(self),))[self._scores.order] != 0
         return self._scores.estimate(first, second, rows, tail_of(confidence), anytime)
 
@@ -111,7 +123,7 @@ class CohortLog:
         if isinstance(target, str | int | np.integer):
             return self._given.always(target if isinstance(target, str) else int(target))
         chances = chances_of(self._given, target)
-        return chances[0] if np.ndim(target) == 1 else chances[self._scores.order]
+        return chances[0] if arrays.ndim(target) == 1 else chances[self._scores.order]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Released pickles hold the fields of the scores directly."""

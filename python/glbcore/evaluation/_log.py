@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support import checks, columns, randomness
+from .._support import alignment, arrays, checks, columns, randomness
 from .._support.limits import MAX_ARMS, MAX_REWARD
 from .._support.types import ArrayLike, Floats, Integers
 from ._clusters import numbered
@@ -29,6 +29,8 @@ class Log:
 
     #: Of a frame's columns. The default is for logs that were pickled without them.
     _names: columns.Names | None = None
+    #: Of the rows, if pandas objects gave them.
+    _labels: ArrayLike = None
     #: Each row's cluster, numbered from 0. None if the rows are independent.
     clusters: Integers | None = None
 
@@ -42,18 +44,29 @@ class Log:
         *,
         clusters: ArrayLike | None = None,
     ) -> None:
+        contexts, arms, rewards, probabilities, clusters = alignment.aligned(
+            contexts=contexts,
+            arms=arms,
+            rewards=rewards,
+            probabilities=probabilities,
+            clusters=clusters,
+        )
+        self._labels = alignment.labels_of(contexts, arms, rewards, probabilities)
         self.arms = checks.indices("arms", arms, ("n",))
         count = len(self.arms)
         if not count:
             raise ValueError("arms is empty; a log needs at least one decision")
-        shape: checks.Shape = (count, "K", "dim") if np.ndim(contexts) == 3 else (count, "dim")
+        shape: checks.Shape = (count, "K", "dim") if arrays.ndim(contexts) == 3 else (count, "dim")
         self.contexts = checks.features("contexts", contexts, shape)
         self._names = columns.names_of(contexts)
         self.rewards = checks.floats("rewards", rewards, (count,))
         checks.within("rewards", self.rewards, -MAX_REWARD, MAX_REWARD, "rescale them")
         if probabilities is None:
             raise ValueError("probabilities is missing; without them a log cannot be weighted")
-        chances = np.full(count, probabilities) if np.ndim(probabilities) == 0 else probabilities
+        checks.unmasked("probabilities", probabilities)
+        chances = (
+            np.full(count, probabilities) if arrays.ndim(probabilities) == 0 else probabilities
+        )
         self.probabilities = checks.floats("probabilities", chances, (count,))
         remedy = "an arm that was chosen had a chance above 0, and weighting divides by it"
         checks.within("probabilities", self.probabilities, 1e-100, 1 + 1e-9, remedy)
@@ -79,11 +92,15 @@ class Log:
 
     def __getitem__(self, rows: ArrayLike) -> "Log":
         """Some rows, by a slice, a mask or positions."""
+        if getattr(rows, "dtype", None) in (bool, "boolean"):
+            rows = in_rows_of(self, "rows", rows)
+        checks.unmasked("rows", rows)
         whole = self.contexts, self.arms, self.rewards, self.probabilities
         contexts, arms, rewards, probabilities = (column[rows] for column in whole)
         clusters = None if self.clusters is None else self.clusters[rows]
         log = Log(contexts, arms, rewards, probabilities, self.arm_names, clusters=clusters)
         log._names = self._names
+        log._labels = None if self._labels is None else self._labels[rows]
         return log
 
     def uniform(self) -> Floats:
@@ -96,6 +113,11 @@ class Log:
             arm = self.arm_names.index(checks.choice("arm", arm, self.arm_names))
         place = checks.integer("arm", arm, 0, len(self.arm_names) - 1)
         return (np.arange(len(self.arm_names)) == place).astype(float)
+
+
+def in_rows_of(log: Log, name: str, value: ArrayLike) -> ArrayLike:
+    """An argument with an entry for each of the log's rows, matched to them by its index."""
+    return alignment.like(log._labels, "the log", name, value)
 
 
 def in_order_of(log: Log, names: columns.Names | None) -> Log:

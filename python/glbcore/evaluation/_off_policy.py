@@ -10,14 +10,14 @@ import numpy as np
 
 from .._model.links import Link
 from .._model.problem import Problem
-from .._support import checks
+from .._support import alignment, arrays, checks
 from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
 from ..policies._internal import RuleView
 from ._checks import describe_mismatch, sample_ratio_mismatch, warn_of_extremes
 from ._estimate import Estimate, clustered_estimate, effective_size, reward_range
-from ._log import Log, folds_of, in_order_of
+from ._log import Log, folds_of, in_order_of, in_rows_of
 from ._weights import departure, expected_square
 
 _FOLDS = 5
@@ -92,6 +92,8 @@ def doubly_robust(
     rows = _Weighted(log, target)
     if predictions is None:
         predictions = cross_fit(log)
+    predictions = in_rows_of(log, "predictions", predictions)
+    predictions = alignment.by_arm(log.arm_names, "predictions", predictions)
     predictions = checks.floats("predictions", predictions, rows.chances.shape)
     checks.within("predictions", predictions, -1e100, 1e100, "rescale them")
     errors = log.rewards - predictions[np.arange(len(log)), log.arms]
@@ -142,7 +144,10 @@ def chances_of(log: Log, target: Any) -> Floats:
         log = in_order_of(log, view.names)
         check_fit(log, view.problem)
         return view.frozen.probabilities_many(log.contexts)
-    chances = checks.floats("target", target, shape[1:] if np.ndim(target) == 1 else shape)
+    if arrays.ndim(target) == 2:
+        target = in_rows_of(log, "target", target)
+    target = alignment.by_arm(log.arm_names, "target", target)
+    chances = checks.floats("target", target, shape[1:] if arrays.ndim(target) == 1 else shape)
     checks.within("target", chances, 0, 1 + 1e-9, "give probabilities")
     if (wrong := np.abs(chances.sum(axis=-1) - 1) > 1e-5).any():
         raise ValueError(f"{checks.at('target', checks.first(wrong))} does not add up to 1")

@@ -122,10 +122,11 @@ class CohortScores:
             return found
         return moved(found, weights @ (contrast @ bonuses[used]) / total)
 
-    @property
+    @functools.cached_property
     def chances(self) -> Floats | None:
-        """Every arm's, if they were recorded."""
-        return self.available / self.inverses if self.recorded else None
+        """Every arm's, if they were recorded, and exactly enough to add up to 1."""
+        chances = self.available / self.inverses
+        return chances if self.recorded and np.allclose(chances.sum(axis=1), 1, 0, 1e-5) else None
 
     def only(self, rows: Booleans) -> "CohortScores":
         cohorts = np.unique(self.cohorts[rows], return_inverse=True)[1]
