@@ -1,7 +1,6 @@
 """Tables as people save them give the clean file's values, or a message that names the place."""
 
 import csv
-import gzip
 import io
 from decimal import Decimal
 from pathlib import Path
@@ -100,7 +99,7 @@ def test_code_pages():
         ("id;x;y\na;1.234;0,5", [1234]),
         ("id\tx\ty\na\t1.234\t0,5", [1234]),
         ('id,x,y\na,"1,234",0.5', [1234]),
-        ('id,x\na,"1,23,456"\nb,-$5\nc,($2.5)\nd,３．５\ne,−1 €', [123456, -5, -2.5, 3.5, -1]),
+        ('id,x\na,"1,23,456"\nb,-$5\nc,($2.5)\nd,３．５\ne,−1 $', [123456, -5, -2.5, 3.5, -1]),
         ("id,x\na,50%\nb,0", [0.5, 0]),
     ],
 )
@@ -125,7 +124,7 @@ def test_numbers(text, expected):
         ("id,x\na,1\n,\nSource: our files,", "row 4, column 'id'.*note"),
         (b"id,x\na,1\0\n", "row 2, column 2 holds a NUL"),
         ("id,x\néèü,1\nb,".encode() + b"\xff", "row 3, column 2: the byte 0xff"),
-        (gzip.compress(b"id\n1\n", mtime=0), "not a text, Excel or Parquet table"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a text, Excel or Parquet table"),
         (b"", "is empty"),
         (b"PAR1 and no more", "cannot be read as Parquet"),
     ],

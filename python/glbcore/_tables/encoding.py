@@ -14,7 +14,7 @@ from .._support.warnings import warn
 from .._tuning import OutlierRule
 from . import dates
 from .features import MOVED, Feature, learn, levels_of
-from .numbers import numbers
+from .numbers import currency_of, numbers
 from .polars import pl
 from .table import Table, key_of, listing
 
@@ -39,6 +39,7 @@ class Encoding:
                 f"{table.source} has over {MAX_COLUMNS:,} features; choose with --features"
             )
         forced = {key_of(table.column(name).name) for name in categorical}
+        forced.update(map(key_of, table.categorical))
         columns = {column.name: column for column in map(table.column, names)}
         return Encoding(
             [
@@ -53,7 +54,8 @@ class Encoding:
 
     def to_json(self) -> list[dict[str, Any]]:
         each = map(asdict, self.features)
-        return [{k: v for k, v in fields.items() if v or k != "limits"} for fields in each]
+        optional = "limits", "currency"
+        return [{k: v for k, v in fields.items() if v or k not in optional} for fields in each]
 
     @property
     def dim(self) -> int:
@@ -72,6 +74,8 @@ class Encoding:
                 values = dates.days(table, feature.name, feature.date_order)
             elif feature.levels is None:
                 values = numbers(table, feature.name)
+                if feature.currency:
+                    currency_of(table, feature.name, feature.currency)
             result.append(values.alias(feature.name))
             if feature.levels == []:
                 continue

@@ -12,7 +12,7 @@ from .._support.types import Booleans, Floats
 from .._support.warnings import warn
 from .._tuning import OutlierRule
 from . import dates
-from .numbers import MISSING, Reading, numbers, plain_numbers
+from .numbers import MISSING, Reading, currency_of, numbers, plain_numbers
 from .polars import pl
 from .table import Table
 
@@ -41,6 +41,8 @@ class Feature:
     #: For a number that drifts, such as a timestamp: the range that has outcomes. Values beyond it
     #: count as its ends, so that the model does not extrapolate.
     limits: list[float] | None = None
+    #: For amounts that came with a currency: its sign or code, which later cohorts must keep to.
+    currency: str | None = None
 
     @property
     def width(self) -> int:
@@ -99,6 +101,8 @@ def _is_numeric(table: Table, column: pl.Series) -> bool:
     if plain_numbers(table, column) is not None:
         return True
     cells, counts = column.alias("cell").value_counts()
+    if cells.str.contains("^[A-Za-z]{2,3}-?[0-9]+$").all():  # FR75 and CAD-101 are no amounts.
+        return False
     is_number = Reading(cells).is_number
     given, digits = is_number.is_not_null(), is_number & cells.str.contains("[0-9]")
     # F is false only beside T: a first cohort of women must not turn sex into a number.
@@ -148,7 +152,8 @@ def learn(
     name = column.name
     if not categorical and _is_numeric(table, column):
         values = numbers(table, name, "correct or empty it, or name the column in --categorical")
-        return _learn_numbers(table, name, values, outlier_rule)
+        feature = _learn_numbers(table, name, values, outlier_rule)
+        return replace(feature, currency=currency_of(table, name))
     if with_dates and not categorical and (order := dates.order_of(table, column)):
         days = dates.days(table, name, order)
         return replace(_learn_numbers(table, name, days, outlier_rule), date_order=order)

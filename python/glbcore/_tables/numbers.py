@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+
 from .._support.limits import MAX_FEATURE
+from . import currencies
 from .polars import pl
 from .table import Table
 
@@ -14,7 +17,7 @@ _NO = "no", "n", "false", "f", "falsch", "nein", "faux", "non", "falso"
 _FLAGS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
 # As in 1_yes or "2. No", where the word counts.
 _CODED_FLAG = rf"^[0-9][_.:=)\- ]+({'|'.join(word for word in _FLAGS if len(word) > 1)})$"
-_GLYPHS = dict(zip("０１２３４５６７８９．，＋－％−", "0123456789.,+-%-", strict=True))
+_GLYPHS = dict(zip("０１２３４５６７８９．，＋－％−＄￥￡", "0123456789.,+-%-$¥£", strict=True))
 _WHICH_MARK = "may hold a decimal mark or a thousands separator; say which mark with --decimal"
 _EXPONENT = r"(?:e[+-]?[0-9]+)?"
 
@@ -28,6 +31,13 @@ def _pattern(mark: str, group: str) -> str:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+def flag_of(text: str) -> int | None:
+    """1 for a word that says yes, and 0 for one that says no."""
+    coded = re.match(_CODED_FLAG, text := text.strip().lower())
+    flag = _FLAGS.get(coded[1] if coded else text)
+    return None if flag is None else int(flag)
+
+
 class Reading:
     """A column's cells, and which of them are numbers under each decimal mark."""
 
@@ -35,13 +45,19 @@ class Reading:
         self.column = column
         cells = column.str.to_lowercase()
         self.percent = None
+        #: The currency signs and codes that stood around the numbers.
+        self.units: list[pl.Series] = []
         if not cells.str.contains(r"^-?[0-9]+(?:[.,][0-9]+)?$").all():
             cells = cells.str.replace(_CODED_FLAG, "$1")
             cells = cells.set(cells.is_in(_NO_NUMBER).fill_null(False), None).replace(_FLAGS)
             cells = cells.str.replace_many(_GLYPHS).str.strip_prefix("'")
             cells = cells.str.replace(r"^\((.*)\)$", "-$1")
             self.percent = cells.str.ends_with("%")
-            cells = cells.str.replace(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥%]$", "$1")
+            cells, self.units = currencies.split(cells.str.replace(r"\s*%$", ""))
+            # Ledgers put the minus last. Without decimals, 18- may well be a band of ages.
+            cells = cells.str.replace(r"^([0-9][0-9.,' ]*[.,][0-9]+)-$", "-$1")
+            if self.units:
+                cells = _without_dashes(cells.str.replace(r"^\((.*)\)$", "-$1"))
         self.cells = cells
         self.point, self.comma = (cells.str.contains(_PATTERNS[mark]) for mark in ".,")
         #: Null where the cell is missing.
@@ -51,6 +67,11 @@ class Reading:
         """The decimal marks that some cell cannot do without."""
         only = {".": self.point & ~self.comma, ",": self.comma & ~self.point}
         return {mark for mark, cells in only.items() if cells.any()}
+
+
+def _without_dashes(cells: pl.Series) -> pl.Series:
+    """Accounts write "$ -" for nothing, and price lists "Fr. 12.–" for a whole amount."""
+    return cells.str.replace(r"^[-–]$", "0").str.replace(r"([0-9])[.,][-–]{1,2}$", "$1")
 
 
 def plain_numbers(table: Table, column: pl.Series) -> pl.Series | None:
@@ -68,13 +89,42 @@ def _plain_numbers(table: Table, column: pl.Series) -> pl.Series | None:
     return values if settled or not column.str.contains(".", literal=True).any() else None
 
 
-def numbers(table: Table, name: str, remedy: str = "correct or empty it") -> pl.Series:
+def numbers(
+    table: Table, name: str, remedy: str = "correct or empty it", check_currency_column: bool = True
+) -> pl.Series:
     """The column as floats, with null for missing values. Yes and no are 1 and 0."""
     column = table.column(name)
-    if (values := plain_numbers(table, column)) is not None:
-        return values
+    if (values := plain_numbers(table, column)) is None:
+        values = _written_numbers(table, column, remedy)
+    if check_currency_column:
+        currencies.warn_if_mixed(table, column.name, values)
+    return values
+
+
+def currency_of(
+    table: Table, name: str, earlier: str | None = None, stated: pl.Series | None = None
+) -> str | None:
+    """The one currency of a column of numbers, of what is `stated` for its rows, and of `earlier`
+    tables. A zero is the same in all."""
+    column, units = table.column(name), [] if stated is None else [stated]
+    if plain_numbers(table, column) is None:
+        units += Reading(column).units
+    return _currency(table, column, units, earlier)
+
+
+def _currency(
+    table: Table, column: pl.Series, units: list[pl.Series], earlier: str | None
+) -> str | None:
+    if not units:
+        return earlier
+    nothing = ~column.str.contains("[1-9１-９]").fill_null(False)
+    return currencies.common(table, column, [cells.set(nothing, None) for cells in units], earlier)
+
+
+def _written_numbers(table: Table, column: pl.Series, remedy: str) -> pl.Series:
     reading = Reading(column)
     table.refuse(column, ~reading.is_number, f"is not a number, yes or no; {remedy}")
+    _currency(table, column, reading.units, None)
     mark = _decimal_mark(table, reading)
     fits = reading.point if mark == "." else reading.comma
     table.refuse(column, ~fits, f"does not have the decimal mark {mark!r}; use one throughout")

@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._support import checks, extras
-from . import cells, layout, statistical, text
-from .polars import pl
-from .table import Table, key_of, listing
+from . import cells, frames, json_records, layout, packed, statistical, text
+from .parsing import parsing
+from .polars import pl, usable
+from .table import Table, listing
 
 
 @dataclass(frozen=True)
@@ -31,25 +30,29 @@ class Dialect:
 def read(source: Any, landmarks: Sequence[str], dialect: Dialect) -> Table:
     """A file, told by its content, or a frame. The header is the row with the most `landmarks`."""
     mark = checks.choice("decimal", dialect.decimal or ".", (".", ","))
-    if not isinstance(source, str | os.PathLike):
-        table = _from_frame(source, "the frame", 0, mark)
-    elif (data := Path(source).read_bytes()).startswith(b"PAR1"):
-        table = _from_parquet(data, str(source), mark)
-    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        table = _from_workbook(data, str(source), landmarks, dialect.sheet, mark)
-    elif kind := statistical.kind_of(data):
-        with _parsing(str(source), f"a file of {statistical.MAKERS[kind]}"):
-            columns = statistical.columns_of(source, kind, dialect.encoding)
-        texts = {name: cells.of_values(values, mark) for name, values in columns.items()}
-        table = _from_frame(pl.DataFrame(texts), str(source), 1, mark)
+    usable()
+    if isinstance(source, str | os.PathLike):
+        data = packed.unpack(Path(source).read_bytes(), str(source))
+        table = _from_bytes(data, str(source), landmarks, dialect, mark)
     else:
-        data = text.to_utf8(data, str(source), dialect.encoding)
-        table = _from_text(data, str(source), landmarks)
+        table = frames.from_frame(source, "the frame", 0, mark)
     return layout.tidy(replace(table, decimal=dialect.decimal), landmarks)
 
 
-def is_pandas(frame: Any) -> bool:
-    return hasattr(frame, "iloc") and hasattr(frame, "columns")
+def _from_bytes(
+    data: bytes, source: str, landmarks: Sequence[str], dialect: Dialect, mark: str
+) -> Table:
+    if data.startswith(b"PAR1"):
+        return frames.from_parquet(data, source, mark)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _from_workbook(data, source, landmarks, dialect.sheet, mark)
+    if kind := statistical.kind_of(data):
+        return _from_statistical(data, source, kind, dialect, mark)
+    data = text.to_utf8(data, source, dialect.encoding)
+    if json_records.is_json(data):
+        frame = json_records.frame_of(data, source, landmarks, mark)
+        return frames.from_frame(frame, source, 1, mark)
+    return _from_text(data, source, landmarks)
 
 
 def _from_text(data: bytes, source: str, landmarks: Sequence[str]) -> Table:
@@ -69,24 +72,11 @@ def _from_text(data: bytes, source: str, landmarks: Sequence[str]) -> Table:
     return replace(table, columns=columns, delimiter=delimiter)
 
 
-@contextlib.contextmanager
-def _parsing(source: str, kind: str) -> Iterator[None]:
-    """On a damaged file the parsers raise many things, even Rust panics, which are no Exception."""
-    try:
-        yield
-    except (KeyboardInterrupt, SystemExit, MemoryError, ImportError):
-        raise
-    except BaseException as error:
-        raise ValueError(
-            f"{source} cannot be read as {kind} ({error}); is it cut short, or encrypted?"
-        ) from None
-
-
 def _from_workbook(
     data: bytes, source: str, landmarks: Sequence[str], sheet: str | None, mark: str
 ) -> Table:
     calamine = extras.require("python_calamine", "study")
-    with _parsing(source, "a workbook"):
+    with parsing(source, "a workbook"):
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         shown = calamine.SheetVisibleEnum.Visible
         names = [about.name for about in book.sheets_metadata if about.visible == shown]
@@ -94,7 +84,7 @@ def _from_workbook(
         if sheet not in book.sheet_names:
             raise ValueError(f"{source} has no sheet {sheet!r}, only {listing(book.sheet_names)}")
         names = [sheet]
-    with _parsing(source, "a workbook"):
+    with parsing(source, "a workbook"):
         grids = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
 
     def records(name: str) -> Iterator[list[str]]:
@@ -109,28 +99,12 @@ def _from_workbook(
     return layout.from_records(records(best[0]) if best else [], source, landmarks, grid=True)
 
 
-def _from_parquet(data: bytes, source: str, mark: str) -> Table:
-    with _parsing(source, "Parquet"):
-        frame = pl.read_parquet(io.BytesIO(data))
-    return _from_frame(frame, source, 1, mark)
-
-
-def _from_frame(frame: Any, source: str, first_row: int, mark: str) -> Table:
-    typed = None
-    if is_pandas(frame):
-        names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
-        columns = [cells.of_pandas(frame.iloc[:, i], mark) for i in range(len(names))]
-        for level, name in reversed(list(enumerate(frame.index.names))):
-            if name is not None and key_of(str(name)) not in map(key_of, names):
-                names.insert(0, str(name))
-                columns.insert(0, cells.of_pandas(frame.index.to_frame().iloc[:, level], mark))
-    elif isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        typed = frame = frame.lazy().collect()
-        names, columns = frame.columns, [cells.of_polars(column, mark) for column in frame]
-    else:
-        raise ValueError(
-            f"a table must be a path or a pandas or Polars frame, not a {type(frame).__name__}"
-        )
-    rows = first_row + np.arange(len(frame))
-    table = Table(source, list(map(cells.header, names)), list(map(cells.trim, columns)), rows)
-    return replace(table, typed=typed, first_row=first_row)
+def _from_statistical(data: bytes, source: str, kind: str, dialect: Dialect, mark: str) -> Table:
+    with parsing(source, f"a file of {statistical.MAKERS[kind]}"):
+        columns, labels = statistical.columns_of(data, kind, dialect.encoding)
+    texts = {name: cells.of_values(values, mark) for name, values in columns.items()}
+    codes = {
+        name: each and {text.strip(): cells.of_value(code, ".") for code, text in each.items()}
+        for name, each in labels.items()
+    }
+    return replace(frames.from_frame(pl.DataFrame(texts), source, 1, mark), codes=codes)

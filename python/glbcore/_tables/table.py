@@ -38,6 +38,11 @@ class Table:
     #: The Polars frame that it came from, if any, and the number of that frame's first row.
     typed: pl.DataFrame | None = None
     first_row: int = 0
+    #: The columns that a frame declares to be categories.
+    categorical: Sequence[str] = ()
+    #: For a column of a statistical package that is read as its labels: the code of each label.
+    #: None if the labels are kept in another file, so that the column is read as its codes.
+    codes: dict[str, dict[str, str] | None] = field(default_factory=dict)
     #: What `plain_numbers` has found, by the column's name.
     parsed: dict[str, pl.Series | None] = field(default_factory=dict, init=False)
 

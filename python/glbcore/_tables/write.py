@@ -6,18 +6,48 @@ has apostrophes in front already, which makes the step reversible.
 
 from __future__ import annotations
 
+import difflib
 import io
+import mimetypes
 from pathlib import Path
 from typing import BinaryIO
 
 from .._support import extras
 from .._support.files import FilePath, make_durable
+from .._support.warnings import warn
 from . import cells
 from .polars import pl
 
 _SIGN = r"[=+\-@＝＋－＠\t\r]"
 _FORMULA = rf"^('*{_SIGN})"
 _NEGATIVE_NUMBER = r"^-(?:[1-9][0-9]{0,14}|(?:0|[1-9][0-9]{0,14})[.,][0-9]+)$"
+
+_WRITTEN = ".csv", ".tsv", ".xlsx", ".parquet"
+#: Endings that promise no more than text.
+_PLAIN = ".txt .text .tab .dat .data .out .log .tmp .temp .bak .new .old .part"
+#: Endings of other formats, beside those that `mimetypes` knows.
+_FOREIGN = """
+.xls .xlsm .xlsb .ods .numbers .dta .sav .zsav .por .sas7bdat .xpt .rds .rda .rdata .mat .dbf .mdb
+.accdb .json .jsonl .ndjson .yaml .yml .toml .md .tex .ipynb .sql .db .db3 .sqlite .sqlite3 .duckdb
+.feather .arrow .ipc .pq .parq .orc .avro .hdf .hdf5 .npy .npz .pkl .pickle .joblib .onnx .glb .pt
+.gz .gzip .tgz .bz2 .xz .zst .zstd .lz4 .7z .rar .docx .pptx .odt .rtf .webp .psv
+"""
+
+
+def check_ending(path: FilePath) -> None:
+    """Refuse a name that promises another format. Names such as cohort.2025-03 promise none."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (*_WRITTEN, *_PLAIN.split()):
+        return
+    is_known = suffix in _FOREIGN.split() or suffix in mimetypes.MimeTypes().types_map[True]
+    is_word = suffix[1:].isalpha() and len(suffix) <= 9
+    if is_known or (is_word and difflib.get_close_matches(suffix, _WRITTEN, cutoff=0.75)):
+        raise ValueError(
+            f"cannot write {path}: tables are not written as {suffix}; name a .csv, .tsv, .xlsx or "
+            ".parquet file"
+        )
+    if is_word:
+        warn(f"{path} is written as CSV, since {suffix} names no format that glbcore knows")
 
 
 def escape(column: pl.Series) -> pl.Series:
@@ -35,20 +65,18 @@ def is_escaped(column: pl.Series) -> bool:
 
 
 def write(frame: pl.DataFrame, path: FilePath, stream: BinaryIO) -> None:
-    """Parquet, Excel or TSV if `path` ends so, and otherwise UTF-8 CSV.
+    """Parquet, Excel or TSV if `path` ends so, and otherwise UTF-8 CSV. Call `check_ending` first.
 
     The libraries write to memory, since some versions of them swallow a failure of the disk.
     """
     suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
-    if suffix in (".xls", ".ods", ".dta", ".sav", ".sas7bdat"):
-        raise ValueError(f"cannot write {path}; name a .csv, .tsv, .xlsx or .parquet file")
     try:
         if suffix == ".parquet":
             frame.write_parquet(buffer)
         elif suffix == ".xlsx":
             _write_workbook(_printable(frame), buffer, path)
         else:
-            _write_text(_printable(frame), buffer, "\t" if suffix == ".tsv" else ",")
+            _write_text(_printable(frame), buffer, "\t" if suffix in (".tsv", ".tab") else ",")
         stream.write(buffer.getbuffer())
         make_durable(stream)
     except (OSError, pl.exceptions.PolarsError) as error:

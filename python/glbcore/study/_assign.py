@@ -16,6 +16,7 @@ from .._support.warnings import warn
 from .._tables import eligibility
 from .._tables.encoding import Encoding
 from .._tables.features import levels_of
+from .._tables.frames import computed
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of
@@ -46,7 +47,7 @@ def assign(
     capacity: Any,
     keep: bool,
 ) -> Assigned:
-    table = _people_in(path, source, dialect)
+    table = _people_in(path, source := computed(source), dialect)
     # The file is complete before the commit, and takes its name only after it.
     with _output.writer(out, path, source) as write, transaction(path, write=True) as store:
         ids = _ids.read_ids(table, store.plan.id)
@@ -64,7 +65,7 @@ def assign(
 def recommend(
     path: Path, source: Any, out: FilePath | None, dialect: Dialect, eligible: str | None
 ) -> Any:
-    table = _people_in(path, source, dialect)
+    table = _people_in(path, source := computed(source), dialect)
     with transaction(path) as store:
         plan, roster, fitted = store.plan, store.roster(), engine_of(store).fitted_rule()
     if fitted is None:

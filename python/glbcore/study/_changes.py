@@ -16,8 +16,9 @@ from .._support.warnings import warn
 from .._tables import cells
 from .._tables.encoding import Encoding
 from .._tables.features import Feature, levels_of
+from .._tables.frames import is_frame
 from .._tables.polars import pl
-from .._tables.read import Dialect, is_pandas, read
+from .._tables.read import Dialect, read
 from .._tables.table import names_of
 from . import _ids
 from ._engines import CohortEngine, engine_of
@@ -63,7 +64,7 @@ def erase(path: Path, source: Any, dialect: Dialect) -> int:
         known = store.people.find(_ids.spellings(ids), "place", "id")
         places = _ids.find(ids, known["id"])
         if len(unknown := ids.filter(places.is_null())):
-            pair = _ids.lookalike(unknown, known["id"])
+            pair = _ids.lookalike(unknown, store.people.distinct("id"))
             hint = f", though {pair[1]!r} is" if pair else ""
             warn(
                 f"{len(unknown):,} ids are not in the study, such as {(pair or unknown)[0]!r}{hint}"
@@ -79,7 +80,7 @@ def erase(path: Path, source: Any, dialect: Dialect) -> int:
 
 
 def _ids_in(source: Any, id: str, dialect: Dialect) -> pl.Series:
-    if isinstance(source, os.PathLike | pl.DataFrame | pl.LazyFrame) or is_pandas(source):
+    if isinstance(source, os.PathLike) or is_frame(source):
         return _ids.read_ids(read(source, [id], dialect), id)
     values = (
         list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]

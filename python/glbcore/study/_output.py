@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 
 from .._support import progress
 from .._support.files import FilePath, replacing, sweep
+from .._tables.frames import is_pandas
 from .._tables.polars import pl
-from .._tables.read import is_pandas
 from .._tables.table import Table, key_of
-from .._tables.write import write
+from .._tables.write import check_ending, write
 
 
 @contextlib.contextmanager
@@ -36,6 +36,7 @@ def writer(out: FilePath | None, *inputs: Any) -> Iterator[Callable[[pl.DataFram
         yield lambda frame: None
         return
     with stream_to(out, *inputs) as stream:
+        check_ending(out)
 
         def write_to_stream(frame: pl.DataFrame) -> None:
             progress.report(f"Writing {out}")
