@@ -125,9 +125,9 @@ def test_a_timestamp_is_reported_and_drowns_nothing(tmp_path, rng, step):
 def test_revenue_from_the_command_line(tmp_path, rng, people):
     path = str(tmp_path / "s.db")
     assert main(["study", "init", path, "--arms", "a,b", "--link", "amount", "--seed", "0"]) == 0
-    for start in range(0, 4000, 1000):
-        assigned = Study(path).assign(people(start, 1000))
-        spent = (rng.random(1000) < 0.2) * rng.gamma(
+    for start in range(0, 12_000, 3000):
+        assigned = Study(path).assign(people(start, 3000))
+        spent = (rng.random(3000) < 0.2) * rng.gamma(
             2, np.where(assigned["arm"] == "b", 5e4, 2.5e4)
         )
         Study(path).record(assigned.with_columns(reward=spent))

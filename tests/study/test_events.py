@@ -55,7 +55,7 @@ def test_one_study_through_every_event(tmp_path, monkeypatch, people, rng, capsy
     assert second.columns[:5] == ["id", "age", "site", "may", "arm"]
     assert second.filter(arm="call")["age"].cast(int).min() >= 30
     assert len(second.filter(arm="call")) == 600
-    assert second.filter(arm="NA")["probability"].cast(float).min() >= 0.2
+    assert second.filter(arm="NA")["probability"].cast(float).min() == pytest.approx(0.2, 1e-14)
     coded = respond(rng, second, rates).with_columns(
         pl.col("reward").replace_strict({True: "1_yes", False: "2_no"})
     )

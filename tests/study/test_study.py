@@ -12,6 +12,7 @@ from scipy.special import expit
 import glbcore
 from glbcore import Study
 from glbcore.cli import main
+from glbcore.study._store import transaction
 
 
 def outcomes(ids, rewards):
@@ -27,7 +28,9 @@ def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(
 ):
     """The default algorithm fits afresh, and so agrees with a live policy only to its tolerance."""
     study = Study.create("s.db", trial.arms, algorithm=algorithm, seed=1, min_probability=0.05)
-    policy = cls(5, n_arms=3, seed=1, min_probability=0.05)
+    with transaction(Path("s.db")) as store:
+        seed = store.plan.salted_seed
+    policy = cls(5, n_arms=3, seed=seed, min_probability=0.05)
     first_ages = people(0, 80)["age"].to_numpy()
     for start in 0, 80:
         cohort = people(start, 80)
@@ -150,7 +153,7 @@ def test_bad_commands(trial, capsys, command, message):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ("PRAGMA user_version = 3", "upgrade glbcore"),
+        ("PRAGMA user_version = 4", "upgrade glbcore"),
         ("DELETE FROM decisions WHERE number = 3", "decisions were edited"),
         ("UPDATE policy SET data = substr(data, 1, 900)", "damaged"),
         ("UPDATE meta SET value = '{'", "cannot be read"),

@@ -10,24 +10,24 @@ from typing import Any
 from .._support import checks
 from .._support.limits import MAX_HORIZON, MAX_REWARD
 from .._tables.encoding import Encoding
-from .._tables.read import Dialect, read
-from .._tables.table import key_of, listing, names_of
+from .._tables.table import Table, key_of, listing, names_of
 from .._tables.write import unescape
 from ..evaluation._log import OWN_COLUMNS
 from ._plan import ALGORITHMS, Plan, Roster
-from ._store import transaction
+from ._store import VERSION, transaction
 
 
-def create(path: Path, planned: Callable[[bool], Plan], seed_given: bool) -> None:
-    """`planned(is_new)` gives the plan under today's defaults, or under those of version 1."""
-    plan = planned(True)
+def create(path: Path, planned: Callable[[int], Plan], seed_given: bool) -> None:
+    """`planned(version)` gives the plan under the defaults of that format version."""
+    plan = planned(VERSION).salted()
     plan.new_policy(1)  # Refuses bad settings now, and not at the first cohort.
     with transaction(path, write=True, create=True) as store:
         if store.is_blank():
             store.create(plan)
         stored = store.plan
         old = asdict(stored)
-        new = asdict(planned(stored.learns_prior)) | ({} if seed_given else {"seed": stored.seed})
+        new = asdict(replace(planned(stored.version), salt=stored.salt))
+        new |= {} if seed_given else {"seed": stored.seed}
         changed = [name for name in old if old[name] != new[name]]
         if changed and store.n_cohorts():
             raise ValueError(
@@ -80,11 +80,8 @@ def check_id(name: str, features: list[str] | None) -> str:
     return name
 
 
-def read_arm_features(
-    source: Any, arms: list[str] | None, dialect: Dialect
-) -> tuple[list[str], list[list[float]]]:
+def read_arm_features(table: Table, arms: list[str] | None) -> tuple[list[str], list[list[float]]]:
     """From a table whose column `arm`, or else whose first column, names the arms."""
-    table = read(source, ["arm"], dialect)
     column = table.column("arm" if table.has("arm") else table.names[0])
     table.refuse(column, column.is_null(), "must name an arm")
     column = unescape(column)

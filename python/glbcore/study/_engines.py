@@ -123,7 +123,7 @@ class CohortEngine(Engine):
     def decide(self, values: list[pl.Series], available: Booleans, caps: dict[int, int]) -> Decided:
         plan, count = self._plan, len(available)
         numbers = self._store.people.n_places() + np.arange(count)
-        chances, key = self.chances(values, available), randomness.key_of(plan.seed)
+        chances, key = self.chances(values, available), randomness.key_of(plan.salted_seed)
         if caps:
             chances = _capacity.within(chances, available, caps, self._roster.names)
             arms = _capacity.draw(chances, caps, key ^ int(numbers[0] + 1))
@@ -202,7 +202,7 @@ class PaperEngine(Engine):
             self._policy if self._store.n_cohorts() else plan.new_policy(self.encoding.dim, count)
         )
         policy.refresh()
-        key = randomness.key_of(plan.seed) ^ (policy.n_decisions + 1)
+        key = randomness.key_of(plan.salted_seed) ^ (policy.n_decisions + 1)
         order, parts = randomness.permutation(key, count), []
         for rows in plan.chunks(available, self.encoding.dim):
             progress.report("Deciding", rows.start, count)

@@ -11,12 +11,17 @@ _GARBLED = "[Â-ô][^\x00-\x7f]"
 _PROBED = 100
 
 
-def read_ids(table: Table, name: str) -> pl.Series:
+def read_ids(table: Table, name: str, may_be_empty: bool = False) -> pl.Series:
     ids = table.column(name, "the id column is named at `study init`, with --id")
-    table.refuse(ids, ids.is_null(), "needs an id")
+    if not may_be_empty:
+        table.refuse(ids, ids.is_null(), "needs an id")
+    refuse_rounded(table, ids)
+    return ids
+
+
+def refuse_rounded(table: Table, ids: pl.Series) -> None:
     rounded = ids.str.contains(r"^-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}$")
     table.refuse(ids, rounded, "is a number that has lost digits; store the ids as text")
-    return ids
 
 
 def look_up(wanted: pl.Series, known: pl.Series) -> pl.Series:
@@ -29,6 +34,8 @@ def look_up(wanted: pl.Series, known: pl.Series) -> pl.Series:
 def find(ids: pl.Series, known: pl.Series) -> pl.Series:
     """Like `look_up`, but ids that we wrote match too after a trip through a spreadsheet."""
     places = _find_escaped(ids, known)
+    if places.has_nulls() and len(whole := _as_integers(ids)):
+        places = places.fill_null(look_up(whole, known))
     garbled = (places.is_null() & ids.str.contains(_GARBLED)).arg_true()
     if not len(garbled):
         return places
@@ -37,6 +44,7 @@ def find(ids: pl.Series, known: pl.Series) -> pl.Series:
 
 def spellings(ids: pl.Series) -> pl.Series:
     """Everything that `find` may match these ids with, and the first ids' likeliest lookalikes."""
+    ids = ids.drop_nulls()
     garbled = ids.filter(ids.str.contains(_GARBLED))
     bare = ids[:_PROBED].str.strip_chars_start("0'").str.strip_suffix(".0")
     alike = (
@@ -48,7 +56,14 @@ def spellings(ids: pl.Series) -> pl.Series:
     )
     padded = (bare.str.zfill(width) for width in range(2, 17))
     mended = pl.Series(values=list(map(_mend, garbled)), dtype=pl.String)
-    return pl.concat([ids, unescape(ids.filter(ids.str.starts_with("'"))), mended, *alike, *padded])
+    unescaped = unescape(ids.filter(ids.str.starts_with("'")))
+    return pl.concat([ids, unescaped, _as_integers(ids), mended, *alike, *padded])
+
+
+def _as_integers(ids: pl.Series) -> pl.Series:
+    """Beside one empty cell, pandas writes every id 7 as 7.0. Empty unless all ids look so."""
+    is_float = ids.str.contains(r"^-?[0-9]{1,15}[.,]0$").all()
+    return ids.str.replace("[.,]0$", "") if is_float else ids[:0]
 
 
 def _mend(id: str) -> str:
@@ -72,12 +87,29 @@ def _find_escaped(ids: pl.Series, known: pl.Series) -> pl.Series:
 
 
 def refuse_unknown(table: Table, ids: pl.Series, places: pl.Series, known: pl.Series) -> None:
-    if not places.has_nulls():
-        return
+    table.refuse(ids, ids.is_null(), "needs an id; --skip-unknown leaves such rows out")
     hint = "check it, assign its cohort first, or say --skip-unknown"
     if pair := lookalike(ids.filter(places.is_null())[:1], known):
         hint = f"if it is {pair[1]!r}, write it so (a spreadsheet must hold ids as text)"
     table.refuse(ids, places.is_null(), f"was never assigned; {hint}")
+
+
+def warn_of_unknown(table: Table, ids: pl.Series, places: pl.Series, known: pl.Series) -> None:
+    """Of the rows that are skipped, and above all of those that may be the study's own people."""
+    unknown, kinds = ids.filter(places.is_null()).drop_nulls(), []
+    if len(unknown):
+        kinds.append(f"{len(unknown):,} rows with unknown ids, such as {unknown[0]!r}")
+    if ids.has_nulls():
+        kinds.append(f"{ids.null_count():,} rows without an id")
+    message = f"{table.source}: left out {', and '.join(kinds)}"
+    if pair := lookalike(unknown, known):
+        count = loosely(unknown).is_in(loosely(known).implode()).sum()
+        message += (
+            f". {count:,} of them differ from an assigned id only in case or spelling, as "
+            f"{pair[0]!r} does from {pair[1]!r}. If they are the same people, write their ids as "
+            "assigned and record them, or `close` will count them as having no outcome"
+        )
+    warn(message)
 
 
 def warn_of_lookalikes(table: Table, new: pl.Series, known: pl.Series) -> None:
@@ -88,12 +120,17 @@ def warn_of_lookalikes(table: Table, new: pl.Series, known: pl.Series) -> None:
         )
 
 
+def loosely(ids: pl.Series) -> pl.Series:
+    """Without what programs change in an id: its case, width, spaces, quotes, leading zeros or #,
+    a trailing .0, separators of thousands, and the hyphens and braces of a UUID."""
+    ids = ids.str.normalize("NFKC").str.to_lowercase().str.strip_chars("'\"{}")
+    grouped = ids.str.contains(r"^[1-9][0-9]{0,2}([,.' ][0-9]{3})+$|^[0-9a-f\-]{36}$")
+    ids = ids.str.replace_all(r"[,.'\-]", "").zip_with(grouped.fill_null(False), ids)
+    return ids.str.replace_all(r"^[#0]+|[\s\p{Cf}]|[.,]0{1,2}$", "")
+
+
 def lookalike(ids: pl.Series, known: pl.Series) -> tuple[str, str] | None:
-    """An id and a known one that differ only in case, leading zeros or a trailing .0."""
-
-    def loosely(column: pl.Series) -> pl.Series:
-        return column.str.to_lowercase().str.strip_chars_start("0'").str.strip_suffix(".0")
-
+    """An id and a known one that are `loosely` the same."""
     if not len(known):
         return None
     loose = loosely(known)

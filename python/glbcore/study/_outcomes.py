@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 from .._model.links import family_of
 from .._support import checks, progress
 from .._support.warnings import warn
-from .._tables.numbers import MISSING, numbers
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
-from .._tables.table import Table, listing, names_of
+from .._tables.table import Table
 from .._tables.write import unescape
-from . import _hints, _ids
+from . import _hints, _ids, _order_rows, _orders, _rewards
 from ._engines import engine_of
 from ._store import Store, transaction
 
 _COLUMNS = "place", "number", "id", "arm", "cohort", "reward"
+_SUM = "--sum adds up a table that has a row for each order"
 
 
 class _Counts(NamedTuple):
@@ -30,48 +30,46 @@ class Recorded(_Counts):
     """The rows of an outcome table: newly recorded, recorded before, and still empty.
 
     It is a tuple of those three. Two more counts are attributes only: `corrected`, the earlier
-    outcomes that were replaced or retracted, and `unknown`, the rows that were skipped.
+    outcomes that were replaced, retracted or added to, and `unknown`, the rows that were skipped.
     """
 
     corrected = 0
     unknown = 0
 
 
-def record(
-    path: Path,
-    source: Any,
-    dialect: Dialect,
-    reward: str,
-    success: str | None,
-    correct: bool,
-    skip_unknown: bool,
-) -> Recorded:
+class Request(NamedTuple):
+    """The keywords of `Study.record`."""
+
+    reward: str
+    success: str | None
+    correct: bool
+    skip_unknown: bool
+    sum: bool
+    order: str | None
+
+
+def record(path: Path, source: Any, dialect: Dialect, asked: Request) -> Recorded:
+    if asked.order is not None and not asked.sum:
+        raise ValueError("--order names the orders that --sum adds up; give both")
     with transaction(path) as store:
         id = store.plan.id
     progress.report("Reading the table")
-    table = read(source, [id, reward], dialect)
+    whole = read(source, [id, asked.reward], dialect)
     with transaction(path, write=True) as store:
-        ids, given = _ids.read_ids(table, store.plan.id), _rewards(store, table, reward, success)
-        stored = store.people.find(_ids.spellings(ids), *_COLUMNS)
-        places = _ids.find(ids, stored["id"])
-        if not skip_unknown:
-            _ids.refuse_unknown(table, ids, places, stored["id"])
-        if unknown := places.null_count():
-            first = ids.filter(places.is_null())[0]
-            warn(f"{table.source}: left out {unknown:,} rows with unknown ids, such as {first!r}")
-            table, given = table.keep(places.is_not_null()), given.filter(places.is_not_null())
-        rows = stored[places.drop_nulls()].with_columns(given=given)
-        _warn_of_other_arms(table, rows["arm"], reward)
-        changes = _changes(table, table.column(reward), rows, correct)
+        rows, kept = _people_in(store, whole, asked.skip_unknown)
+        table, given = whole.keep(kept), _rewards.read(whole, kept, asked.reward, asked.success)
+        if asked.success is None:
+            nonzero = rows.filter(pl.col("reward") != 0)["place"].n_unique()
+            replaces_all = asked.correct and nonzero == store.people.tallies()["nonzero"].sum()
+            _rewards.keep_to_one_currency(store, table, asked.reward, replaces_all)
+        _warn_of_other_arms(table, rows["arm"], asked.reward)
+        changes, counts = (_summed if asked.sum else _one_each)(store, table, rows, given, asked)
         if len(changes):
-            store.people.set_rewards(changes)
+            store.people.set_rewards(changes, are_corrections=asked.correct)
             engine_of(store).learn(changes)
             if sign := _hints.selection(store.plan, store.people.tallies()):
                 warn(f"the recorded outcomes look selected: {sign}. {_hints.SELECTION_REMEDY}")
-
-    new, retracted = changes["reward"].null_count(), changes["given"].null_count()
-    counts = Recorded(new, given.count() - len(changes) + retracted, given.null_count() - retracted)
-    counts.corrected, counts.unknown = len(changes) - new, unknown
+    counts.corrected, counts.unknown = changes["reward"].count(), len(whole) - len(table)
     return counts
 
 
@@ -100,27 +98,67 @@ def close(path: Path, cohort: int | None, missing: float | None) -> int:
     return len(pending)
 
 
-def _rewards(store: Store, table: Table, name: str, success: str | None) -> pl.Series:
-    column = table.column(name, "name the column of outcomes with --reward")
-    if success is None:
-        values = numbers(
-            table, name, "correct or empty it, or say with --success which text is a 1"
-        )
-    else:
-        cells, (wanted,) = unescape(column).str.to_lowercase(), names_of("success", [success])
-        hits = cells == wanted.lower()
-        values = hits.cast(pl.Float64).set((cells.is_in(MISSING) & ~hits).fill_null(False), None)
-        if values.count() and not hits.any():
-            seen = listing(column.drop_nulls().unique(maintain_order=True).to_list(), 5)
-            warn(f"{table.source}, column {column.name!r} has no {wanted!r}, so {seen} count as 0")
-    link = store.plan.resolved_link()
-    low, high = link.reward_range
+def _people_in(store: Store, table: Table, skip_unknown: bool) -> tuple[pl.DataFrame, pl.Series]:
+    """The stored decision for each row whose id is known, and which rows those are."""
+    ids = _ids.read_ids(table, store.plan.id, may_be_empty=True)
+    stored = store.people.find(_ids.spellings(ids), *_COLUMNS)
+    places = _ids.find(ids, stored["id"])
+    if places.has_nulls():
+        has_all = len(stored) == store.people.n_places() or places.null_count() == ids.null_count()
+        everyone = stored["id"] if has_all else store.people.distinct("id")
+        tell = _ids.warn_of_unknown if skip_unknown else _ids.refuse_unknown
+        tell(table, ids, places, everyone)
+    return stored[places.drop_nulls()], places.is_not_null()
+
+
+def _summed(
+    store: Store, table: Table, people: pl.DataFrame, given: pl.Series, asked: Request
+) -> tuple[pl.DataFrame, Recorded]:
+    taken = [store.plan.id, asked.reward]
+    rows = _order_rows.read(table, people["place"], given, taken, asked.order)
+    apply = _orders.replace if asked.correct else _orders.add
+    changes, new = apply(store, table, table.column(asked.reward), people, rows)
+    return changes, Recorded(new, given.count() - new, given.null_count())
+
+
+def _one_each(
+    store: Store, table: Table, people: pl.DataFrame, given: pl.Series, asked: Request
+) -> tuple[pl.DataFrame, Recorded]:
+    link, column = store.plan.resolved_link(), table.column(asked.reward)
+    (low, high), rows = link.reward_range, people.with_columns(given=given)
+    may_be_orders = link.name not in ("logistic", "probit")
     outside = f"is outside [{low:g}, {high:g}], the range of the study's {link.name} link"
-    table.refuse(column, (values < low) | (values > high), outside)
-    return values
+    table.refuse(column, given < low, outside + "; --sum takes refunds off orders" * may_be_orders)
+    table.refuse(column, given > high, outside)
+    changes = _changes(table, column, rows, asked.correct, may_be_orders)
+    if may_be_orders:
+        _check_equal_rows(table, column, rows, store.plan.id)
+    new, retracted = changes["reward"].null_count(), changes["given"].null_count()
+    repeated = given.count() - len(changes) + retracted
+    return changes, Recorded(new, repeated, given.null_count() - retracted)
 
 
-def _changes(table: Table, column: pl.Series, rows: pl.DataFrame, correct: bool) -> pl.DataFrame:
+def _check_equal_rows(table: Table, column: pl.Series, rows: pl.DataFrame, id: str) -> None:
+    """Two equal amounts of one person may be one outcome twice, or two orders."""
+    paid = rows.with_row_index("row").filter(pl.col("given") != 0)
+    if not len(again := paid.filter(~pl.col("place").is_first_distinct())):
+        return
+    if (orders := _order_rows.order_column(table, [id, column.name])) is not None:
+        each = paid.with_columns(order=orders[paid["row"]]).drop_nulls("order")
+        each = each.unique(["place", "order"], keep="first", maintain_order=True)
+        if len(further := each.filter(~pl.col("place").is_first_distinct())):
+            problem = f"is a further order of {further['id'][0]!r}, so nothing was recorded"
+            table.fail(column, further["row"][0], f"{problem}; {_SUM}")
+    warn(
+        f"{table.source}: {len(again):,} rows repeat a person and their outcome (first row "
+        f"{table.rows[again['row'][0]]}), and count once. If they are further orders, record the "
+        "table again with --sum --correct"
+    )
+
+
+def _changes(
+    table: Table, column: pl.Series, rows: pl.DataFrame, correct: bool, may_be_orders: bool
+) -> pl.DataFrame:
     """One row for each person whose outcome changes."""
     in_table = pl.col("given").drop_nulls().first().over("place")
     repeats = rows["place"].is_duplicated().any()
@@ -130,6 +168,7 @@ def _changes(table: Table, column: pl.Series, rows: pl.DataFrame, correct: bool)
         at = clashes[0]
         problem = f"conflicts with the earlier outcome {earlier[at]:g} of {rows['id'][at]!r}"
         remedy = "" if settled[at] != rows["given"][at] else "; --correct replaces outcomes"
+        remedy += f"; {_SUM}" * may_be_orders
         table.fail(column, at, f"{problem}, so nothing was recorded{remedy}")
     changes = rows.with_columns(given=earlier).filter(pl.col("given").ne_missing(pl.col("reward")))
     return (changes.unique("place") if repeats else changes).sort("place")

@@ -1,4 +1,4 @@
-"""The tables of a study that grow: decisions, their chances, and counts by cohort.
+"""The tables of a study that grow: decisions, their chances, orders, and counts by cohort.
 
 All but the calls that say otherwise cost only what their own rows cost.
 """
@@ -23,6 +23,7 @@ _VALUES = 999  # The most that every SQLite allows in a statement.
 _CHANCES_IN_A_PART = 2**18
 #: Stored as the chance of an arm that a person could not have had.
 _UNAVAILABLE = -1
+_AT_PLACES = "WHERE place IN (SELECT value FROM json_each(?))"
 
 
 class People:
@@ -63,7 +64,7 @@ class People:
         return self._frame("decisions", columns, where, json.dumps(ids.to_list()))
 
     def at(self, places: pl.Series, *columns: str) -> pl.DataFrame:
-        where = "WHERE place IN (SELECT value FROM json_each(?)) ORDER BY place"
+        where = f"{_AT_PLACES} ORDER BY place"
         return self._frame("decisions", columns, where, json.dumps(places.to_list()))
 
     def distinct(self, column: str) -> pl.Series:
@@ -96,17 +97,47 @@ class People:
         chosen = table[places].astype(float)
         return np.maximum(chosen, 0), chosen != _UNAVAILABLE
 
-    def set_rewards(self, rows: pl.DataFrame) -> None:
+    def set_rewards(self, rows: pl.DataFrame, are_corrections: bool = True) -> None:
         """`rows` has the stored `place`, `cohort`, `arm` and `reward`, and what is `given`."""
         for start in range(0, len(rows), _ROWS):
             progress.report("Storing outcomes", start, len(rows))
             pairs = rows[start : start + _ROWS].select("given", "place").iter_rows()
             self._db.executemany("UPDATE decisions SET reward = ? WHERE place = ?", pairs)
-        self._db.executemany(
-            "INSERT INTO corrections VALUES (?, ?, ?, datetime('now'))",
-            rows.drop_nulls("reward").select("place", "reward", "given").iter_rows(),
-        )
+        if are_corrections:
+            self._db.executemany(
+                "INSERT INTO corrections VALUES (?, ?, ?, datetime('now'))",
+                rows.drop_nulls("reward").select("place", "reward", "given").iter_rows(),
+            )
         self._count(rows, 0)
+
+    def orders(self, places: pl.Series) -> pl.DataFrame:
+        return self._frame(
+            "orders", (), f"{_AT_PLACES} ORDER BY entry", json.dumps(places.to_list())
+        )
+
+    def n_orders(self, batch: int) -> int:
+        return self._db.execute("SELECT count(*) FROM orders WHERE batch = ?", (batch,)).fetchone()[
+            0
+        ]
+
+    def add_orders(self, rows: pl.DataFrame) -> None:
+        """As one new batch."""
+        (last,) = self._db.execute("SELECT coalesce(max(batch), 0) FROM orders").fetchone()
+        self._db.executemany(
+            f"INSERT INTO orders VALUES (NULL, {last + 1}, ?, ?, ?, ?)",
+            rows.select("place", "amount", "reference", "minute").iter_rows(),
+        )
+
+    def name_orders(self, rows: pl.DataFrame) -> None:
+        """Give each stored `entry` the `reference` and `minute` that it lacks."""
+        self._db.executemany(
+            "UPDATE orders SET reference = coalesce(reference, ?), minute = coalesce(minute, ?)"
+            " WHERE entry = ?",
+            rows.select("reference", "minute", "entry").iter_rows(),
+        )
+
+    def drop_orders(self, places: pl.Series) -> None:
+        self._db.execute(f"DELETE FROM orders {_AT_PLACES}", (json.dumps(places.to_list()),))
 
     def close(self, cohort: int, missing: float | None) -> None:
         self._db.execute(
@@ -117,10 +148,8 @@ class People:
     def delete(self, rows: pl.DataFrame) -> None:
         places = rows["place"].to_numpy()
         listed = (json.dumps(places.tolist()),)
-        for table in "decisions", "corrections":
-            self._db.execute(
-                f"DELETE FROM {table} WHERE place IN (SELECT value FROM json_each(?))", listed
-            )
+        for table in "decisions", "corrections", "orders":
+            self._db.execute(f"DELETE FROM {table} {_AT_PLACES}", listed)
         self._count(rows.with_columns(given=pl.lit(None, pl.Float64)), -1)
         # Chances follow from features, and so tell of them.
         for (first,) in self._db.execute("SELECT first FROM chances").fetchall():

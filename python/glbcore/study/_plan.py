@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -50,6 +52,30 @@ class Plan:
     costs: list[float] | None = None
     minimize: bool = False
     learn_from: str = "recorded"
+    #: Whether an extreme outcome's pull on learning is bounded. False before version 3.
+    caps_outliers: bool = False
+    #: Mixed into the seed, so that different studies with one seed draw independently. It is 0
+    #: before version 3.
+    salt: int = 0
+
+    @property
+    def version(self) -> int:
+        """The format version whose defaults the study was made with."""
+        return 3 if self.caps_outliers else 2 if self.learns_prior else 1
+
+    @property
+    def salted_seed(self) -> int:
+        return self.seed ^ self.salt
+
+    def salted(self) -> Plan:
+        """With a hash of the settings as its salt.
+
+        They are listed, so that a field of a later release does not change what a seed gives.
+        """
+        model = self.arms, self.id, self.features, self.categorical, self.arm_features is None
+        aims = self.control, self.holdout, self.costs, self.minimize, self.learn_from
+        text = json.dumps([model, self.link, self.algorithm, self.options, aims], sort_keys=True)
+        return replace(self, salt=int(hashlib.sha256(text.encode()).hexdigest()[:15], 16))
 
     @property
     def sign(self) -> float:
@@ -96,7 +122,7 @@ class Plan:
             context_dim * len(shared[0]) if shared else context_dim,
             n_arms=None if shared else n_arms or len(self.arms),
             link=self.resolved_link(),
-            seed=self.seed,
+            seed=self.salted_seed,
             **options,
         )
 

@@ -16,6 +16,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from .._support import progress
+from .._support.warnings import warn
 from .._tables.encoding import Encoding
 from ..policies import FrozenRule, Policy
 from ..policies._internal import from_bytes, to_bytes
@@ -23,8 +24,9 @@ from ._people import People
 from ._plan import Plan, Roster
 
 APPLICATION_ID = int.from_bytes(b"GLBS", "big")
-VERSION = 2
+VERSION = 3
 _PATIENCE = 600  # Seconds to wait for another command.
+_READERS_PATIENCE = 3  # Seconds to wait for another program's reading to end.
 _PART = 2**24  # SQLite's values are limited to 1 GB, so the policy is stored in parts.
 _VERSION_1 = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -49,6 +51,13 @@ _TO_VERSION_2 = (
     "INSERT INTO tallies SELECT cohort, arm, count(*), count(reward), count(nullif(reward, 0))"
     " FROM decisions GROUP BY cohort, arm",
 )
+_TO_VERSION_3 = (
+    "CREATE TABLE {}.orders (entry INTEGER PRIMARY KEY, batch INTEGER NOT NULL,"
+    " place INTEGER NOT NULL, amount REAL NOT NULL, reference TEXT, minute INTEGER)",
+    "CREATE INDEX {}.orders_by_place ON orders (place)",
+    "CREATE INDEX {}.orders_by_batch ON orders (batch)",
+)
+_MIGRATIONS = {2: _TO_VERSION_2, 3: _TO_VERSION_3}
 
 
 @contextlib.contextmanager
@@ -72,7 +81,7 @@ def transaction(path: Path, write: bool = False, create: bool = False) -> Iterat
             db.execute("COMMIT")
             if must_sweep:
                 state = "the change is made, but erased people remain in the file's free space"
-                _sweep(db)
+                _sweep(db, path)
     except sqlite3.OperationalError as error:
         raise OSError(f"{path}: {error}; {state}") from None
     except sqlite3.DatabaseError as error:
@@ -93,7 +102,7 @@ def _begin(db: sqlite3.Connection, write: bool) -> None:
     db.execute("SELECT count(*) FROM sqlite_master").fetchall()
 
 
-def _sweep(db: sqlite3.Connection) -> None:
+def _sweep(db: sqlite3.Connection, path: Path) -> None:
     """Pages keep stale copies of rows that have moved, so only a rebuilt file is clean.
 
     That cannot be part of a transaction. After a kill, the next writer finds the mark.
@@ -103,7 +112,22 @@ def _sweep(db: sqlite3.Connection) -> None:
         lambda: db.execute("SELECT max(value) FROM meta WHERE key = 'unswept'").fetchone()
     )
     _patiently(lambda: db.execute("VACUUM"))
+    if not _empty_the_log(db):
+        warn(
+            f"erased people remain in the bytes of {path} and {path.name}-wal, because another "
+            "program is reading the study in WAL mode; close that program, and erase them again"
+        )
+        return
     _patiently(lambda: db.execute("DELETE FROM meta WHERE key = 'unswept' AND value = ?", (mark,)))
+
+
+def _empty_the_log(db: sqlite3.Connection) -> bool:
+    """A viewer may have switched the file to a write-ahead log. Old pages then stay in the file and
+    in the log until a checkpoint, which an open read blocks. In other modes this does nothing."""
+    db.execute(f"PRAGMA busy_timeout = {int(1000 * _READERS_PATIENCE)}")
+    is_blocked, *_ = db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+    db.execute("PRAGMA busy_timeout = 200")
+    return not is_blocked
 
 
 def _patiently(step: Callable[[], Any]) -> Any:
@@ -133,7 +157,7 @@ class Store:
                 f"reads ({VERSION}); upgrade glbcore"
             )
         if version < VERSION:
-            self._migrate()
+            self._migrate(version)
 
     def is_blank(self) -> bool:
         # SQLite takes a file of one byte for an empty database.
@@ -144,7 +168,7 @@ class Store:
     def create(self, plan: Plan) -> None:
         for statement in _VERSION_1:
             self._db.execute(statement)
-        self._migrate()
+        self._migrate(1)
         self.start_again(plan)
 
     def start_again(self, plan: Plan) -> None:
@@ -195,9 +219,10 @@ class Store:
         except (TypeError, ValueError):
             raise ValueError(f"{self.path} is damaged: its {key} cannot be read") from None
 
-    def _migrate(self) -> None:
-        for statement in _TO_VERSION_2:
-            self._db.execute(statement.format("main" if self._write else "temp"))
+    def _migrate(self, version: int) -> None:
+        for target, statements in _MIGRATIONS.items():
+            for statement in statements if target > version else ():
+                self._db.execute(statement.format("main" if self._write else "temp"))
         if self._write:
             self._db.execute(f"PRAGMA user_version = {VERSION}")
 

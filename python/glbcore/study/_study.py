@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from .._model.links import Link
 from .._storage.encode import link_fields
 from .._support import checks, randomness
 from .._support.files import FilePath
-from .._tables.read import Dialect
+from .._support.warnings import silenced
+from .._tables.read import Dialect, read
 from .._tables.table import names_of
 from ..evaluation import Estimate
 from ..policies import Policy
@@ -29,8 +31,8 @@ class Study:
     Each call is one transaction, and repeating it gives the same answer. Any number of processes
     may use the file at once.
 
-    A table is a pandas or Polars frame, or the path of a file. Where a file is ambiguous,
-    `encoding`, `decimal` ("." or ",") and `sheet` settle it.
+    A table is a frame of pandas, Polars, Arrow or Dask, or the path of a file. Where a file is
+    ambiguous, `encoding`, `decimal` ("." or ",") and `sheet` settle it.
     """
 
     def __init__(self, path: FilePath) -> None:
@@ -78,6 +80,7 @@ class Study:
             arm_features: A table with a row per arm, whose arms then share one model.
             algorithm: By default "cohort"; with a budget "rs-glinucb"; with batches "b-glincb".
             min_probability: Every arm's least chance. By default 0.05 over the number of arms.
+            seed: The same seed and settings give the same draws. Other settings give other draws.
             control: The arm that the others are compared with.
             holdout: The control's least chance.
             costs: What each arm costs for one person, in the outcome's units.
@@ -87,9 +90,8 @@ class Study:
         """
         names, vectors = None if arms is None else names_of("arms", arms), None
         if arm_features is not None:
-            names, vectors = read_arm_features(
-                arm_features, names, Dialect(encoding, decimal, sheet)
-            )
+            table = read(arm_features, ["arm"], Dialect(encoding, decimal, sheet))
+            names, vectors = read_arm_features(table, names)
         if names is None or len(names) < 2:
             raise ValueError("a study needs at least two arms; name them, or give arm features")
         columns = None if features is None else names_of("features", features)
@@ -99,8 +101,12 @@ class Study:
         id, labels = check_id(id, columns), names_of("categorical", categorical)
         key = randomness.resolve_seed(seed)
 
-        def planned(is_new: bool) -> Plan:
-            """Version 1 had other defaults, and the call that made a study must still open it."""
+        def planned(version: int) -> Plan:
+            """Defaults have changed, and the call that made a study must still open it."""
+            is_new, shared = version > 1, vectors
+            if version < 3 and vectors is not None:
+                with silenced():
+                    shared = read_arm_features(replace(table, categorical=()), names)[1]
             default, floor = (
                 ("cohort", DEFAULT_EVEN_SHARE / len(names)) if is_new else ("rs-glinucb", 0)
             )
@@ -110,8 +116,8 @@ class Study:
             floor = floor if min_probability is None else min_probability
             options["min_probability"] = checks.real("min_probability", floor, 0, 1 / len(names))
             options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
-            model = names, id, columns, labels, vectors, link_fields(family)
-            plan = Plan(*model, chosen, options, key, is_new)
+            model = names, id, columns, labels, shared, link_fields(family)
+            plan = Plan(*model, chosen, options, key, is_new, caps_outliers=version > 2)
             return _create.with_aims(plan, control, holdout, costs, minimize, learn_from)
 
         _create.create(Path(path), planned, seed is not None)
@@ -144,7 +150,7 @@ class Study:
         """Give each person an arm; one who has an arm already keeps it.
 
         Returns the id, `arm`, `probability` and `version` of each row, as a pandas frame if
-        `cohort` is one and otherwise as a Polars frame. They are also written to `out`.
+        `cohort` is one or Dask's, and otherwise as a Polars frame. They are also written to `out`.
 
         Args:
             eligible: A column that lists each person's allowed arms, separated by ";".
@@ -162,6 +168,8 @@ class Study:
         success: str | None = None,
         correct: bool = False,
         skip_unknown: bool = False,
+        sum: bool = False,
+        order: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -173,12 +181,14 @@ class Study:
         Args:
             success: The text that counts as 1. Any other counts as 0.
             correct: Replace earlier outcomes, and retract those whose cell is empty.
-            skip_unknown: Leave out the rows with unknown ids.
+            skip_unknown: Leave out the rows with unknown or empty ids.
+            sum: Each row is an order, or a refund if negative, and a person's outcome is their net
+                over all tables so far. A row that was recorded before is not added again. With
+                `correct`, the rows replace all earlier ones of the people in the table.
+            order: With `sum`, the column of order numbers, if it has none of the usual names.
         """
-        dialect = Dialect(encoding, decimal, sheet)
-        return _outcomes.record(
-            self._path, outcomes, dialect, reward, success, correct, skip_unknown
-        )
+        asked = _outcomes.Request(reward, success, correct, skip_unknown, sum, order)
+        return _outcomes.record(self._path, outcomes, Dialect(encoding, decimal, sheet), asked)
 
     def close(self, cohort: int | None = None, missing: float | None = 0) -> int:
         """Give everyone still pending in that cohort, or in all open ones, the outcome `missing`.

@@ -27,7 +27,9 @@ def add_to(step: Callable[..., Any]) -> None:
     add("--reward", default="reward", metavar="COLUMN", help="default: reward")
     add("--success", metavar="TEXT", help="the text that counts as 1; any other counts as 0")
     add("--correct", action="store_true", help="replace earlier outcomes; an empty cell retracts")
-    add("--skip-unknown", action="store_true", help="leave out the rows with unknown ids")
+    add("--skip-unknown", action="store_true", help="leave out rows with unknown or empty ids")
+    add("--sum", action="store_true", help="add up each person's rows of orders and refunds")
+    add("--order", metavar="COLUMN", help="for --sum: the order numbers, if under an unusual name")
     _options.add_dialect(parser)
 
     add = step(close, "give everyone who is still pending an outcome").add_argument
@@ -68,12 +70,15 @@ def assign(a: Namespace) -> None:
 
 
 def record(a: Namespace) -> None:
-    options = {name: getattr(a, name) for name in ("success", "correct", "skip_unknown")}
+    options = {
+        name: getattr(a, name) for name in ("success", "correct", "skip_unknown", "sum", "order")
+    }
     new, repeated, blank = counts = Study(a.study).record(
         a.outcomes, a.reward, **options, **_options.dialect(a)
     )
+    news = f"Added {new:,} new rows" if a.sum else f"Recorded {new:,} new outcomes"
     print(
-        f"Recorded {new:,} new outcomes; {repeated:,} were known already and {blank:,} are empty."
+        f"{news}; {repeated:,} were known already and {blank:,} are empty."
         + f" Corrected {counts.corrected:,}." * a.correct
         + f" Skipped {counts.unknown:,}." * a.skip_unknown
     )
