@@ -92,6 +92,7 @@ def test_json_records():
     [
         ('{"id": 1}\n{"id": ', "line 2"),
         ('{"id": 1, "id": 2}', "'id' stands twice"),
+        ('// Exported today\n{"id": 1}', "line 1"),
         ("[[1, 2]]", "record 1 is not an object"),
         pytest.param("[" * 100_000, "", id="deep"),
     ],

@@ -17,13 +17,16 @@ from .polars import pl
 from .table import key_of, listing
 
 _OPENING = re.compile(rb'\s*(\[\s*(\{\s*["}]|\[|\]\s*$)|\{\s*("(\\.|[^"\\])*"\s*:|\}))')
+_NOTES = re.compile(rb"(?:\s*(?:#|//|/\*|```)[^\n]*\n){1,30}")
 _SPACE = re.compile(r"\s*")
 #: Records whose keys all differ would make a table far larger than their file.
 _CELLS_FOR_A_BYTE = 20
 
 
 def is_json(data: bytes) -> bool:
-    return bool(_OPENING.match(data))
+    """Also below comments or a Markdown fence, so that the error then speaks of JSON."""
+    notes = _NOTES.match(data)
+    return bool(_OPENING.match(data, notes.end() if notes else 0))
 
 
 def frame_of(data: bytes, source: str, landmarks: Sequence[str], mark: str) -> pl.DataFrame:
