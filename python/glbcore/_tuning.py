@@ -101,6 +101,9 @@ CHANGE_HALF_LIVES, CHANGE_MARKS = 10, 64
 KEPT_HALF_LIVES, KEPT_AT_LEAST = 8, 1000
 #: Summarising keeps this share of `max_rows`, so that its cost per round is constant.
 KEPT_SHARE = 0.5
+#: Each part of a long log is searched for extreme rewards together with at most this many of the
+#: newest. That is enough to show what is usual where one reward in a hundred is not zero.
+REFERENCE_REWARDS = 10_000
 
 
 # The learnt prior

@@ -138,6 +138,7 @@ class Batching(Learner[BatchEpoch]):
         )
         return (
             self.settings.paper_keywords()
+            | self.settings.safeguards()
             | plan
             | {
                 "preset": self.preset,

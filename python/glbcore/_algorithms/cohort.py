@@ -48,7 +48,7 @@ class CohortLearner(OpenEnded[CohortEpoch]):
         return epoch.progress.arrived > 0
 
     def keywords(self) -> dict[str, Any]:
-        return self.settings.keywords()
+        return self.settings.keywords() | self.settings.safeguards()
 
     def resume(self, epoch: CohortEpoch, history: History) -> CohortEpoch:
         if epoch.rule.ucb:

@@ -64,8 +64,8 @@ class Learner(ABC, Generic[AnyEpoch]):
 def estimator_of(settings: Settings) -> Estimator:
     """The practical learners' estimator. Without a ridge or S, it learns its prior."""
     if settings.ridge is None and settings.param_norm is None:
-        return LearntPrior(settings.problem, settings.backend)
+        return LearntPrior(settings.problem, settings.backend, settings.cap_outliers)
     # The prior under which ‖θ‖ is about S.
     variance = (settings.param_norm or 1.0) ** 2 / settings.total_dim
     ridge = settings.ridge_or(settings.link.noise**2 / variance)
-    return FixedPrior(settings.problem, settings.backend, ridge)
+    return FixedPrior(settings.problem, settings.backend, settings.cap_outliers, ridge)

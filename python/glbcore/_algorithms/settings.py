@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .. import _backends
 from .._model.links import Link, family_of
 from .._model.memory import Memory
@@ -34,6 +36,7 @@ class Settings:
         ridge: float | None = None,
         unit_ball: bool = False,
         memory: Memory | None = None,
+        cap_outliers: bool = False,
     ) -> None:
         dim = checks.integer("dim", dim, 1, MAX_DIM)
         n_arms = checks.optional(checks.integer, "n_arms", n_arms, 1, MAX_MODELS)
@@ -54,6 +57,7 @@ class Settings:
         key = randomness.key_of(self.seed)
         self.problem = Problem(dim, self.link, n_arms or 0, floor, unit_ball, key)
         self.memory = memory or Memory()
+        self.cap_outliers = _flag("cap_outliers", cap_outliers)
         self.backend, self.backend_name = _backends.resolve(backend, self.link), backend
 
     def keywords(self) -> dict[str, Any]:
@@ -72,6 +76,10 @@ class Settings:
             "kappa": self.kappa,
             "delta": self.delta,
         }
+
+    def safeguards(self) -> dict[str, Any]:
+        """For saving: the keywords that the baselines do not have."""
+        return {"cap_outliers": self.cap_outliers}
 
     @property
     def total_dim(self) -> int:
@@ -101,6 +109,12 @@ class Settings:
                 "use the 'practical' preset of RSGLinUCB or BGLinCB"
             )
         return high - low
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def override(constants: Constants, changes: Mapping[str, float] | None) -> Constants:

@@ -119,6 +119,7 @@ class Switching(Learner[SwitchingEpoch]):
 
     def keywords(self) -> dict[str, Any]:
         return self.settings.paper_keywords() | {
+            **self.settings.safeguards(),
             "preset": self.preset,
             "projection": self.projection,
             "max_updates": self.budget.max_updates,

@@ -23,10 +23,11 @@ def reviewed(estimator: Estimator, link: Family, old: WarmStart, history: Histor
     if (half_life := history.memory.half_life) is None:
         return history
     marks, bound = history.archive.marks, old.bound
+    seen = estimator.as_fitted(history)
     # The rule's own θ costs no fit, and nearly always shows that there is nothing to find.
-    if bound and _find(link, history, bound.theta, old.outliers) is not None:
+    if bound and _find(link, seen, bound.theta, old.outliers) is not None:
         fitted = estimator.refit(old, history)
-        if (time := _find(link, history, fitted.bound.theta, fitted.outliers)) is not None:
+        if (time := _find(link, seen, fitted.bound.theta, fitted.outliers)) is not None:
             history, marks = history.aged(time, tuning.CHANGE_HALF_LIVES), marks[marks > time]
     if not len(marks) or history.clock - marks[-1] >= 2 * half_life / tuning.CHANGE_MARKS:
         marks = np.append(marks[1 - tuning.CHANGE_MARKS :], history.clock)

@@ -1,5 +1,6 @@
 """The estimate that the practical learners share: one fit to all the rewards so far."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._backends.interface import Backend
 from .._model.epoch import WarmStart
+from .._model.extremes import capped
 from .._model.history import History
 from .._model.prior import Learnt
 from .._model.problem import Problem
@@ -33,8 +35,21 @@ class Estimator(ABC):
     #: One standard error, in units of the bound's ‖Wx‖.
     noise: float
 
-    def __init__(self, problem: Problem, backend: Backend) -> None:
+    def __init__(self, problem: Problem, backend: Backend, cap_outliers: bool) -> None:
         self._problem, self._backend = problem, backend
+        low, high = problem.link.reward_range
+        #: Whether it fits to capped rewards. A yes or a no cannot be extreme.
+        self.caps = cap_outliers and (problem.link.dispersed or math.isinf(high - low))
+
+    def as_fitted(self, history: History) -> History:
+        """With the rewards that a fit goes by. It is this very history if none is extreme."""
+        if not self.caps:
+            return history
+        table = history.filled()
+        if (rewards := capped(table.rewards)) is table.rewards:
+            return history
+        table = table._replace(rewards=rewards)
+        return History(table, history.n_logged, history.counts, history.memory, history.archive)
 
     def first(self) -> Bound:
         """What is believed before any row has been seen."""
@@ -58,6 +73,9 @@ class Estimator(ABC):
         bound = Bound(start.theta.copy(), start.factor.copy(), start.width)
         if changed is not None and history.memory.half_life:
             changed = np.ones_like(changed)  # Time alone changes every block.
+        given, history = history, self.as_fitted(history)
+        if changed is not None and history is not given:
+            changed = np.ones_like(changed)  # One block's rewards move the caps of another's.
         past = history.past(self._problem.blocks)
         return self._fit(bound, old, history, past, changed, count_pending and history.pending > 0)
 

@@ -19,8 +19,8 @@ class FixedPrior(Estimator):
 
     ridge: float
 
-    def __init__(self, problem: Problem, backend: Backend, ridge: float) -> None:
-        super().__init__(problem, backend)
+    def __init__(self, problem: Problem, backend: Backend, cap_outliers: bool, ridge: float) -> None:
+        super().__init__(problem, backend, cap_outliers)
         self.ridge, self.noise = ridge, problem.link.noise
 
     def with_arm(self, old: WarmStart, history: History) -> WarmStart:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._model.epoch import WarmStart
+from .._model.extremes import capped
 from .._model.families import Identity
 from .._model.feedback import logged_rows
 from .._model.history import ROWS_PER_PENDING, History
@@ -40,7 +41,8 @@ class Summariser:
         # The rule's own θ may be stale, may never have been fitted, or may rest on waiting rows.
         complete = history.as_if_pending(waiting)
         fitted, weights = self._estimator.refit(old, complete), history.weights()
-        shifts = self._period_shifts(old, complete, fitted, weights)
+        seen = self._estimator.as_fitted(complete)
+        table, shifts = seen.filled(), self._period_shifts(old, seen, fitted, weights)
 
         def read(_: int, rows: Integers) -> Rows:
             return Rows(table.take(rows), times[rows], weights[rows], shifts[rows])
@@ -70,9 +72,18 @@ class Summariser:
         bulk = log.between(0, skipped)
         reservoir = bulk.reduce(sampled, Reservoir.merged)
         newest = read(*log.between(skipped, len(log)).whole()).table
+        caps, beside = self._estimator.caps, newest.rewards[-tuning.REFERENCE_REWARDS :]
+
+        def read_capped(*chunk: Any) -> Rows:
+            """A part may be too short to show what is usual, so the newest rewards join it."""
+            rows = read(*chunk)
+            rewards = capped(np.concatenate([beside, rows.table.rewards]))[len(beside) :]
+            return rows._replace(table=rows.table._replace(rewards=rewards))
+
         history = self.summarised(old, history, keep=0).with_logged(newest, skipped)
         history = history.with_summary(history.summary(problem.blocks), _with(history, reservoir))
-        return self._settled(old, history, Source(bulk, read), reservoir.rows)
+        source = Source(bulk, read_capped if caps else read)
+        return self._settled(old, history, source, reservoir.rows)
 
     def _settled(
         self, old: WarmStart, history: History, bulk: Source, reservoir: Floats

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 MAGIC = b"\x89GLBCORE"
-VERSION = 2
+VERSION = 3
 MAX_HEADER = 2**24
 MAX_FILE = 2**38
 _PREFIX, _CHECKSUM = struct.Struct("<8sIQ"), struct.Struct("<I")

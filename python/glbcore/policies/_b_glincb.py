@@ -53,6 +53,7 @@ class BGLinCB(Policy):
         min_probability: float = 0.0,
         projection: str = "nonconvex",
         constants: Mapping[str, float] | None = None,
+        cap_outliers: bool = True,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -68,6 +69,7 @@ class BGLinCB(Policy):
             ridge=ridge,
             n_arms=n_arms,
             min_probability=min_probability,
+            cap_outliers=cap_outliers,
             seed=seed,
             backend=backend,
             unit_ball=preset != "practical",

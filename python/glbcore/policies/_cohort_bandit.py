@@ -26,6 +26,9 @@ class CohortBandit(Policy):
             its decision. After a drastic fall in the rewards, it forgets faster.
         max_rows: The most rows with rewards that are kept. Older ones give way to a summary
             of fixed size. With `half_life`, it is eight half-lives by default.
+        cap_outliers: Fit to rewards in which a few that lie far from all others are brought near
+            them, and a code such as 999 counts as the mean. Yes-or-no and binomial rewards have
+            none.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """
@@ -41,6 +44,7 @@ class CohortBandit(Policy):
         min_probability: float = 0.0,
         half_life: float | None = None,
         max_rows: int | None = None,
+        cap_outliers: bool = True,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -51,6 +55,7 @@ class CohortBandit(Policy):
             exploration=exploration,
             n_arms=n_arms,
             min_probability=min_probability,
+            cap_outliers=cap_outliers,
             seed=seed,
             backend=backend,
             memory=memory_of(half_life, max_rows),

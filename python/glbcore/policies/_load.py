@@ -27,6 +27,8 @@ _POLICIES: dict[str, tuple[Any, type[Epoch]]] = {
     "CohortBandit": (CohortBandit, CohortEpoch),
     **{cls.__name__: (cls, OnlineEpoch) for cls in (ECOLog, GLOC, GLMUCB)},
 }
+#: What a file of version 1 or 2 means by lacking these keywords. The baselines have none of them.
+_BEFORE_VERSION_3 = {"cap_outliers": False}
 # What reading a header of the wrong form can raise.
 _MALFORMED = KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError
 
@@ -89,7 +91,8 @@ def _restore(
         "n_arms": problem.n_arms or None,
         "min_probability": problem.floor,
     }
-    policy = cls(problem.dim, **shared, **header["settings"], backend=backend)
+    settings = ({} if kind is OnlineEpoch else _BEFORE_VERSION_3) | header["settings"]
+    policy = cls(problem.dim, **shared, **settings, backend=backend)
     if policy._problem != problem:
         raise ValueError("its settings contradict each other")
     history = history_of(problem, policy._learner.settings.memory, header["ledger"], checked)

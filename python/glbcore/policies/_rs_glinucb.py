@@ -46,6 +46,9 @@ class RSGLinUCB(Policy):
             logged rows follow its decision. After a drastic fall in the rewards, it forgets faster.
         max_rows: For "practical": the most rows with rewards that are kept. Older ones give way
             to a summary of fixed size. With `half_life`, the default is eight half-lives.
+        cap_outliers: For "practical": fit to rewards in which a few that lie far from all others
+            are brought near them, and a code such as 999 counts as the mean. Yes-or-no and
+            binomial rewards have none.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """
@@ -69,6 +72,7 @@ class RSGLinUCB(Policy):
         constants: Mapping[str, float] | None = None,
         half_life: float | None = None,
         max_rows: int | None = None,
+        cap_outliers: bool = True,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -84,6 +88,7 @@ class RSGLinUCB(Policy):
             ridge=ridge,
             n_arms=n_arms,
             min_probability=min_probability,
+            cap_outliers=cap_outliers,
             seed=seed,
             backend=backend,
             unit_ball=preset != "practical",
