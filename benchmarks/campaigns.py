@@ -1,6 +1,6 @@
-"""Mean regret on campaigns in cohorts, against what a user would do instead.
+"""Mean and worst regret on campaigns in cohorts, against what a user would do instead.
 
-    python benchmarks/campaigns.py [--hillstrom FILE] [--only TEXT] [--seeds N]
+    python benchmarks/campaigns.py [--hillstrom FILE] [--only TEXT] [--seeds N] [--ours]
 
 Our policies run with their defaults. Vowpal Wabbit and MABWiser get the best setting of a grid for
 each campaign, and the A/B test its best length, all found on other seeds than those reported.
@@ -33,6 +33,7 @@ PLAYERS: dict[str, tuple[list[Player], int]] = {
     "B-GLinCB": ([partial(play, BGLinCB)], 0),
     "CohortBandit": ([partial(play, CohortBandit)], 0),
 }
+OURS = "RS-GLinUCB", "B-GLinCB", "CohortBandit"
 FIRST_TUNING_SEED = 10_000
 
 
@@ -53,25 +54,28 @@ def tuned(make: Callable, settings: list[Player], seeds: int) -> Player:
     return settings[tried.mean(axis=0).argmin()]
 
 
+def summary(found: np.ndarray) -> str:
+    """The mean, its standard error, and the worst seed."""
+    return f"{found.mean():,.0f} ± {found.std() / np.sqrt(len(found)):,.0f} ({found.max():,.0f})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hillstrom", type=Path, metavar="FILE", help="your copy of his CSV file")
     parser.add_argument("--only", default="", metavar="TEXT", help="the campaigns with this name")
     parser.add_argument("--seeds", type=int, default=10, metavar="N")
+    parser.add_argument("--ours", action="store_true", help="leave out the rivals")
     arguments = parser.parse_args()
+    wanted = {name: PLAYERS[name] for name in (OURS if arguments.ours else PLAYERS)}
     campaigns = campaign_data.hillstrom(arguments.hillstrom) if arguments.hillstrom else {}
     rows = []
     for name, make in (campaigns | campaign_data.shipped()).items():
         if arguments.only.lower() in name.lower():
-            players = [tuned(make, *choices) for choices in PLAYERS.values()]
+            players = [tuned(make, *choices) for choices in wanted.values()]
             found = regrets(make, players, range(arguments.seeds))
-            errors = found.std(axis=0) / np.sqrt(len(found))
-            cells = (
-                f"{m:,.0f} ± {e:,.0f}" for m, e in zip(found.mean(axis=0), errors, strict=True)
-            )
-            rows.append((name, *cells))
+            rows.append((name, *map(summary, found.T)))
             print(f"Finished {name}: {', '.join(rows[-1][1:])}", file=sys.stderr)
-    print(table(("campaign", *PLAYERS), rows))
+    print(table(("campaign", *wanted), rows))
 
 
 if __name__ == "__main__":

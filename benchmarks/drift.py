@@ -58,8 +58,9 @@ def main(*wanted):
     rows = []
     for name, play in players.items():
         regrets = [regret(play, seed) for seed in range(3)]
-        rows.append((name, *(f"{value:,.0f}" for value in (*regrets, np.mean(regrets)))))
-    print(table(("", "seed 0", "seed 1", "seed 2", "mean"), rows))
+        overall = np.mean(regrets), max(regrets)
+        rows.append((name, *(f"{value:,.0f}" for value in (*regrets, *overall))))
+    print(table(("", "seed 0", "seed 1", "seed 2", "mean", "worst"), rows))
 
 
 if __name__ == "__main__":

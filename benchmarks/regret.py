@@ -1,13 +1,13 @@
 """The regret targets, the paper's figures, and the growth of regret and updates with the horizon.
 
-The defaults were tuned on other random draws than the seeds 0 to 39 that this reports.
+The defaults were tuned on other random draws than the seeds that this reports.
 """
 
 from functools import partial
 
 import numpy as np
 
-from glbcore import GLOC, BGLinCB, ECOLog, RSGLinUCB, simulate
+from glbcore import GLOC, BGLinCB, CohortBandit, ECOLog, RSGLinUCB, simulate
 from glbcore._support.text import table
 from glbcore.experiments import INSTANCES, Environment, digits, instance
 
@@ -74,6 +74,22 @@ LEARNT = {
 }
 
 
+def tails() -> str:
+    """A user has one seed, so the worst of many counts too. The target is 25 times the median."""
+    policies = {
+        "RS-GLinUCB": partial(RSGLinUCB, param_norm=None),
+        "RS-GLinUCB, param_norm": RSGLinUCB,
+        "B-GLinCB": partial(BGLinCB, param_norm=None),
+        "CohortBandit": CohortBandit,
+    }
+    rows = []
+    for name, result in simulate(instance("fixed"), policies, 300, points=1).items():
+        found = result.curves[:, -1]
+        figures = found.mean(), np.median(found), found.max(), found.max() / np.median(found)
+        rows.append((name, *(f"{value:.1f}" for value in figures)))
+    return table(("fixed, 300 seeds", "mean", "median", "worst seed", "worst / median"), rows)
+
+
 def published() -> str:
     rows = []
     for name, baselines in (
@@ -90,10 +106,12 @@ def published() -> str:
         policies = {"paper preset": partial(RSGLinUCB, preset="paper"), **baselines}
         results = simulate(environment, policies, 10, known_kappa=True, points=1)
         rows += [
-            (name, f"{policy}: regret", f"{r.regret[-1]:.0f}") for policy, r in results.items()
+            (name, f"{policy}: regret", f"{r.regret[-1]:.0f}", f"{r.curves.max():.0f}")
+            for policy, r in results.items()
         ]
-        rows.append((name, "paper preset: Criterion I rounds", f"{np.mean(warm_ups):.0f}"))
-    return table(("instance", "figure", "mean"), rows, 2)
+        counts = f"{np.mean(warm_ups):.0f}", f"{max(warm_ups)}"
+        rows.append((name, "paper preset: Criterion I rounds", *counts))
+    return table(("instance", "figure", "mean", "worst seed"), rows, 2)
 
 
 def growth() -> str:
@@ -104,11 +122,13 @@ def growth() -> str:
         updates = np.mean([rounds.searchsorted(horizons) for rounds in result.switches], axis=0)
         exponent = np.polyfit(np.log(horizons), np.log(regret), 1)[0]
         rows.append((f"{name}: regret", *(f"{v:.1f}" for v in regret), f"T^{exponent:.2f}"))
+        worst = result.curves.max(axis=0)[result.rounds.searchsorted(horizons)]
+        rows.append((f"{name}: worst seed", *(f"{v:.1f}" for v in worst), ""))
         rate = np.polyfit(np.log(horizons), updates, 1)[0]
         rows.append((f"{name}: updates", *(f"{v:.1f}" for v in updates), f"{rate:.1f} ln T"))
     return table(("T", *(f"{t:,}" for t in horizons), "fit"), rows)
 
 
 if __name__ == "__main__":
-    for part in targets, learnt_prior, published, growth:
+    for part in targets, learnt_prior, tails, published, growth:
         print(part(), end="\n\n", flush=True)

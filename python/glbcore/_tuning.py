@@ -84,6 +84,18 @@ def maillard_width(arms: int, length: float) -> float:
     return math.sqrt(0.03 + 0.0045 * min(arms, 16) + 0.05 * max(0.0, math.log(length / 10)))
 
 
+# Revisiting, in all three
+
+#: An arm or a direction is neglected once the average one's information, times the rounds to come
+#: over those so far, is this many times its own. With less, every run pays for more exploring.
+#: A fixed prior's bounds are wider to begin with, so it waits longer.
+NEGLECT, LEARNT_NEGLECT = 150, 50
+#: Its variance then gains this share for each unit of that ratio's logarithm.
+NEGLECT_GROWTH = 0.5
+#: The rounds to come count as at most this many times those so far, since all is uneven at first.
+FURTHEST_AHEAD = 8
+
+
 # Forgetting and summarising
 
 #: With a half-life the fit goes stale even if nothing else changes, so RS-GLinUCB switches at least

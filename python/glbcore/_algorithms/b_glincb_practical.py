@@ -14,6 +14,7 @@ from .._model.epoch import BatchEpoch
 from .._model.history import History
 from .._model.periods import Periods
 from .._model.rules import Mixture, Rule
+from . import revisiting
 from .batching import Batching, BatchingConstants
 from .learner import estimator_of
 
@@ -69,7 +70,8 @@ class PracticalBGLinCB(Batching):
 
     def _refit(self, old: BatchEpoch, history: History, batch: int) -> BatchEpoch:
         fitted = self._estimator.refit(old.warm_start(), history)
-        bound = fitted.bound.widened(self.settings.exploration * self.constants.gamma)
+        width = self.settings.exploration * self.constants.gamma
+        bound = revisiting.widened(fitted, width, self.settings, history)
         epoch = self.epoch_of(
             Rule(outliers=fitted.outliers, eliminations=(bound,), scaling=bound), batch
         )

@@ -12,6 +12,7 @@ from .._model.history import History
 from .._model.periods import Periods
 from .._model.rules import Rule
 from .._support.types import Integers
+from . import revisiting
 from .open_ended import OpenEnded
 
 
@@ -64,7 +65,10 @@ class CohortLearner(OpenEnded[CohortEpoch]):
         length = max(rewards, ahead, 1) / max(opening, 1)
         arms = self.problem.n_arms or self.problem.dim
         width = self.settings.exploration * tuning.maillard_width(arms, length)
-        rule = Rule(outliers=fitted.outliers, maillard=fitted.bound.widened(width))
+        # Maillard sampling has one width for all arms, so their own go into their factors.
+        bound = revisiting.widened(fitted, 1.0, self.settings, history)
+        bound.factor = bound.factor * bound.width[:, None, None]
+        rule = Rule(outliers=fitted.outliers, maillard=bound.widened(width))
         return CohortEpoch(
             rule, periods.with_next(history), fitted.learnt, opening, limits=_limits(rewards)
         )

@@ -13,6 +13,7 @@ from .._model.history import History
 from .._model.rules import Bound, Rule
 from .._support.types import Floats, Integers
 from .._support.warnings import warn
+from . import revisiting
 from .open_ended import OpenEnded
 from .switching import Switching, SwitchingConstants
 
@@ -36,7 +37,7 @@ class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
 
     def first_epoch(self) -> SwitchingEpoch:
         fitted = Fitted(self.estimator.first())
-        return self._epoch_of(fitted, np.zeros(self.problem.blocks), rounds=0, version=0)
+        return self._epoch_of(fitted, np.zeros(self.problem.blocks), history=None)
 
     def next_epoch(self, old: SwitchingEpoch, history: History) -> SwitchingEpoch:
         waiting = self.budget.postponed(old)
@@ -75,23 +76,28 @@ class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
         events, version = count_events(history, self.problem.blocks), history.version + 1
         changed = events != old_events if self.problem.n_arms else _THE_ONE_BLOCK
         fitted = self.estimator.refit(start, history, changed, count_pending=True)
-        epoch = self._epoch_of(fitted, events, history.rounds, version)
+        epoch = self._epoch_of(fitted, events, history)
         epoch.centres = start.centres
         if self.budget.max_updates is None or not self._should_sample(history, version):
             return epoch
         width = self.settings.exploration * self.constants.bonus * tuning.SAMPLING_SHARE
-        bound = fitted.bound.widened(width)
+        bound = revisiting.widened(fitted, width, self.settings, history)
         return replace(
             epoch, rule=Rule(outliers=fitted.outliers, eliminations=(bound,), scaling=bound)
         )
 
-    def _epoch_of(
-        self, fitted: Fitted, events: Floats, rounds: int, version: int
-    ) -> SwitchingEpoch:
+    def _epoch_of(self, fitted: Fitted, events: Floats, history: History | None) -> SwitchingEpoch:
+        """The first epoch has no history."""
+        rounds, version = (history.rounds, history.version + 1) if history else (0, 0)
         c, ucb, gain = self.constants, fitted.bound, math.log(self.constants.det_factor)
         width = self.settings.exploration * c.bonus * self._bonus_scale(ucb, rounds, version)
+        bound = (
+            revisiting.widened(fitted, width, self.settings, history)
+            if history
+            else ucb.widened(width)
+        )
         epoch = SwitchingEpoch(
-            Rule(outliers=fitted.outliers, ucb=ucb.widened(width)),
+            Rule(outliers=fitted.outliers, ucb=bound),
             LogDetTracker(ucb.factor.copy(), ucb.theta, c.slope_scale / fitted.dispersion),
             events,
             fitted.learnt,
@@ -126,5 +132,4 @@ class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
         """
         if not history.rounds or self.budget.share(history.rounds, version) <= tuning.TIGHT_SHARE:
             return False
-        recent = history.features[: history.used][-tuning.RECENT_ROUNDS :]
-        return 2 * len(np.unique(recent, axis=0)) <= len(recent)
+        return revisiting.arms_repeat(history)

@@ -37,6 +37,7 @@ class Settings:
         unit_ball: bool = False,
         memory: Memory | None = None,
         cap_outliers: bool = False,
+        revisit: bool = False,
     ) -> None:
         dim = checks.integer("dim", dim, 1, MAX_DIM)
         n_arms = checks.optional(checks.integer, "n_arms", n_arms, 1, MAX_MODELS)
@@ -58,6 +59,7 @@ class Settings:
         self.problem = Problem(dim, self.link, n_arms or 0, floor, unit_ball, key)
         self.memory = memory or Memory()
         self.cap_outliers = _flag("cap_outliers", cap_outliers)
+        self.revisit = _flag("revisit", revisit)
         self.backend, self.backend_name = _backends.resolve(backend, self.link), backend
 
     def keywords(self) -> dict[str, Any]:
@@ -79,7 +81,7 @@ class Settings:
 
     def safeguards(self) -> dict[str, Any]:
         """For saving: the keywords that the baselines do not have."""
-        return {"cap_outliers": self.cap_outliers}
+        return {"cap_outliers": self.cap_outliers, "revisit": self.revisit}
 
     @property
     def total_dim(self) -> int:

@@ -19,7 +19,9 @@ class FixedPrior(Estimator):
 
     ridge: float
 
-    def __init__(self, problem: Problem, backend: Backend, cap_outliers: bool, ridge: float) -> None:
+    def __init__(
+        self, problem: Problem, backend: Backend, cap_outliers: bool, ridge: float
+    ) -> None:
         super().__init__(problem, backend, cap_outliers)
         self.ridge, self.noise = ridge, problem.link.noise
 

@@ -54,6 +54,7 @@ class BGLinCB(Policy):
         projection: str = "nonconvex",
         constants: Mapping[str, float] | None = None,
         cap_outliers: bool = True,
+        revisit: bool = True,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -70,6 +71,7 @@ class BGLinCB(Policy):
             n_arms=n_arms,
             min_probability=min_probability,
             cap_outliers=cap_outliers,
+            revisit=revisit,
             seed=seed,
             backend=backend,
             unit_ball=preset != "practical",

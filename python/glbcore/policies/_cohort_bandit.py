@@ -29,6 +29,8 @@ class CohortBandit(Policy):
         cap_outliers: Fit to rewards in which a few that lie far from all others are brought near
             them, and a code such as 999 counts as the mean. Yes-or-no and binomial rewards have
             none.
+        revisit: Widen the standard errors of arms that have had far less data than the others, so
+            that a bad start does not rule one out for good.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """
@@ -45,6 +47,7 @@ class CohortBandit(Policy):
         half_life: float | None = None,
         max_rows: int | None = None,
         cap_outliers: bool = True,
+        revisit: bool = True,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -56,6 +59,7 @@ class CohortBandit(Policy):
             n_arms=n_arms,
             min_probability=min_probability,
             cap_outliers=cap_outliers,
+            revisit=revisit,
             seed=seed,
             backend=backend,
             memory=memory_of(half_life, max_rows),

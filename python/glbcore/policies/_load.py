@@ -28,7 +28,7 @@ _POLICIES: dict[str, tuple[Any, type[Epoch]]] = {
     **{cls.__name__: (cls, OnlineEpoch) for cls in (ECOLog, GLOC, GLMUCB)},
 }
 #: What a file of version 1 or 2 means by lacking these keywords. The baselines have none of them.
-_BEFORE_VERSION_3 = {"cap_outliers": False}
+_BEFORE_VERSION_3 = {"cap_outliers": False, "revisit": False}
 # What reading a header of the wrong form can raise.
 _MALFORMED = KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError
 

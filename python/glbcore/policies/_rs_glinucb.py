@@ -49,6 +49,8 @@ class RSGLinUCB(Policy):
         cap_outliers: For "practical": fit to rewards in which a few that lie far from all others
             are brought near them, and a code such as 999 counts as the mean. Yes-or-no and
             binomial rewards have none.
+        revisit: For "practical": widen the bounds of arms that have had far less data than the
+            others, so that a bad start does not rule one out for good.
         seed: A whole number; by default, a random one.
         backend: "auto", "native" or "numpy".
     """
@@ -73,6 +75,7 @@ class RSGLinUCB(Policy):
         half_life: float | None = None,
         max_rows: int | None = None,
         cap_outliers: bool = True,
+        revisit: bool = True,
         seed: int | None = None,
         backend: str = "auto",
     ) -> None:
@@ -89,6 +92,7 @@ class RSGLinUCB(Policy):
             n_arms=n_arms,
             min_probability=min_probability,
             cap_outliers=cap_outliers,
+            revisit=revisit,
             seed=seed,
             backend=backend,
             unit_ball=preset != "practical",
