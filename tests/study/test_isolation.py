@@ -53,7 +53,7 @@ def test_a_study_of_version_2_opens_by_its_call_and_draws_as_it_did(tmp_path):
     Study.create(tmp_path / "new.db", ["a", "b"], seed=1, min_probability=0.1)
     for name, is_new in ("study.db", False), ("new.db", True):
         with transaction(tmp_path / name) as store:
-            assert store.plan.caps_outliers == is_new
+            assert store.plan.safeguards == is_new
 
 
 def test_an_old_study_with_categorical_arm_features_opens_by_its_call(tmp_path):
@@ -62,7 +62,7 @@ def test_an_old_study_with_categorical_arm_features_opens_by_its_call(tmp_path):
     Study.create(path, arm_features=arms, seed=0).assign(pl.DataFrame({"id": [1]}))
     with closing(sqlite3.connect(path, isolation_level=None)) as db:
         (text,) = db.execute("SELECT value FROM meta WHERE key = 'settings'").fetchone()
-        old = {k: v for k, v in json.loads(text).items() if k not in ("salt", "caps_outliers")}
+        old = {k: v for k, v in json.loads(text).items() if k not in ("salt", "safeguards")}
         db.execute("UPDATE meta SET value = ? WHERE key = 'settings'", (json.dumps(old),))
     study = Study.create(path, arm_features=arms.cast({"dose": pl.Categorical}), seed=0)
     assert study.status().assigned == 1

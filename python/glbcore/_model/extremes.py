@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._support.types import Booleans, Floats
+from .._support.warnings import warn
 
 # What surveys and databases write in the place of an answer: 9, 99, 998, 777 and so on.
 _CODES = [9, *(int(e[0] * n + e[1]) for e in ("99", "98", "97", "88", "77") for n in range(1, 9))]
@@ -45,6 +46,28 @@ def capped(rewards: Floats) -> Floats:
     middle = np.median(usual)
     reach = tuning.REWARD_CAP * np.abs(usual - middle).max()
     return np.where(found.codes, usual.mean(), rewards.clip(middle - reach, middle + reach))
+
+
+def describe_extremes(rewards: Floats, found: Extremes) -> str:
+    """Empty if there are none."""
+    parts = []
+    if count := int(found.codes.sum()):
+        values = " or ".join(f"{value:.12g}" for value in np.unique(rewards[found.codes])[:3])
+        parts.append(f"{count:,} outcomes are {values}, which looks like a code for 'no answer'")
+    if count := int(found.outliers.sum()):
+        far = rewards[found.outliers]
+        what = f"{count:,} outcomes, such as" if count > 1 else "one outcome,"
+        value = f"{far[np.abs(far).argmax()]:,.12g}"
+        parts.append(f"{what} {value}, {'are' if count > 1 else 'is'} far from all the others")
+    return ", and ".join(parts)
+
+
+def warn_of_extremes(source: str, rewards: Floats, earlier: Floats | None = None) -> None:
+    """The `earlier` rewards only show what is usual."""
+    every = rewards if earlier is None else np.concatenate([rewards, earlier])
+    found = Extremes(*(mask[: len(rewards)] for mask in find_extremes(every)))
+    if text := describe_extremes(rewards, found):
+        warn(f"{source}: {text}; correct or drop any that are mistakes")
 
 
 def _outliers(rewards: Floats) -> Booleans:

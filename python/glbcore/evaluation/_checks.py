@@ -1,7 +1,8 @@
 """The checks that an experiment must pass before its verdict is trusted.
 
-Studies, logs and reports all use these. A clean experiment fails each statistical one about once
-in a thousand looks.
+Studies, logs and reports all use these, through `Findings`. A clean experiment fails each about
+once in a thousand looks. The check of extreme outcomes is in `_model.extremes`, since policies use
+it too.
 """
 
 import math
@@ -10,9 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.extremes import Extremes, find_extremes
 from .._support.types import Floats, Integers
-from .._support.warnings import warn
 from ._clusters import design_effect
 from ._log import Log
 
@@ -128,27 +127,6 @@ def change_of_effect(
     terms = errors * np.where(periods <= splits[best], 1 / early[best], -1 / late[best])
     limit = _limit(len(splits) * tries) * math.sqrt(max(design_effect(terms, clusters), 1))
     return int(periods[periods > splits[best]].min()) if gaps[best] > limit else None
-
-
-def describe_extremes(rewards: Floats, found: Extremes) -> str:
-    """Empty if there are none."""
-    parts = []
-    if count := int(found.codes.sum()):
-        values = " or ".join(f"{value:.12g}" for value in np.unique(rewards[found.codes])[:3])
-        parts.append(f"{count:,} outcomes are {values}, which looks like a code for 'no answer'")
-    if count := int(found.outliers.sum()):
-        far = rewards[found.outliers]
-        what = f"{count:,} outcomes, such as" if count > 1 else "one outcome,"
-        value = f"{far[np.abs(far).argmax()]:,.12g}"
-        parts.append(f"{what} {value}, {'are' if count > 1 else 'is'} far from all the others")
-    return ", and ".join(parts)
-
-
-def warn_of_extremes(rewards: Floats, source: str, remedy: str, new: int | None = None) -> None:
-    """Of those among the first `new` rewards. The others only show what is usual."""
-    found = Extremes(*(mask[:new] for mask in find_extremes(rewards)))
-    if text := describe_extremes(rewards[:new], found):
-        warn(f"{source}: {text}; {remedy}")
 
 
 def _limit(tries: int) -> float:

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.extremes import find_extremes
+from .._model.extremes import describe_extremes, find_extremes
 from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import silenced
 from .._tables.table import listing
 from ._checks import (
     Check,
     change_of_effect,
-    describe_extremes,
     describe_mismatch,
     mismatch_in_a_period,
     sample_ratio_mismatch,

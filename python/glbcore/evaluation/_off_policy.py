@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.extremes import warn_of_extremes
 from .._model.links import Link
 from .._model.problem import Problem
 from .._support import alignment, arrays, checks
@@ -15,7 +16,7 @@ from .._support.types import ArrayLike, Floats
 from ..kernels import fit_glm
 from ..policies import FrozenRule, Policy
 from ..policies._internal import RuleView
-from ._checks import describe_mismatch, sample_ratio_mismatch, warn_of_extremes
+from ._checks import describe_mismatch, sample_ratio_mismatch
 from ._estimate import Estimate, clustered_estimate, effective_size, reward_range
 from ._log import Log, folds_of, in_order_of, in_rows_of
 from ._weights import departure, expected_square
@@ -43,7 +44,7 @@ class _Weighted:
             variance = max(variance + unseen * most / count, (self._square - 1) * least / count)
         size = min(effective_size(weights), count / max(self._square, 1e-300))
         reason = fault_of(self.log, weights, self._square)
-        warn_of_extremes(self.log.rewards, "the log", "the estimate rests on them")
+        warn_of_extremes("the log", self.log.rewards)
         return clustered_estimate(
             self.log, value, variance, size, errors, weights, confidence, reason
         )

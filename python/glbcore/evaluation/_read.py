@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.extremes import warn_of_extremes
 from .._support import checks
 from .._support.types import Floats, Integers
 from .._support.warnings import warn
@@ -16,7 +17,7 @@ from .._tables.encoding import Encoding
 from .._tables.numbers import numbers
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of, listing, names_of
-from ._checks import sample_ratio_mismatch, warn_of_extremes
+from ._checks import sample_ratio_mismatch
 from ._clusters import first_rows
 from ._cohorts import CohortLog
 from ._findings import Timeline
@@ -133,7 +134,7 @@ class Columns:
         if is_totals:
             rows, rewards, is_exact = single_decisions(table, roles["count"], roles["reward"], arms)
         arms, count = arms[rows], len(arm_names)
-        warn_of_extremes(rewards, table.source, "check them, since the estimates rest on them")
+        warn_of_extremes(table.source, rewards)
         clusters = clusters_in(table, roles["cluster"])[rows] if "cluster" in roles else None
         times = moments(table, roles["time"])[rows] if "time" in roles else None
         periods = None

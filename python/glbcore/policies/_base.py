@@ -3,9 +3,11 @@ import copy
 import numpy as np
 
 from .. import _backends
+from .. import _tuning as tuning
 from .._backends.interface import DECLINED, RECORDED
 from .._model import batches, feedback
 from .._model.decisions import Decision, Decisions, slate
+from .._model.extremes import warn_of_extremes
 from .._model.history import DISCARDED
 from .._model.links import link_of
 from .._support import alignment, arrays, columns
@@ -67,6 +69,7 @@ class Policy(Driver):
         ids, rewards = alignment.aligned(ids=ids, rewards=rewards)
         ids = feedback.pending_ids(self._history, "ids", ids, ("n",))
         rewards = self._problem.link.check_rewards("rewards", rewards, ids.shape)
+        self._warn_of_extremes(rewards)
         with self._all_or_nothing(self._history.rows_of(ids)):
             self._runner.update_many(ids, rewards)
             if len(ids) and not self._history.pending:
@@ -114,7 +117,9 @@ class Policy(Driver):
                     self._epoch.warm_start(), history, log
                 )
             else:
-                history = history.with_logged(feedback.logged_rows(self._problem, *log.whole()))
+                logged = feedback.logged_rows(self._problem, *log.whole())
+                self._warn_of_extremes(logged.rewards)
+                history = history.with_logged(logged)
                 history = self._summarised(history) if history.is_overfull else history
             history = self._learner.reviewed(self._epoch, history)
             self._advance(self._learner.after_observing(self._epoch, history, len(log)), history)
@@ -208,6 +213,12 @@ class Policy(Driver):
     def backend(self) -> str:
         """The backend in use, "native" or "numpy"."""
         return _backends.name_of(self._backend)
+
+    def _warn_of_extremes(self, rewards: Floats) -> None:
+        """A search for each few rewards would cost more than recording them does."""
+        if self._problem.link.dispersed and len(rewards) >= tuning.LEAST_USUAL_REWARDS:
+            earlier = self._history.filled().rewards[-tuning.REFERENCE_REWARDS :]
+            warn_of_extremes("rewards", rewards, earlier[np.isfinite(earlier)])
 
     def __repr__(self) -> str:
         return (

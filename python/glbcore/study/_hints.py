@@ -6,11 +6,15 @@ import re
 
 import numpy as np
 
+from .. import _tuning as tuning
+from .._model.extremes import warn_of_extremes
+from .._model.links import family_of
 from .._support.warnings import warn
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
 from .._tables.table import Table
 from ._plan import Plan
+from ._store import Store
 
 _OUTCOME = re.compile(
     r"\b(reward|outcome|result|success|conver(sion|ted)|click(ed)?|purchased?|bought|spend|revenue"
@@ -44,6 +48,14 @@ def warn_of_features(table: Table, plan: Plan, encoding: Encoding, values: list[
             warn(f"{place} a phone number or an id, yet counts as an amount; see --features")
         elif _POSTCODE.search(words):
             warn(f"{place} a postcode, yet counts as an amount; name it in --categorical")
+
+
+def warn_of_outcomes(store: Store, table: Table, given: pl.Series) -> None:
+    """Of outliers and codes, judged beside the outcomes of the latest people."""
+    if family_of(store.plan.resolved_link()).dispersed:
+        first = store.people.n_places() - len(given) - tuning.REFERENCE_REWARDS
+        earlier = store.people.read("reward", where=f"place >= {first} AND reward IS NOT NULL")
+        warn_of_extremes(table.source, given.to_numpy(), earlier["reward"].to_numpy())
 
 
 def selection(plan: Plan, tallies: pl.DataFrame) -> str:

@@ -65,6 +65,7 @@ def record(path: Path, source: Any, dialect: Dialect, asked: Request) -> Recorde
         _warn_of_other_arms(table, rows["arm"], asked.reward)
         changes, counts = (_summed if asked.sum else _one_each)(store, table, rows, given, asked)
         if len(changes):
+            _hints.warn_of_outcomes(store, table, changes["given"])
             store.people.set_rewards(changes, are_corrections=asked.correct)
             engine_of(store).learn(changes)
             if sign := _hints.selection(store.plan, store.people.tallies()):

@@ -52,8 +52,8 @@ class Plan:
     costs: list[float] | None = None
     minimize: bool = False
     learn_from: str = "recorded"
-    #: Whether an extreme outcome's pull on learning is bounded. False before version 3.
-    caps_outliers: bool = False
+    #: The policies' `cap_outliers` and `revisit`. False before version 3.
+    safeguards: bool = False
     #: Mixed into the seed, so that different studies with one seed draw independently. It is 0
     #: before version 3.
     salt: int = 0
@@ -61,7 +61,7 @@ class Plan:
     @property
     def version(self) -> int:
         """The format version whose defaults the study was made with."""
-        return 3 if self.caps_outliers else 2 if self.learns_prior else 1
+        return 3 if self.safeguards else 2 if self.learns_prior else 1
 
     @property
     def salted_seed(self) -> int:
@@ -123,6 +123,8 @@ class Plan:
             n_arms=None if shared else n_arms or len(self.arms),
             link=self.resolved_link(),
             seed=self.salted_seed,
+            cap_outliers=self.safeguards,
+            revisit=self.safeguards,
             **options,
         )
 

@@ -117,7 +117,7 @@ class Study:
             options["min_probability"] = checks.real("min_probability", floor, 0, 1 / len(names))
             options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
             model = names, id, columns, labels, shared, link_fields(family)
-            plan = Plan(*model, chosen, options, key, is_new, caps_outliers=version > 2)
+            plan = Plan(*model, chosen, options, key, is_new, safeguards=version > 2)
             return _create.with_aims(plan, control, holdout, costs, minimize, learn_from)
 
         _create.create(Path(path), planned, seed is not None)
