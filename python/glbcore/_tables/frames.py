@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import parts
+from .._support import arrays
 from . import cells
 from .parsing import parsing
 from .polars import pl
@@ -27,7 +27,7 @@ def is_frame(value: Any) -> bool:
 
 def computed(source: Any) -> Any:
     """A Dask frame as a pandas frame. It is computed in one go, so that its rows stay whole."""
-    return source.compute() if parts.is_lazy(source) and is_pandas(source) else source
+    return source.compute() if arrays.is_lazy(source) and is_pandas(source) else source
 
 
 def from_frame(frame: Any, source: str, first_row: int, mark: str) -> Table:
