@@ -153,3 +153,29 @@ def test_the_result_is_shown_with_and_without_a_huge_order(rng, evaluate):
     log = Log(np.ones((6000, 1)), 1 * (frame.arm == "b"), frame.reward, 0.5)
     with pytest.warns(RuntimeWarning, match="90,000"):
         snips(log, log.always(0))
+
+
+@pytest.mark.parametrize(
+    ("scale", "codes"),
+    [(range(2), [9]), (range(1, 4), [99]), (range(1, 6), [-1, 8, 9]), (range(11), [96, 255])],
+)
+def test_codes_beside_a_scale(rng, scale, codes):
+    rewards = np.concatenate([np.resize(codes, 40), rng.choice(scale, 1000)]).astype(float)
+    assert np.flatnonzero(find_extremes(rewards).codes).tolist() == list(range(40))
+
+
+@pytest.mark.parametrize("values", [[0, 5, 10, 15, 25, 99], [0, 1, -5], [-1, 0, 1], [0, 99]])
+def test_prices_and_penalties_are_no_codes(rng, values):
+    assert not find_extremes(rng.choice(values, 1000).astype(float)).rows.any()
+
+
+@pytest.mark.parametrize("huge", [[50_000] * 10, [2000, 15_000, 75_000]])
+def test_huge_orders_do_not_hide_each_other(rng, huge):
+    rewards = (rng.random(3000) < 0.15) * rng.lognormal(3.5, 0.5, 3000)
+    rewards[: len(huge)] = huge
+    assert rewards[find_extremes(rewards).outliers].tolist() == huge
+
+
+def test_lost_rows_are_named_beside_a_rounded_even_split():
+    found = sample_ratio_mismatch(_counted([3000, 2650, 3000, 3000, 3000, 3000], [0.167] * 6))
+    assert found.arm == 1

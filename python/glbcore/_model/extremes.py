@@ -1,16 +1,23 @@
 """Rewards that stand far apart from all the others: outliers, and codes for "no answer"."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _tuning as tuning
-from .._support.types import Booleans, Floats
+from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import warn
 
 # What surveys and databases write in the place of an answer: 9, 99, 998, 777 and so on.
-_CODES = [9, *(int(e[0] * n + e[1]) for e in ("99", "98", "97", "88", "77") for n in range(1, 9))]
+_ENDINGS = "99", "98", "97", "96", "88", "77", "66"
+_CODES = [
+    *(int(ending[0] * n + ending[1]) for ending in _ENDINGS for n in range(1, 9)),
+    *(float("9" * n + decimals) for decimals in (".9", ".99") for n in range(3, 9)),
+    *(2**bits - 1 for bits in (8, 15, 16, 31, 32)),
+    9,
+]
+#: These are codes only where they stand apart from a scale, such as 1 to 5.
+_DIGITS = 7, 8, -1, -7, -8, -9
 
 
 class Extremes(NamedTuple):
@@ -24,12 +31,15 @@ class Extremes(NamedTuple):
         return self.outliers | self.codes
 
 
-def find_extremes(rewards: Floats) -> Extremes:
-    """A NaN is neither, and yes-or-no rewards have none."""
+def find_extremes(rewards: Floats, digits: bool = True) -> Extremes:
+    """A NaN is neither, and yes-or-no rewards have none.
+
+    A single digit beside a scale may be a real penalty or prize, so without `digits` it is no code.
+    """
     known = ~np.isnan(rewards)
     outliers, codes = np.zeros((2, len(rewards)), bool)
     if known.sum() >= tuning.LEAST_USUAL_REWARDS:
-        codes[known] = _codes(rewards[known])
+        codes[known] = _codes(rewards[known], digits)
         outliers[known & ~codes] = _outliers(rewards[known & ~codes])
     return Extremes(outliers, codes)
 
@@ -39,7 +49,7 @@ def capped(rewards: Floats) -> Floats:
 
     An outlier is brought near the others, and a code counts as their mean.
     """
-    found = find_extremes(rewards)
+    found = find_extremes(rewards, digits=False)
     if not found.rows.any():
         return rewards
     usual = rewards[~found.rows & ~np.isnan(rewards)]
@@ -74,27 +84,52 @@ def _outliers(rewards: Floats) -> Booleans:
     """The few values, if any, that lie many times further from the median than all the rest."""
     distances = np.abs(rewards - np.median(rewards))
     count = int(np.count_nonzero(distances))
-    few = min(max(3, math.isqrt(count) // 4), count - tuning.LEAST_USUAL_REWARDS)
+    few = min(max(3, count // 20), count - tuning.LEAST_USUAL_REWARDS)
     if few < 1:
         return np.zeros(len(rewards), bool)
     top = np.sort(np.partition(distances, -few - 1)[-few - 1 :])
     beyond = top[1:][top[1:] > tuning.REWARD_GAP * top[:-1]]
+    # Outliers of different sizes hide each other's gaps.
+    if few >= 3 and top[-1] > tuning.REWARD_GAP**2 / 2 * top[-4]:
+        beyond = np.append(beyond, top[top > tuning.REWARD_GAP / 4 * top[-4]])
     return distances >= beyond.min(initial=np.inf)
 
 
-def _codes(rewards: Floats) -> Booleans:
-    """Values such as 999 or −1 that are repeated, and lie well outside a varied column."""
+def _codes(rewards: Floats, digits: bool) -> Booleans:
+    """Values such as 999 or −1 that are repeated, and lie well outside the others."""
     values, counts = np.unique(rewards, return_counts=True)
+    found = _off_a_scale(values, counts) & (digits | (np.abs(values) > 9))
+    found |= _far_codes(values, counts)
+    if not 0 < 2 * counts[found].sum() < len(rewards):
+        return np.zeros(len(rewards), bool)
+    return np.isin(rewards, values[found])
+
+
+def _off_a_scale(values: Floats, counts: Integers) -> Booleans:
+    """Where all others are whole numbers in an unbroken run, as ratings and yes-or-no are."""
+    runs = np.concatenate([[0], np.diff(values) != 1]).cumsum()
+    off = runs != np.bincount(runs, counts).argmax()
+    if not off.any() or (~off).sum() < 2 or off.sum() > len(_DIGITS) or (values[~off] % 1).any():
+        return np.zeros(len(values), bool)
+    is_code = np.isin(np.abs(values[off]), _CODES) | np.isin(values[off], _DIGITS)
+    # The tail of a count thins out before it breaks off, and the end of a scale does not.
+    is_clear = counts[off].sum() >= 5 and counts[~off][-1] >= 5
+    return off & bool(is_code.all() and is_clear)
+
+
+def _far_codes(values: Floats, counts: Integers) -> Booleans:
     # A single digit is more often a real answer, so it takes more repeats.
     repeated = counts >= np.where(np.abs(values) > 9, 2, 5)
     suspect = (np.isin(np.abs(values), _CODES) | (values == -1)) & repeated
     others = values[~suspect]
     if len(others) < 4:
-        return np.zeros(len(rewards), bool)
+        return np.zeros(len(values), bool)
     low, high = others[0], others[-1]
-    margin = np.maximum((high - low) * np.where(np.abs(values) > 9, 2, 0.5), 3)
+    # A few values with gaps between them are a list of prices, in which 99 is no surprise.
+    ranges = 10 if len(others) <= 20 and np.median(np.diff(others)) > 1 else 2
+    margin = np.maximum((high - low) * np.where(np.abs(values) > 9, ranges, 0.5), 3)
     found = suspect & ((values > high + margin) | (values < low - margin))
     # Counts that pile up at zero and have a long tail cannot be negative.
-    if low == 0 and high > 5 and counts[values == 0] > max(20, len(rewards) / 10):
+    if low == 0 and high > 5 and counts[values == 0] > max(20, counts.sum() / 10):
         found |= suspect & (values < 0)
-    return np.isin(rewards, values[found]) & (2 * counts[found].sum() < len(rewards))
+    return found

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.extremes import warn_of_extremes
 from .._support import alignment, arrays, checks
 from .._support.types import ArrayLike, Booleans, Floats
 from ._estimate import (
@@ -117,6 +118,7 @@ class CohortLog:
         if where is not None:
             where = in_rows_of(self._given, "where", where)
             rows = checks.floats("where", where, (len(self),))[self._scores.order] != 0
+        warn_of_extremes("the log", self._given.rewards)
         return self._scores.estimate(first, second, rows, tail_of(confidence), anytime)
 
     def _target(self, target: Any) -> Floats:
