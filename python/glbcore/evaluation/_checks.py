@@ -43,9 +43,12 @@ def sample_ratio_mismatch(
     arms, p, n, count = log.arms, log.probabilities, len(log), len(log.arm_names)
     seen = np.bincount(arms, minlength=count)
     fixed = np.bincount(arms, p, count) / np.maximum(seen, 1)
-    is_fixed = bool(np.allclose(p, fixed[arms], rtol=1e-6, atol=0)) and abs(fixed.sum() - 1) < 1e-6
+    missing = abs(fixed.sum() - 1)
+    is_fixed = np.allclose(p, fixed[arms], rtol=1e-6, atol=0) and (
+        missing < 1e-6 or (np.ptp(fixed) < 1e-9 and missing <= count * _rounding(p))
+    )
     if chances is not None or is_fixed:
-        expected = n * fixed if chances is None else chances.sum(axis=0)
+        expected = n * fixed / fixed.sum() if chances is None else chances.sum(axis=0)
         ratios, scores = seen / np.maximum(expected, 1e-300), _deviance(seen, expected, n)
         allowed = np.zeros(count)
     else:
@@ -97,6 +100,27 @@ def shares_change(arms: Integers, periods: Integers) -> float:
         2 / (9 * freedom),
     )
     return NormalDist().cdf((1 - spread - root) / math.sqrt(spread))
+
+
+def change_points(arms: Integers, periods: Integers) -> list[int]:
+    """The periods from which on an arm's share is clearly another, by binary segmentation."""
+    counts = np.zeros((periods.max() + 1, arms.max() + 1))
+    np.add.at(counts, (periods, arms), 1)
+    found, parts = [], [(0, len(counts))]
+    while parts:
+        start, stop = parts.pop()
+        if stop - start < 2:
+            continue
+        sums = counts[start:stop].cumsum(axis=0)
+        early, total = sums[:-1].sum(axis=1, keepdims=True), sums[-1].sum()
+        shares = sums[-1] / total
+        # One is added for the rare arms, whose counts are far from normal.
+        variances = shares * (1 - shares) * early * (1 - early / total) + 1
+        scores = (np.abs(sums[:-1] - early * shares) / np.sqrt(variances)).max(axis=1)
+        if scores.max() > _limit(counts.size):
+            found.append(split := start + 1 + int(scores.argmax()))
+            parts += [(start, split), (split, stop)]
+    return found
 
 
 def change_of_effect(

@@ -22,10 +22,16 @@ from ._clusters import first_rows
 from ._cohorts import CohortLog
 from ._findings import Timeline
 from ._log import ELIGIBLE, OWN_COLUMNS, Log
-from ._read_clusters import clusters_in, find_cluster_column
-from ._read_periods import changing_shares, find_time_column, moments, timeline
+from ._read_clusters import clusters_in, find_cluster_column, is_unit
+from ._read_periods import (
+    changing_shares,
+    find_column_of_shares,
+    find_time_column,
+    moments,
+    timeline,
+)
 from ._read_roles import USUAL, arms_in, is_export, probabilities_in, usual_column
-from ._read_totals import find_count_column, is_overdispersed, single_decisions
+from ._read_totals import find_count_column, single_decisions
 from ._weights import predicted_by_arm
 
 ASSUMPTIONS = "uniform", "frequencies"
@@ -119,30 +125,42 @@ class Columns:
                 roles[role] = table.column(given).name
 
         likely = (np.bincount(arms) / len(arms))[arms] if stated is None else stated
-        choose(
-            "count", names.counts, lambda o: find_count_column(table, o, roles["reward"], rewards)
-        )
+        reward = roles["reward"]
+        choose("count", names.counts, lambda o: find_count_column(table, o, reward, rewards, arms))
         is_totals = "count" in roles
-        choose(
-            "cluster",
-            names.cluster,
-            lambda o: None if is_totals else find_cluster_column(table, o, arms, likely),
-        )
-        choose("time", names.time, lambda o: find_time_column(table, o))
+        if names.cluster and "," in names.cluster and not table.has(names.cluster):
+            units = [name.strip() for name in names.cluster.split(",")]
+        else:
+            choose(
+                "cluster",
+                names.cluster,
+                # The other columns of a table of totals are mostly totals too.
+                lambda o: find_cluster_column(
+                    table, list(filter(is_unit, o)) if is_totals else o, arms, likely
+                ),
+            )
+            units = [roles["cluster"]] if "cluster" in roles else []
 
-        rows, is_exact = np.arange(len(table)), True
+        rows, is_independent = np.arange(len(table)), True
         if is_totals:
-            rows, rewards, is_exact = single_decisions(table, roles["count"], roles["reward"], arms)
+            rows, rewards, is_independent = single_decisions(table, roles["count"], reward, arms)
         arms, count = arms[rows], len(arm_names)
         warn_of_extremes(table.source, rewards)
-        clusters = clusters_in(table, roles["cluster"])[rows] if "cluster" in roles else None
+        clusters = clusters_in(table, units)[rows] if units else None
+        is_by_shares = assume == "frequencies" and clusters is None
+        if is_by_shares:
+            choose(
+                "time", names.time, lambda o: find_column_of_shares(table, o, rows, arms, is_totals)
+            )
+        else:
+            choose("time", names.time, lambda o: find_time_column(table, o))
         times = moments(table, roles["time"])[rows] if "time" in roles else None
-        periods = None
+        periods, watched = None, arms if is_by_shares else None
         if times is not None:
             when = table.column(roles["time"])
-            periods = timeline(times, lambda i: f"{when.name} {when[int(rows[i])]}", count)
+            periods = timeline(times, lambda i: f"{when.name} {when[int(rows[i])]}", count, watched)
         elif ordered:
-            periods = timeline(1.0 * rows, lambda i: f"row {table.rows[rows[i]]}", count)
+            periods = timeline(1.0 * rows, lambda i: f"row {table.rows[rows[i]]}", count, watched)
 
         shares = None
         if stated is not None:
@@ -156,11 +174,7 @@ class Columns:
             chances = shares[periods.numbers, arms]
         else:
             chances = (np.bincount(arms) / len(arms))[arms]
-        if (
-            is_totals
-            and clusters is None
-            and (not is_exact or is_overdispersed(rows, arms, rewards))
-        ):
+        if clusters is None and not is_independent:
             clusters = rows if times is None else np.unique(times, return_inverse=True)[1]
         return Columns(
             table, roles, arm_names, rows, arms, rewards, chances, clusters, periods, shares
@@ -211,7 +225,8 @@ class Columns:
                 "that was known before a random choice. An outcome among the features hides the "
                 "arms' differences, so "
                 + ("they are left out; " * drop_leaks or "leave them out: ")
-                + "--features chooses the columns"
+                + "--features chooses the columns. If instead the arms' shares were set by such a "
+                "column, as in a ramp-up, the verdict is wrong until --time names it"
             )
         if leaks and drop_leaks:
             X = X[:, ~np.isin(owners, list(leaks))]
