@@ -62,7 +62,7 @@ def test_the_variances_grow_as_documented(backend, rng):
     X = arms[made.arms[:rounds]]
     means = special.expit(X @ policy.theta)
     values, vectors = np.linalg.eigh((X.T * means * (1 - means)) @ X + 0.5 * np.eye(3))
-    growth = np.maximum(1, 1 + 0.5 * np.log(values.mean() / values * 8 / 150))
+    growth = np.maximum(1, 1 + 0.35 * np.log(values.mean() / values * 4 / 60))
     factor = policy._epoch.rule.ucb.factor[0]
     assert growth.max() > 1.2
     assert_allclose(factor.T @ factor, vectors * growth / values @ vectors.T, rtol=1e-3)

@@ -32,7 +32,7 @@ def widened(fitted: Fitted, width: float, settings: Settings, history: History) 
     if not settings.revisit or history.memory.half_life or not history.rounds:
         return bound
     left = (settings.horizon or 0) - history.rounds
-    ahead = min(left / history.clock, tuning.FURTHEST_AHEAD) if left > 0 else 1.0
+    ahead = min(left / history.clock, tuning.FURTHEST_AHEAD) if left > 0 else tuning.UNKNOWN_AHEAD
     scale = ahead / (tuning.LEARNT_NEGLECT if fitted.learnt else tuning.NEGLECT)
     if n_arms := settings.problem.n_arms:
         # The factors stay as they are, since the next fit may keep some of them.
