@@ -111,8 +111,8 @@ def test_every_truncation_and_every_flipped_byte_is_refused(tmp_path):
 
 
 def test_a_newer_format_says_to_upgrade(tmp_path):
-    (tmp_path / "new").write_bytes(b"\x89GLBCORE" + struct.pack("<IQ", 3, 0))
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade glbcore"):
+    (tmp_path / "new").write_bytes(b"\x89GLBCORE" + struct.pack("<IQ", 4, 0))
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade glbcore"):
         glbcore.load(tmp_path / "new")
 
 

@@ -25,8 +25,13 @@ from .settings import Settings
 _ROUNDING = 1e-12
 
 
-def widened(fitted: Fitted, width: float, settings: Settings, history: History) -> Bound:
-    """The fit's bound at this width, and wider where it was neglected."""
+def widened(
+    fitted: Fitted, width: float, settings: Settings, history: History, events: Floats | None = None
+) -> Bound:
+    """The fit's bound at this width, and wider where it was neglected.
+
+    `events` is the history's `count_events`, if the caller has it already.
+    """
     bound = fitted.bound.widened(width)
     # Under a half-life, the evidence against a dropped arm fades by itself.
     if not settings.revisit or history.memory.half_life or not history.rounds:
@@ -35,8 +40,9 @@ def widened(fitted: Fitted, width: float, settings: Settings, history: History) 
     ahead = min(left / history.clock, tuning.FURTHEST_AHEAD) if left > 0 else tuning.UNKNOWN_AHEAD
     scale = ahead / (tuning.LEARNT_NEGLECT if fitted.learnt else tuning.NEGLECT)
     if n_arms := settings.problem.n_arms:
+        events = count_events(history, n_arms) if events is None else events
         # The factors stay as they are, since the next fit may keep some of them.
-        bound.width *= np.sqrt(_inflation(count_events(history, n_arms) + 1, scale))
+        bound.width *= np.sqrt(_inflation(events + 1, scale))
     elif arms_repeat(history):  # New arms in each round bring data in all directions unasked.
         bound.factor = _inflated(bound.factor[0], _extent(fitted), scale)[None]
     return bound

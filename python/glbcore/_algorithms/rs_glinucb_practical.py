@@ -92,7 +92,7 @@ class PracticalRSGLinUCB(Switching, OpenEnded[SwitchingEpoch]):
         c, ucb, gain = self.constants, fitted.bound, math.log(self.constants.det_factor)
         width = self.settings.exploration * c.bonus * self._bonus_scale(ucb, rounds, version)
         bound = (
-            revisiting.widened(fitted, width, self.settings, history)
+            revisiting.widened(fitted, width, self.settings, history, events)
             if history
             else ucb.widened(width)
         )
