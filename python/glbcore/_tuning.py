@@ -89,7 +89,7 @@ def maillard_width(arms: int, length: float) -> float:
 #: An arm or a direction is neglected once the average one's information, times the rounds to come
 #: over those so far, is this many times its own. With less, every run pays for more exploring.
 #: A fixed prior's bounds are wider to begin with, so it waits longer.
-NEGLECT, LEARNT_NEGLECT = 60, 15
+NEGLECT, LEARNT_NEGLECT = 150, 15
 #: Its variance then gains this share for each unit of that ratio's logarithm.
 NEGLECT_GROWTH = 0.35
 #: The rounds to come count as at most this many times those so far, since all is uneven at first.

@@ -56,13 +56,13 @@ def test_a_bad_start_does_not_rule_out_the_better_arm(kind, per_arm):
 def test_the_variances_grow_as_documented(backend, rng):
     arms = np.linalg.qr(rng.standard_normal((3, 3)))[0]
     policy = RSGLinUCB(3, ridge=0.5, horizon=50_000, seed=0, backend=backend)
-    rewards = rng.random((4000, 3)) < [0.8, 0.2, 0.4]
-    made = policy.run(np.tile(arms, (4000, 1, 1)), rewards)
+    rewards = rng.random((9000, 3)) < [0.6, 0.01, 0.4]
+    made = policy.run(np.tile(arms, (9000, 1, 1)), rewards)
     rounds = made.versions.searchsorted(policy.n_updates)
     X = arms[made.arms[:rounds]]
     means = special.expit(X @ policy.theta)
     values, vectors = np.linalg.eigh((X.T * means * (1 - means)) @ X + 0.5 * np.eye(3))
-    growth = np.maximum(1, 1 + 0.35 * np.log(values.mean() / values * 4 / 60))
+    growth = np.maximum(1, 1 + 0.35 * np.log(values.mean() / values * 4 / 150))
     factor = policy._epoch.rule.ucb.factor[0]
     assert growth.max() > 1.2
     assert_allclose(factor.T @ factor, vectors * growth / values @ vectors.T, rtol=1e-3)
