@@ -32,6 +32,7 @@ def taught(kind, arms, rewards, link="amount", parts=1, **options):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("link", ["amount", Link.identity(0, 1e5)], ids=["amount", "identity"])
+@pytest.mark.filterwarnings("ignore:.*correct or drop any that are mistakes")
 def test_one_huge_order_counts_as_five_times_the_next(backend, rng, kind, link):
     arms, amounts = orders(rng)
     by_hand = amounts.copy()
@@ -45,6 +46,7 @@ def test_one_huge_order_counts_as_five_times_the_next(backend, rng, kind, link):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:.*correct or drop any that are mistakes")
 def test_a_code_for_no_answer_is_not_a_count(rng, kind):
     arms = np.arange(2000) % 2
     visits = rng.poisson(2.0 + arms).astype(float)
@@ -54,6 +56,7 @@ def test_a_code_for_no_answer_is_not_a_count(rng, kind):
 
 @pytest.mark.parametrize("kind", ["rs", "rs-fixed", "cohort"])
 @pytest.mark.parametrize("parts", [1, 12], ids=["one long log", "short logs"])
+@pytest.mark.filterwarnings("ignore:.*correct or drop any that are mistakes")
 def test_summarised_rows_are_capped_too(rng, kind, parts):
     arms, amounts = orders(rng)
     means = [amounts[arms == arm].mean() for arm in (0, 1)]

@@ -32,6 +32,7 @@ def test_an_old_file_has_neither_with_a_new_arm(name):
 
 @pytest.mark.parametrize("kind", ["rs", "b", "cohort"])
 @pytest.mark.parametrize("flags", [[True, True], [True, False], [False, True]])
+@pytest.mark.filterwarnings("ignore:.*correct or drop any that are mistakes")
 def test_a_copy_goes_on_alike(rng, kind, flags):
     contexts, rewards = bandit(rng, 400, per_arm=True, name="amount")
     rewards[[60, 250]] = 1e6
