@@ -145,6 +145,8 @@ OUTLIER_EVIDENCE = 4.0
 RELEARNING_GROWTH = 1.5
 #: With a half-life, it also learns the prior again after this share of one.
 RELEARNING_AGE = 0.5
+#: After this much growth, the last variances are no guide: few rewards may even mistake the units.
+WARM_GROWTH = 3
 
 
 class Hyperprior(NamedTuple):

@@ -42,7 +42,8 @@ class LearntPrior(Estimator):
             )
         else:
             standardisation = self._standardisation(table, history)
-            start = learnt.prior if learnt else None
+            warm = learnt is not None and tuning.WARM_GROWTH * learnt.rewards > history.n_rewards
+            start = learnt.prior if learnt and warm else None
             periods = old.periods.first_rows(history) if old.periods else np.zeros(0, np.int64)
             prior = self._backend.learn_prior(
                 problem, table, standardisation, hyperprior, start, periods, bound, past
