@@ -36,11 +36,15 @@ def find_extremes(rewards: Floats, digits: bool = True) -> Extremes:
 
     A single digit beside a scale may be a real penalty or prize, so without `digits` it is no code.
     """
-    known = ~np.isnan(rewards)
     outliers, codes = np.zeros((2, len(rewards)), bool)
-    if known.sum() >= tuning.LEAST_USUAL_REWARDS:
-        codes[known] = _codes(rewards[known], digits)
-        outliers[known & ~codes] = _outliers(rewards[known & ~codes])
+    ranked = np.sort(rewards)
+    ranked = ranked[: ranked.searchsorted(np.nan)]
+    if len(ranked) >= tuning.LEAST_USUAL_REWARDS:
+        if len(values := _codes(ranked, digits)):
+            codes, ranked = np.isin(rewards, values), ranked[~np.isin(ranked, values)]
+        middle = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+        if (distance := _outlying_distance(ranked, middle)) < np.inf:
+            outliers = (np.abs(rewards - middle) >= distance) & ~codes
     return Extremes(outliers, codes)
 
 
@@ -80,29 +84,35 @@ def warn_of_extremes(source: str, rewards: Floats, earlier: Floats | None = None
         warn(f"{source}: {text}; correct or drop any that are mistakes")
 
 
-def _outliers(rewards: Floats) -> Booleans:
-    """The few values, if any, that lie many times further from the median than all the rest."""
-    distances = np.abs(rewards - np.median(rewards))
-    count = int(np.count_nonzero(distances))
+def _outlying_distance(ranked: Floats, middle: float) -> float:
+    """From the median, of the few values, if any, that lie many times further than all the rest."""
+    count = len(ranked) - int(ranked.searchsorted(middle, "right") - ranked.searchsorted(middle))
     few = min(max(3, count // 20), count - tuning.LEAST_USUAL_REWARDS)
     if few < 1:
-        return np.zeros(len(rewards), bool)
-    top = np.sort(np.partition(distances, -few - 1)[-few - 1 :])
+        return np.inf
+    tails = np.concatenate([ranked[: few + 1], ranked[-few - 1 :]])
+    top = np.sort(np.abs(tails - middle))[-few - 1 :]
     beyond = top[1:][top[1:] > tuning.REWARD_GAP * top[:-1]]
     # Outliers of different sizes hide each other's gaps.
     if few >= 3 and top[-1] > tuning.REWARD_GAP**2 / 2 * top[-4]:
         beyond = np.append(beyond, top[top > tuning.REWARD_GAP / 4 * top[-4]])
-    return distances >= beyond.min(initial=np.inf)
+    return float(beyond.min(initial=np.inf))
 
 
-def _codes(rewards: Floats, digits: bool) -> Booleans:
+def _codes(ranked: Floats, digits: bool) -> Floats:
     """Values such as 999 or −1 that are repeated, and lie well outside the others."""
-    values, counts = np.unique(rewards, return_counts=True)
+    # If there are any, one is at an end. That rules out most rewards at once.
+    ends, fifths = ranked[[0, -1]].tolist(), ranked[[4, -5]].tolist()
+    if not any(
+        (abs(end) in _CODES or end in _DIGITS) and (digits or abs(end) > 9 or end == fifth)
+        for end, fifth in zip(ends, fifths, strict=True)
+    ):
+        return ranked[:0]
+    starts = np.flatnonzero(np.diff(ranked, prepend=-np.inf))
+    values, counts = ranked[starts], np.diff(starts, append=len(ranked))
     found = _off_a_scale(values, counts) & (digits | (np.abs(values) > 9))
     found |= _far_codes(values, counts)
-    if not 0 < 2 * counts[found].sum() < len(rewards):
-        return np.zeros(len(rewards), bool)
-    return np.isin(rewards, values[found])
+    return values[found & (2 * counts[found].sum() < len(ranked))]
 
 
 def _off_a_scale(values: Floats, counts: Integers) -> Booleans:
