@@ -61,6 +61,7 @@ with tempfile.TemporaryDirectory() as folder:
         arguments = [sys.executable, "-m", "glbcore", *command.split()]
         done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True)
         assert done.returncode == (extra is not None), done
-        assert extra is None or f"glbcore[{extra}]" in done.stderr, done
+        hint = f"the {extra!r} extra. To install it, run: {sys.executable} -m pip install "
+        assert extra is None or hint in done.stderr, done
         assert done.stderr.count("\n") <= 1, done
 print(f"The installed wheel works with NumPy {np.__version__} alone.")
