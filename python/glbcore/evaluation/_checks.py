@@ -86,10 +86,16 @@ def mismatch_in_a_period(
     return None
 
 
+def counts_by_period(arms: Integers, periods: Integers, n_arms: int = 0) -> Floats:
+    """The rows of each period and arm, with at least `n_arms` columns."""
+    counts = np.zeros((periods.max() + 1, max(arms.max() + 1, n_arms)))
+    np.add.at(counts, (periods, arms), 1)
+    return counts
+
+
 def shares_change(arms: Integers, periods: Integers) -> float:
     """The chance of shares that differ this much between the periods, if none really do."""
-    counts = np.zeros((periods.max() + 1, arms.max() + 1))
-    np.add.at(counts, (periods, arms), 1)
+    counts = counts_by_period(arms, periods)
     counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
     if not (freedom := (counts.shape[0] - 1) * (counts.shape[1] - 1)):
         return 1.0
@@ -104,8 +110,7 @@ def shares_change(arms: Integers, periods: Integers) -> float:
 
 def change_points(arms: Integers, periods: Integers) -> list[int]:
     """The periods from which on an arm's share is clearly another, by binary segmentation."""
-    counts = np.zeros((periods.max() + 1, arms.max() + 1))
-    np.add.at(counts, (periods, arms), 1)
+    counts = counts_by_period(arms, periods)
     found, parts = [], [(0, len(counts))]
     while parts:
         start, stop = parts.pop()

@@ -14,7 +14,7 @@ from .._tables import dates
 from .._tables.numbers import numbers, plain_numbers
 from .._tables.polars import pl
 from .._tables.table import Table, key_of
-from ._checks import change_points, shares_change
+from ._checks import change_points, counts_by_period, shares_change
 from ._clusters import first_rows
 from ._findings import Timeline
 
@@ -146,6 +146,5 @@ def changing_shares(
         return None
     if chance < 0.001:
         warn(f"{table.source}: the arms' shares changed over time, so each period has its own")
-    counts = np.zeros((len(periods.labels), count))
-    np.add.at(counts, (periods.numbers, arms), 1)
+    counts = counts_by_period(arms, periods.numbers, count)
     return counts / counts.sum(axis=1, keepdims=True)

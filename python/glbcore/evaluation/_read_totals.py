@@ -60,7 +60,7 @@ def find_count_column(
         if is_binary(rewards):
             fits = key_of(name) in _FREQUENCIES and is_large and not has_ids
         else:
-            means = np.bincount(arms, counts) / np.bincount(arms)
+            means = _arm_means(counts, arms)
             is_lopsided = means.max() > 2 * means.min() and _are_successes(rewards, counts)
             fits = is_named and is_large and not has_ids
             fits |= is_lopsided and counts.min() > 1 and (is_named or is_large)
@@ -118,6 +118,10 @@ def _says(name: str, pattern: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(word.lower()) for word in words)
 
 
+def _arm_means(values: Floats, arms: Integers) -> Floats:
+    return np.bincount(arms, values) / np.maximum(np.bincount(arms), 1)
+
+
 def _is_share(rewards: Floats) -> bool:
     return bool(0 <= rewards.min() <= rewards.max() <= 1) and not is_binary(rewards)
 
@@ -132,7 +136,7 @@ def _are_successes(totals: Floats, counts: Floats) -> bool:
 
 def _may_grow_with(totals: Floats, counts: Floats, arms: Integers) -> bool:
     """Totals do. It is false if, within the arms, they clearly grow at under half that rate."""
-    x, y = (v - (np.bincount(arms, v) / np.bincount(arms))[arms] for v in (counts, totals))
+    x, y = (v - _arm_means(v, arms)[arms] for v in (counts, totals))
     if len(x) < 50 * (arms.max() + 1) or not x.any():
         return True
     slope = x @ y / (x @ x)
@@ -158,7 +162,7 @@ def _sums_of_the_rest(counts: Floats, totals: Floats, arms: Integers) -> Boolean
 
 def _is_overdispersed(rows: Integers, arms: Integers, rewards: Floats) -> bool:
     """Whether an arm's rate differs between rows by more than single yes-or-no rewards explain."""
-    rates = (np.bincount(arms, rewards) / np.maximum(np.bincount(arms), 1))[arms]
+    rates = _arm_means(rewards, arms)[arms]
     variances = np.bincount(rows, rates * (1 - rates))
     used = variances > 0
     freedom = int(used.sum()) - len(np.unique(arms))
