@@ -23,3 +23,12 @@ def trial(tmp_path, monkeypatch):
     """A new study, trial.db, in the working folder."""
     monkeypatch.chdir(tmp_path)
     return Study.create("trial.db", ["call", "letter", "none"], seed=1, min_probability=0.05)
+
+
+@pytest.fixture
+def shop(tmp_path, monkeypatch):
+    """A study of amounts, shop.db, in which a, b, c and d have their arms."""
+    monkeypatch.chdir(tmp_path)
+    study = Study.create("shop.db", ["x", "y"], link="amount", seed=0)
+    study.assign(pl.DataFrame({"id": list("abcd")}))
+    return study

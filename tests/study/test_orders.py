@@ -22,14 +22,6 @@ b,1003,2026-03-17 08:15:00,-15.1
 NETS = {"a": 38, "b": 24.9}
 
 
-@pytest.fixture
-def shop(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    study = Study.create("shop.db", ["x", "y"], link="amount", seed=0)
-    study.assign(pl.DataFrame({"id": list("abcd")}))
-    return study
-
-
 def saved(text, without=()):
     frame = pl.read_csv(text.encode(), infer_schema=False)
     frame.drop(without).write_csv("in.csv")

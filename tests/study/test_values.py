@@ -7,19 +7,10 @@ import polars as pl
 import pyreadstat
 import pytest
 
-from glbcore import Study
 from glbcore._tables.encoding import Encoding
 from glbcore._tables.numbers import numbers
 from glbcore._tables.read import Dialect, read
 from glbcore.evaluation import read_log
-
-
-@pytest.fixture
-def shop(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    study = Study.create("shop.db", ["x", "y"], link="amount", seed=0)
-    study.assign(pl.DataFrame({"id": list("abcd")}))
-    return study
 
 
 def column(cells):
