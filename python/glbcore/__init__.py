@@ -8,7 +8,7 @@ from ._backends import build_info
 from ._backends.threads import get_num_threads, set_num_threads
 from ._model import decisions as _decisions
 from ._model import links as _links
-from ._model.decisions import Decision, Decisions
+from ._model.decisions import Decision, Decisions, Prediction
 from ._model.links import Link
 from ._support.pickles import _unpickle  # noqa: F401
 from .policies import (
@@ -41,6 +41,7 @@ __all__ = [
     "FrozenRule",
     "Link",
     "Policy",
+    "Prediction",
     "RSGLinUCB",
     "Study",
     "build_info",

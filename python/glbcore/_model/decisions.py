@@ -54,6 +54,25 @@ class Decisions:
         return self.ids, self.arms, self.probabilities, self.versions
 
 
+class Prediction(NamedTuple):
+    """Each arm's expected reward, with an interval for it.
+
+    The interval is for the *mean* reward of such cases, and not for a single reward.
+
+    Attributes:
+        mean: The estimate. It is (K,) for one decision, and (n, K) for many.
+        low: The lower end of its interval, in the same shape.
+        high: The upper end.
+    """
+
+    mean: Floats
+    low: Floats
+    high: Floats
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("prediction", *self)
+
+
 def joined(parts: Sequence[Decisions]) -> Decisions:
     return Decisions(*map(np.concatenate, zip(*(part._columns() for part in parts), strict=True)))
 

@@ -14,19 +14,40 @@ from .problem import Problem
 
 
 @record
+class ItemEffects:
+    """What a mixed model has learnt besides θ. The arrays by item are indexed by its slot."""
+
+    #: Each item's own effect on x·θ.
+    mean: Floats
+    #: Its posterior variance; and the same, narrowed by the item's pending decisions.
+    variance: Floats
+    pending_variance: Floats
+    #: The prior variance of each group of features, and last that of an item's effect.
+    prior: Floats
+    dispersion: float
+    #: The history's decisions and rewards, together, when θ was last fitted.
+    events: int
+
+
+@record
 class Bound:
     """The interval x·θ ± width·‖Wx‖."""
 
     theta: Floats  # (blocks, dim)
     factor: Floats  # (blocks, dim, dim)
     width: Floats  # (blocks,)
+    #: The factor of the rewarded rows alone, if pending decisions have narrowed `factor`.
+    settled: Floats | None = None
+    #: Only `Bandit` reads these. It hands each item's effect to the rule as two features.
+    effects: ItemEffects | None = None
 
     def predictors(self, x: Floats) -> Floats:
         """x·θ for each of n contexts or n arm sets, and each arm: (n, K)."""
         return x @ self.theta[0] if x.ndim == 3 else x @ self.theta.T
 
     def widened(self, width: float) -> "Bound":
-        return Bound(self.theta, self.factor, np.array([width] * len(self.theta), float))
+        widths = np.array([width] * len(self.theta), float)
+        return Bound(self.theta, self.factor, widths, self.settled, self.effects)
 
     @staticmethod
     def prior(problem: Problem, ridge: float, width: float) -> "Bound":

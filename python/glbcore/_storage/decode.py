@@ -111,7 +111,7 @@ class Decoder:
             "progress": Progress(*self._arrays.within("stint.progress", (3,), 0)),
             "deadline": checks.integer("deadline", deadline, 0, NEVER),
         }
-        learnt = None if fields.get("learnt") is None else self._learnt(fields["learnt"])
+        learnt = None if fields.get("learnt") is None else self.learnt(fields["learnt"])
         periods = None if fields.get("seasons") is None else _periods(fields["seasons"])
         if kind is BatchEpoch:
             sample = [self._sample()] if "sample.offsets" in self._arrays else []
@@ -143,7 +143,7 @@ class Decoder:
         _check_definite("online.matrix", arrays[0])
         return Online(-1, _BLANK_CONSTANTS, *arrays)
 
-    def _learnt(self, fields: dict[str, Any]) -> Learnt:
+    def learnt(self, fields: dict[str, Any]) -> Learnt:
         dim = self._problem.dim
         standardisation = Standardisation(
             *self._typical_and_reach("units"),
@@ -201,6 +201,7 @@ class Decoder:
             self._arrays.within(f"{name}.theta", self._vectors),
             self._factor(f"{name}.factor"),
             width,
+            self._factor(f"{name}.settled") if f"{name}.settled" in self._arrays else None,
         )
 
     def _factor(self, name: str, *stages: int) -> Any:

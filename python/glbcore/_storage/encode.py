@@ -49,6 +49,8 @@ class Encoder:
         bounds |= {f"filter{i}": bound for i, bound in enumerate(rule.eliminations)}
         for name, bound in bounds.items():
             self._add(name, bound, "theta", "factor", "width")
+            if bound and bound.settled is not None:
+                self._add(name, bound, "settled")
         self._add("strays", rule.outliers, "typical", "reach")
         self._add("mixture", rule.mixture, "weights", "factors")
         return {
@@ -72,7 +74,7 @@ class Encoder:
         return {
             "deadline": None if epoch.deadline == NEVER else epoch.deadline,
             "tracker_scale": tracker and tracker.scale,
-            "learnt": learnt and self._learnt(learnt),
+            "learnt": learnt and self.learnt(learnt),
             "seasons": periods and periods._asdict(),
             "opening": parts.get("opening", 0),
         }
@@ -102,7 +104,7 @@ class Encoder:
         }
         return {"gone": archive.gone, "logged_gone": archive.logged_gone, "summary": sums}
 
-    def _learnt(self, learnt: Learnt) -> dict[str, Any]:
+    def learnt(self, learnt: Learnt) -> dict[str, Any]:
         prior = learnt.prior
         self._add("units", learnt.standardisation, *learnt.standardisation._fields)
         self._add("prior", prior, "mean", "variance")

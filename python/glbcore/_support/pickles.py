@@ -12,6 +12,7 @@ _BUILDERS = {
     "fit": ("kernels._fit", "Fit"),
     "g-optimal design": ("kernels._designs", "GOptimalDesign"),
     "link": ("_model.links", "rebuild"),
+    "prediction": ("_model.decisions", "Prediction"),
     "policy": ("policies._load", "from_bytes"),
 }
 

@@ -6,7 +6,7 @@ from .. import _backends
 from .. import _tuning as tuning
 from .._backends.interface import DECLINED, RECORDED
 from .._model import batches, feedback
-from .._model.decisions import Decision, Decisions, slate
+from .._model.decisions import Decision, Decisions, Prediction, slate
 from .._model.extremes import warn_of_extremes
 from .._model.history import DISCARDED
 from .._model.links import link_of
@@ -26,6 +26,9 @@ class Policy(Driver):
     """
 
     # A subclass checks its keywords and picks the learner, which makes each epoch.
+
+    #: The rule that `predict` last used, which keeps what that has worked out.
+    _predicting: FrozenRule | None = None
 
     def select(self, arms: ArrayLike, available: ArrayLike | None = None) -> Decision:
         """Choose among the rows of `arms`, (K, dim); with `n_arms`, for one context, (dim,).
@@ -176,11 +179,55 @@ class Policy(Driver):
             batch = batches.single(self._problem, arms, available)
             return self._backend.Chooser(self._problem, self._epoch.rule).probabilities(*batch)
 
+    def predict(self, arms: ArrayLike, *, level: float = 0.95) -> Prediction:
+        """Each arm's expected reward under the current rule, with an interval. Changes nothing.
+
+        Rewards that came since the last switch do not count yet. The interval is a credible
+        interval for the mean reward, which takes the model's form to be right. Before the first
+        fit it is the link's whole range. The baselines, and the "paper" and "theory" presets, give
+        their own confidence bounds instead, whatever the `level`.
+
+        Parameters
+        ----------
+        arms : array_like
+            What `select` takes, or an array of what `select_many` takes.
+        level : float, default 0.95
+            The chance that an interval holds the true mean.
+
+        Returns
+        -------
+        Prediction
+            Its `mean`, `low` and `high` are (K,) for one decision, and (n, K) for many.
+
+        Raises
+        ------
+        ValueError
+            If `arms` has the wrong shape, or a value that is not finite.
+
+        Examples
+        --------
+        >>> policy = glbcore.CohortBandit(dim=1, n_arms=2)
+        >>> rewards = [1] * 100 + [0] * 900 + [1] * 200 + [0] * 800
+        >>> policy.observe(np.ones((2000, 1)), rewards, arms=[0] * 1000 + [1] * 1000)
+        >>> predicted = policy.predict([1])
+        >>> predicted.mean.round(2), predicted.low.round(2)
+        (array([0.1, 0.2]), array([0.08, 0.18]))
+        """
+        with self._lock:
+            if self._predicting is None or self._predicting.version != self.n_updates:
+                self._predicting = self.freeze()
+            return self._predicting.predict(
+                columns.matched("arms", arms, self._names)[0], level=level
+            )
+
     def freeze(self) -> FrozenRule:
         """The current rule, for serving."""
         with self._lock:
             rule = copy.deepcopy(self._epoch.rule)
-            return FrozenRule(self._problem, rule, self.n_updates, self._backend_name, self._names)
+            learnt = getattr(self._epoch, "learnt", None)
+            return FrozenRule(
+                self._problem, rule, self.n_updates, self._backend_name, self._names, learnt
+            )
 
     @property
     def theta(self) -> Floats:
@@ -222,6 +269,6 @@ class Policy(Driver):
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} dim={self._problem.dim}, {self.n_decisions} decisions, "
+            f"<{type(self).__name__} {self._shape()}, {self.n_decisions} decisions, "
             f"{self.n_pending} pending, {self.n_updates} updates>"
         )

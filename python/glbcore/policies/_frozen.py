@@ -5,17 +5,20 @@ import numpy as np
 
 from .. import _backends
 from .._backends.interface import DECLINED
+from .._estimation.prediction import Predictor
 from .._model import batches
-from .._model.decisions import Decision, Decisions, joined, slate
+from .._model.decisions import Decision, Decisions, Prediction, joined, slate
+from .._model.prior import Learnt
 from .._model.problem import Problem
 from .._model.rules import Rule
 from .._storage import container
 from .._storage.encode import Encoder
-from .._support import checks, columns, parts, randomness
+from .._support import arrays, checks, columns, parts, randomness
 from .._support.columns import Names
 from .._support.files import FilePath, replacing
 from .._support.limits import MAX_ARMS
 from .._support.types import ArrayLike, Floats
+from .._support.warnings import warn
 from ._savable import Savable
 
 _LAST_SLATE = 2**63 - 1 - MAX_ARMS
@@ -33,7 +36,9 @@ class FrozenRule(Savable):
         "_all_within",
         "_backend_name",
         "_chooser",
+        "_learnt",
         "_names",
+        "_predictor",
         "_problem",
         "_rule",
         "_version",
@@ -46,9 +51,12 @@ class FrozenRule(Savable):
         _version: int,
         _backend: str,
         _names: Names | None = None,
+        _learnt: Learnt | None = None,
     ) -> None:
         self._problem, self._rule, self._version = _problem, _rule, _version
         self._backend_name, self._names = _backend, _names
+        self._learnt = _learnt
+        self._predictor: Predictor | None = None
         backend = _backends.resolve(_backend, _problem.link)
         self._chooser, self._all_within = backend.Chooser(_problem, _rule), backend.all_within
 
@@ -112,6 +120,46 @@ class FrozenRule(Savable):
         whole = batches.in_parts(self._problem, arm_sets, available=available)
         return np.concatenate(whole.map(self._chances_of_chunk))
 
+    def predict(self, arms: ArrayLike, *, level: float = 0.95) -> Prediction:
+        """Each arm's expected reward, with an interval, as `Policy.predict` gives it.
+
+        Parameters
+        ----------
+        arms : array_like
+            What `select` takes, or an array of what `select_many` takes.
+        level : float, default 0.95
+            The chance that an interval holds the true mean.
+
+        Returns
+        -------
+        Prediction
+            Its `mean`, `low` and `high` are (K,) for one decision, and (n, K) for many.
+
+        Raises
+        ------
+        ValueError
+            If `arms` has the wrong shape, or a value that is not finite.
+
+        Examples
+        --------
+        >>> rule = glbcore.CohortBandit(dim=1, n_arms=2).freeze()
+        >>> rule.predict([1])
+        Prediction(mean=array([0.5, 0.5]), low=array([0., 0.]), high=array([1., 1.]))
+        """
+        problem, arms = self._problem, columns.matched("arms", arms, self._names)[0]
+        single = ("K", problem.dim)[bool(problem.n_arms) :]
+        many = arrays.ndim(arms) > len(single)
+        x = batches.check_features(problem, "arms", arms, ("n", *single) if many else single)
+        if self._predictor is None:
+            if self._rule.outliers and not self._learnt:
+                warn(
+                    "this rule was saved without its prior, so its intervals leave out what all "
+                    "arms share and are too narrow; freeze the policy again"
+                )
+            self._predictor = Predictor(problem, self._rule, self._learnt, self._version)
+        predicted = self._predictor.predict(x if many else x[None], level)
+        return predicted if many else Prediction._make(part[0] for part in predicted)
+
     def export_onnx(self, path: FilePath, *, available: bool = False) -> None:
         """Write the rule as an ONNX model. It needs the `onnx` extra.
 
@@ -134,7 +182,7 @@ class FrozenRule(Savable):
             stream.write(data)
 
     def __repr__(self) -> str:
-        return f"<FrozenRule dim={self._problem.dim}, version {self._version}>"
+        return f"<FrozenRule {self._shape()}, version {self._version}>"
 
     def _single(self, arms: ArrayLike, available: ArrayLike | None) -> batches.Batch:
         return batches.single(
@@ -179,6 +227,7 @@ class FrozenRule(Savable):
             "version": self._version,
             "problem": encoder.problem(self._problem),
             "rule": encoder.rule(self._rule),
+            "learnt": self._learnt and encoder.learnt(self._learnt),
             **encoder.names(self._names),
         }
         container.write(stream, header, encoder.arrays)

@@ -79,9 +79,9 @@ def _restore(
     decoder = Decoder(problem, checked)
     rule = decoder.rule(header["rule"])
     if header["class"] == "FrozenRule":
-        return FrozenRule(
-            problem, rule, checks.integer("version", header["version"], 0, NEVER), backend, names
-        )
+        version = checks.integer("version", header["version"], 0, NEVER)
+        learnt = decoder.learnt(header["learnt"]) if header.get("learnt") else None
+        return FrozenRule(problem, rule, version, backend, names, learnt)
 
     cls, kind = _POLICIES[checks.choice("class", header["class"], _POLICIES)]
     # This comes first, so that the file shows that it has the size that the policy will allocate.

@@ -18,6 +18,16 @@ class Savable(ABC):
     #: The features' names, once a data frame has given them.
     _names: Names | None
 
+    @property
+    def dim(self) -> int:
+        """The number of features."""
+        return self._problem.dim
+
+    @property
+    def n_arms(self) -> int | None:
+        """The number of arms with a model of their own, or None if all arms share one."""
+        return self._problem.n_arms or None
+
     @abstractmethod
     def _write(self, stream: BinaryIO) -> None: ...
 
@@ -25,6 +35,11 @@ class Savable(ABC):
         """Write everything to a file for `glbcore.load`. A failure leaves an older file intact."""
         with replacing(path) as stream:
             self._write(stream)
+
+    def _shape(self) -> str:
+        """For `repr`."""
+        arms = f", n_arms={self.n_arms}" if self.n_arms else ""
+        return f"dim={self.dim}{arms}, link={self._problem.link.name!r}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         family = self._problem.link
