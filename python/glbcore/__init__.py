@@ -25,6 +25,7 @@ from .policies import (
 
 if _typing.TYPE_CHECKING:
     from . import evaluation, experiments, kernels, study
+    from ._encoding import Encoder
     from .experiments import simulate
     from .study import Study
 
@@ -38,6 +39,7 @@ __all__ = [
     "Decision",
     "Decisions",
     "ECOLog",
+    "Encoder",
     "FrozenRule",
     "Link",
     "Policy",
@@ -60,6 +62,7 @@ _sys.modules.update({"glbcore._decisions": _decisions, "glbcore._links": _links}
 
 # Loaded on first use, which keeps `import glbcore` quick: each name with its module.
 _LAZY = {
+    "Encoder": "_encoding",
     "experiments": "experiments",
     "kernels": "kernels",
     "simulate": "experiments",

@@ -214,3 +214,27 @@ MODEL_GROWTH, MODEL_ROWS = 1.4, 200_000
 BASE_RATE_ROWS = 20
 #: An arm's noise is pulled towards that of all arms by this many rows' worth of information.
 NOISE_ROWS = 10
+
+
+# Curves
+
+#: A curve's terms are cos(π·j·rank) for these j. The first is nearly the number itself.
+CURVE_TERMS = (2, 3)
+#: A number gets a curve while the arms differ in how it bends by this many standard errors.
+CURVE_EVIDENCE = 2.0
+#: In that test, an arm's noise is pulled towards that of all arms by this many rows.
+CURVE_ROWS = 200
+
+
+# Arms that come with the request
+
+#: The guesses at the prior variances of x·θ: for an item's own effect, for each feature of one
+#: side alone, and for all products of the two sides together.
+ITEM_VARIANCE, MAIN_VARIANCE, CROSS_VARIANCE = 0.1, 0.1, 0.3
+#: The guess for an item counts as this many items, since a variance of zero would end all trying.
+ITEM_GUESS_WEIGHT = 4.0
+#: θ is fitted again once the events have grown by this share of those that are kept. The switches
+#: between fit only the items.
+MIXED_GROWTH = 0.25
+#: The rows that are kept unless `max_rows` says otherwise.
+REQUEST_ROWS = 20_000

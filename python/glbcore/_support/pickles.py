@@ -5,10 +5,14 @@ from typing import Any
 
 #: For each kind of object, the module and the name of what builds it. Pickles hold only the kind.
 _BUILDERS = {
+    "bandit": ("_bandit.saving", "restore"),
+    "choice": ("_bandit.choices", "Choice"),
+    "choices": ("_bandit.choices", "Choices"),
     "decision": ("_model.decisions", "Decision"),
     "decisions": ("_model.decisions", "Decisions"),
     "design matrix": ("kernels._design_matrix", "rebuild"),
     "distributional design": ("kernels._designs", "rebuild"),
+    "encoder": ("_encoding.encoder", "rebuild"),
     "fit": ("kernels._fit", "Fit"),
     "g-optimal design": ("kernels._designs", "GOptimalDesign"),
     "link": ("_model.links", "rebuild"),

@@ -1,19 +1,20 @@
-"""From columns to features: an intercept, standardised numbers, and a column per category."""
+"""The encoder's coding for a table of text: its cells are parsed, and odd ones are reported."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from .._support.limits import MAX_FEATURE
+from .._encoding.coding import Coding
+from .._encoding.column import Records
+from .._encoding.feature import Feature
 from .._support.types import Floats
 from .._support.warnings import warn
 from .._tuning import OutlierRule
 from . import dates
-from .features import MOVED, Feature, learn, levels_of
+from .features import MOVED, column_of, learn, levels_of
 from .numbers import currency_of, numbers
 from .polars import pl
 from .table import Table, key_of, listing
@@ -21,10 +22,7 @@ from .table import Table, key_of, listing
 MAX_COLUMNS = 1000
 
 
-@dataclass(frozen=True)
-class Encoding:
-    features: list[Feature]
-
+class Encoding(Coding):
     @staticmethod
     def learn(
         table: Table,
@@ -53,13 +51,7 @@ class Encoding:
         return Encoding([Feature(**fields) for fields in features])
 
     def to_json(self) -> list[dict[str, Any]]:
-        each = map(asdict, self.features)
-        optional = "limits", "currency"
-        return [{k: v for k, v in fields.items() if v or k not in optional} for fields in each]
-
-    @property
-    def dim(self) -> int:
-        return 1 + sum(feature.width for feature in self.features)
+        return [feature.to_json() for feature in self.features]
 
     def values(self, table: Table, learns_levels: bool = False) -> list[pl.Series]:
         """Each feature as floats or strings. Warns of missing, new and far values."""
@@ -96,28 +88,9 @@ class Encoding:
 
     def matrix(self, values: Sequence[pl.Series], rows: int, keep_outliers: bool = True) -> Floats:
         """Outliers that are not kept count as the mean, as missing values do."""
-        X, start = np.zeros((rows, self.dim)), 1
-        X[:, 0] = 1
-        for feature, column in zip(self.features, values, strict=True):
-            if feature.levels is None:
-                held = column.clip(*feature.limits) if feature.limits else column
-                gaps = held.fill_null(feature.mean).to_numpy() - feature.mean
-                scaled = (
-                    np.where(keep_outliers or ~feature.is_outlier(gaps), gaps, 0) / feature.scale
-                )
-                X[:, start] = scaled.clip(-(MAX_FEATURE**0.5), MAX_FEATURE**0.5)
-            elif feature.levels:
-                column = levels_of(column)
-                places = range(start, start + len(feature.levels))
-                # The intercept's place stands in for no category: it is 1 already.
-                codes = column.replace_strict(
-                    feature.levels, places, default=0, return_dtype=pl.Int64
-                )
-                X[np.arange(rows), codes.fill_null(0).to_numpy()] = 1
-            start += feature.width
-            if feature.flag:
-                X[:, start - 1] = column.is_null().to_numpy()
-        return X
+        pairs = zip(self.features, values, strict=True)
+        columns = {f.name: column_of(f, column) for f, column in pairs if f.levels != []}
+        return self.encode(Records(rows, columns), keep_outliers)
 
 
 def _warn_if_far(feature: Feature, table: Table, place: str, values: pl.Series) -> None:

@@ -1,14 +1,22 @@
-"""What one column becomes: a standardised number, or a feature for each of its categories."""
+"""What a column of text holds: numbers, dates or categories."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .._backends.numpy.standardisation import learn_standardisation
-from .._support.types import Booleans, Floats
+from .._encoding.column import Column
+from .._encoding.feature import (
+    LEAST_ROWS,
+    MAX_LEVELS,
+    RARE,
+    Feature,
+    common_levels,
+    number_feature,
+    outliers_among,
+)
+from .._support.types import Floats
 from .._support.warnings import warn
 from .._tuning import OutlierRule
 from . import dates
@@ -16,72 +24,41 @@ from .numbers import MISSING, Reading, currency_of, numbers, plain_numbers
 from .polars import pl
 from .table import Table
 
-MAX_LEVELS = 50
-#: Far values that are commoner than this in the first cohort may well be real.
-_RARE = 0.02
-#: A later category gets a feature once it has this many rows.
-_LEAST_ROWS = 3
 #: A value has moved when it lies this many of its column's first standard deviations away.
 MOVED = 3
 
 
-@dataclass(frozen=True)
-class Feature:
-    name: str
-    #: The categories, in lower case; None for a numeric column.
-    levels: list[str] | None
-    mean: float
-    scale: float
-    #: Whether one more column says that the value is missing.
-    flag: bool
-    #: A number further than this from `mean` is an outlier. None if there is no such limit.
-    reach: float | None = None
-    #: For dates, which count as days since 1970: "ymd", "dmy" or "mdy".
-    date_order: str | None = None
-    #: For a number that drifts, such as a timestamp: the range that has outcomes. Values beyond it
-    #: count as its ends, so that the model does not extrapolate.
-    limits: list[float] | None = None
-    #: For amounts that came with a currency: its sign or code, which later cohorts must keep to.
-    currency: str | None = None
+def extended(feature: Feature, values: pl.Series) -> Feature:
+    """After these values have had outcomes: with their commonest new categories, for as long
+    as there is room, or with their range if they have drifted."""
+    if feature.levels is None:
+        return _with_limits(feature, values.drop_nulls().to_numpy())
+    if not (feature.levels and feature.has_room):
+        return feature
+    counts = _counts(levels_of(values))
+    new = counts.filter(~pl.col("level").is_in(feature.levels), pl.col("count") >= LEAST_ROWS)
+    return replace(feature, levels=[*feature.levels, *new["level"]][:MAX_LEVELS])
 
-    @property
-    def width(self) -> int:
-        return (1 if self.levels is None else len(self.levels)) + self.flag
 
-    @property
-    def has_room(self) -> bool:
-        return 0 < len(self.levels or ()) < MAX_LEVELS
+def _with_limits(feature: Feature, known: Floats) -> Feature:
+    # By Chebyshev's inequality, at most half as many would lie so far out without a drift.
+    far = np.abs(known - feature.mean) > MOVED * feature.scale
+    has_drifted = feature.limits is not None or far.sum() > 2 * len(known) / MOVED**2
+    if not (has_drifted and len(known)):
+        return replace(feature, limits=None)
+    return replace(feature, limits=[float(known.min()), float(known.max())])
 
-    def extended(self, values: pl.Series) -> Feature:
-        """After these values have had outcomes: with their commonest new categories, for as long
-        as there is room, or with their range if they have drifted."""
-        if self.levels is None:
-            return self._with_limits(values.drop_nulls().to_numpy())
-        if not (self.levels and self.has_room):
-            return self
-        counts = _counts(levels_of(values))
-        new = counts.filter(~pl.col("level").is_in(self.levels), pl.col("count") >= _LEAST_ROWS)
-        return replace(self, levels=[*self.levels, *new["level"]][:MAX_LEVELS])
 
-    def _with_limits(self, known: Floats) -> Feature:
-        # By Chebyshev's inequality, at most half as many would lie so far out without a drift.
-        far = np.abs(known - self.mean) > MOVED * self.scale
-        has_drifted = self.limits is not None or far.sum() > 2 * len(known) / MOVED**2
-        if not (has_drifted and len(known)):
-            return replace(self, limits=None)
-        return replace(self, limits=[float(known.min()), float(known.max())])
-
-    def is_outlier(self, gaps: Floats) -> Booleans:
-        return np.abs(gaps) > (math.inf if self.reach is None else self.reach)
-
-    def __str__(self) -> str:
-        if self.levels is None:
-            return f"{self.name} ({'date' if self.date_order else 'number'})"
-        return (
-            f"{self.name} ({len(self.levels)} categories)"
-            if self.levels
-            else f"{self.name} (unused)"
-        )
+def column_of(feature: Feature, values: pl.Series) -> Column:
+    """For the encoder. `values` are floats, or the cells of a column of categories."""
+    if feature.levels is not None:
+        places = range(len(feature.levels))
+        levels, others = levels_of(values), len(places)
+        codes = levels.replace_strict(feature.levels, places, default=others, return_dtype=pl.Int64)
+        values = codes.set(levels.is_null(), None) if levels.has_nulls() else codes
+    rows = np.flatnonzero(values.is_not_null().to_numpy())
+    labels = None if feature.levels is None else [*feature.levels, ""]
+    return Column(rows, values.drop_nulls().to_numpy(), labels)
 
 
 def levels_of(column: pl.Series) -> pl.Series:
@@ -117,24 +94,15 @@ def _learn_numbers(
 ) -> Feature:
     known = values.drop_nulls().to_numpy()
     if outlier_rule is not None:
-        standardisation = learn_standardisation(known[:, None], outlier_rule)
-        outliers = np.abs(known - standardisation.typical) > standardisation.reach
-        if outliers.mean() <= _RARE:
+        outliers = outliers_among(known, outlier_rule)
+        if outliers.mean() <= RARE:
             known = known[~outliers]
-        elif len(known) * _RARE >= 1:
+        elif len(known) * RARE >= 1:
             warn(
                 f"{table.source}, column {name!r}: {outliers.sum():,} far from the rest (such as "
                 f"{known[outliers][0]:.12g}). If they are codes for 'missing', empty them"
             )
-    mean, spread = float(known.mean()), float(known.std())
-    scale = spread if spread > max(1e-12 * abs(mean), 1e-100) else max(abs(mean), 1.0)
-    furthest = float(np.abs(known - mean).max())
-    reach = (
-        None
-        if outlier_rule is None
-        else max(outlier_rule.distance * scale, outlier_rule.gap * furthest)
-    )
-    return Feature(name, None, mean, scale, values.has_nulls(), reach)
+    return number_feature(name, known, values.has_nulls(), outlier_rule)
 
 
 def _counts(levels: pl.Series) -> pl.DataFrame:
@@ -159,16 +127,11 @@ def learn(
         return replace(_learn_numbers(table, name, days, outlier_rule), date_order=order)
 
     levels = levels_of(column)
-    counts = _counts(levels)
-    all_differ = len(counts) == levels.count() >= 6 and not categorical
-    if len(counts) > MAX_LEVELS or all_differ:
-        counts = counts.filter(pl.col("count") >= max(2, len(column) / 1000)).head(MAX_LEVELS)
-    if not len(counts):
+    common = common_levels(dict(_counts(levels).iter_rows()), len(column), categorical)
+    if not common:
         cause = "its values hardly ever repeat" if levels.count() else "it is empty"
         warn(
             f"{table.source}, column {name!r} is not used as a feature: {cause}. A study stores "
             "and exports it all the same, unless --features leaves it out"
         )
-    return Feature(
-        name, sorted(counts["level"]), 0.0, 1.0, bool(len(counts)) and levels.has_nulls()
-    )
+    return Feature(name, sorted(common), 0.0, 1.0, bool(common) and levels.has_nulls())

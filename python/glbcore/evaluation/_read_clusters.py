@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
+from .._encoding.feature import MAX_LEVELS
 from .._support.types import Floats, Integers
 from .._support.warnings import warn
-from .._tables.features import MAX_LEVELS
 from .._tables.polars import pl
 from .._tables.table import Table, key_of
 

@@ -9,13 +9,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from .._encoding.feature import Feature
 from .._support import checks
 from .._support.files import sweep
 from .._support.limits import MAX_REWARD
 from .._support.warnings import warn
 from .._tables import cells
 from .._tables.encoding import Encoding
-from .._tables.features import Feature, levels_of
+from .._tables.features import levels_of
 from .._tables.frames import is_frame
 from .._tables.polars import pl
 from .._tables.read import Dialect, read

@@ -17,6 +17,7 @@ from .._model.rules import Objective
 from .._support import progress, randomness
 from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
+from .._tables.features import extended
 from .._tables.polars import pl
 from .._tuning import COHORT_GROWTH
 from ..policies import CohortBandit, FrozenRule, Policy
@@ -91,7 +92,7 @@ class Engine(ABC):
         progress.report("Fitting the rule")
         values, known = feature_values(rows, encoding), rows["reward"].is_not_null()
         pairs = zip(encoding.features, values, strict=True)
-        encoding = Encoding([feature.extended(column.filter(known)) for feature, column in pairs])
+        encoding = Encoding([extended(feature, column.filter(known)) for feature, column in pairs])
         arms = _ids.look_up(rows["arm"], pl.Series(names))
         if arms.has_nulls():
             raise self._store.edited()
