@@ -76,8 +76,10 @@ class Estimator(ABC):
         given, history = history, self.as_fitted(history)
         if changed is not None and history is not given:
             changed = np.ones_like(changed)  # One block's rewards move the caps of another's.
+        if count_pending := count_pending and history.pending > 0:
+            bound.settled = (start.factor if start.settled is None else start.settled).copy()
         past = history.past(self._problem.blocks)
-        return self._fit(bound, old, history, past, changed, count_pending and history.pending > 0)
+        return self._fit(bound, old, history, past, changed, count_pending)
 
     def with_arm(self, old: WarmStart, history: History) -> WarmStart:
         """What `refit` can start from, once the last arm has been added."""
@@ -86,6 +88,8 @@ class Estimator(ABC):
             tried = count_events(history, self._problem.blocks)[:-1] > 0
             first.theta[:-1], first.factor[:-1] = start.theta, start.factor
             first.theta[-1] = start.theta[tried].mean(axis=0) if tried.any() else 0
+            if start.settled is not None:
+                first.settled = np.concatenate([start.settled, first.factor[-1:]])
         return old._replace(bound=first)
 
     @abstractmethod
@@ -98,7 +102,7 @@ class Estimator(ABC):
         changed: Booleans | None,
         count_pending: bool,
     ) -> Fitted:
-        """Fit into `bound`."""
+        """Fit into `bound`. With `count_pending`, that includes its `settled` factors."""
 
 
 def count_events(history: History, n_blocks: int) -> Floats:

@@ -55,7 +55,7 @@ class FixedPrior(Estimator):
             if past:
                 every = np.arange(len(table.rewards)) if rows is None else rows
                 centre = np.zeros(problem.dim) if old.centres is None else old.centres[block]
-                self._fit_with_past(bound, block, table, every, past, centre, count_pending)
+                self._fit_with_past(bound, block, table, every, past, centre)
                 continue
             known = rows
             if history.pending:
@@ -71,6 +71,8 @@ class FixedPrior(Estimator):
                 REFIT_TOLERANCE,
             )
             bound.theta[block], bound.factor[block] = fit.theta, fit.factor
+            if bound.settled is not None:
+                bound.settled[block] = fit.factor
             if count_pending and not arrived.all():
                 bound.factor[block] = self._backend.curvature_factor(
                     table.features, rows, fit.theta, link, ridge
@@ -79,6 +81,8 @@ class FixedPrior(Estimator):
             return Fitted(bound)
         dispersion = self._dispersion(table, bound.theta, past)
         bound.factor *= math.sqrt(dispersion)
+        if bound.settled is not None:
+            bound.settled *= math.sqrt(dispersion)
         return Fitted(bound, dispersion)
 
     def _fit_with_past(
@@ -89,7 +93,6 @@ class FixedPrior(Estimator):
         rows: Integers,
         past: Past,
         centre: Floats,
-        count_pending: bool,
     ) -> None:
         """The prior and the summary are one Gaussian. In its own coordinates it is a ridge of 1."""
         link, prior = self._problem.link, np.column_stack([np.eye(len(centre)), centre])
@@ -103,7 +106,8 @@ class FixedPrior(Estimator):
         given = x @ inverse, table.rewards[known], None, link, 1.0, start, REFIT_TOLERANCE
         fit = self._backend.fit(*given, past.weights[known], x @ mean)
         bound.theta[block], bound.factor[block] = mean + inverse @ fit.theta, fit.factor @ inverse.T
-        if count_pending:
+        if bound.settled is not None:
+            bound.settled[block] = bound.factor[block]
             self._backend.grow_factor(
                 bound.factor[block],
                 table.features[pending],

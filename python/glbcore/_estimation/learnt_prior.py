@@ -57,7 +57,8 @@ class LearntPrior(Estimator):
         )
         dispersion = learnt.prior.dispersion
         for block, rows in table.by_block(problem.blocks, ~table.rewarded) if count_pending else ():
-            if changed is None or changed[block]:
+            if bound.settled is not None and (changed is None or changed[block]):
+                bound.settled[block] = bound.factor[block]
                 pending = slice(None) if rows is None else rows
                 x = (
                     outliers.replaced(table.features[pending])

@@ -32,14 +32,11 @@ class Summariser:
 
     def summarised(self, old: WarmStart, history: History, keep: int | None = None) -> History:
         """With only the newest `keep` rewards left as rows, and any that must wait."""
-        table, times, waiting = history.filled(), history.times(), _waiting(history)
-        known = np.flatnonzero(table.rewarded & ~waiting)
-        keep = max(0, (_kept(history) if keep is None else keep) - int(waiting.sum()))
-        if len(known) <= keep:
+        oldest, times = oldest_rows(history, keep), history.times()
+        if not len(oldest):
             return history
-        oldest = np.sort(known[times[known].argsort(kind="stable")[: len(known) - keep]])
         # The rule's own θ may be stale, may never have been fitted, or may rest on waiting rows.
-        complete = history.as_if_pending(waiting)
+        complete = history.as_if_pending(_waiting(history))
         fitted, weights = self._estimator.refit(old, complete), history.weights()
         seen = self._estimator.as_fitted(complete)
         table, shifts = seen.filled(), self._period_shifts(old, seen, fitted, weights)
@@ -152,6 +149,19 @@ class Summariser:
             step = pull / (np.bincount(each, weights * link.slope(at), len(starts)) + ridge)
             shifts += self._safe_share(np.abs(step)) * step
         return shifts[periods]
+
+
+def oldest_rows(history: History, keep: int | None = None) -> Integers:
+    """The rows to summarise, in order, so that the newest `keep` rewards and any that wait remain.
+
+    By default, `keep` is the share of the history's `max_rows` that is kept.
+    """
+    waiting = _waiting(history)
+    known = np.flatnonzero(history.filled().rewarded & ~waiting)
+    keep = max(0, (_kept(history) if keep is None else keep) - int(waiting.sum()))
+    return np.sort(
+        known[history.times()[known].argsort(kind="stable")[: max(0, len(known) - keep)]]
+    )
 
 
 def _best_shift(part: Expanded, fitted: Fitted, shift: float) -> tuple[Floats, float]:
