@@ -93,6 +93,7 @@ class Keeper {
     require(fits && reinterpret_cast<std::uintptr_t>(data) % alignof(T) == 0, name);
     return static_cast<T*>(data);
   }
+  py::handle hold(py::object object) { return held_.emplace_back(std::move(object)); }
   py::handle last() const { return held_.back(); }
 
  private:

@@ -17,11 +17,14 @@ inline py::object field(py::handle owner, const char* name) {
 
 /// Looked up once, at import, and held for the life of the process.
 inline struct Imported {
-  py::handle ndarray, types, decision, recorded, switch_due, declined;
+  py::handle ndarray, sparse_rows, batch, types, decision, recorded, switch_due, declined;
 
   void load() {
     ndarray = field(py::module_::import("numpy"), "ndarray").release();
     types = py::module_::import("glbcore._backends.interface").release();
+    sparse_rows =
+        field(py::module_::import("glbcore._support.sparse_rows"), "SparseRows").release();
+    batch = field(py::module_::import("glbcore._model.batches"), "Batch").release();
     decision = field(types, "Decision").release();
     recorded = field(types, "RECORDED").release();
     switch_due = field(types, "SWITCH_DUE").release();
@@ -41,12 +44,18 @@ py::object interface_result(const char* name, Fields&&... fields) {
   return from_python([&] { return PyObject_CallObject(type.ptr(), values.ptr()); });
 }
 
-/// `tuple.__new__(Decision, fields)`, which is all that the named tuple's constructor does.
+/// `tuple.__new__(type, fields)`, which is all that a named tuple's constructor does.
+template <typename... Fields>
+py::object named_tuple(py::handle type, const Fields&... fields) {
+  const py::tuple arguments = py::make_tuple(py::make_tuple(fields...));
+  return from_python([&] {
+    return PyTuple_Type.tp_new(reinterpret_cast<PyTypeObject*>(type.ptr()), arguments.ptr(),
+                               nullptr);
+  });
+}
+
 inline py::object decision(Index id, const Choice& choice, Index version) {
-  auto* type = reinterpret_cast<PyTypeObject*>(imported.decision.ptr());
-  const py::tuple arguments =
-      py::make_tuple(py::make_tuple(id, choice.arm, choice.probability, version));
-  return from_python([&] { return PyTuple_Type.tp_new(type, arguments.ptr(), nullptr); });
+  return named_tuple(imported.decision, id, choice.arm, choice.probability, version);
 }
 
 }  // namespace glbcore::bindings
