@@ -44,8 +44,10 @@ def sample_ratio_mismatch(
     seen = np.bincount(arms, minlength=count)
     fixed = np.bincount(arms, p, count) / np.maximum(seen, 1)
     missing = abs(fixed.sum() - 1)
-    is_fixed = np.allclose(p, fixed[arms], rtol=1e-6, atol=0) and (
-        missing < 1e-6 or (np.ptp(fixed) < 1e-9 and missing <= count * _rounding(p))
+    is_fixed = (
+        (log.available is None or log.available.all())
+        and np.allclose(p, fixed[arms], rtol=1e-6, atol=0)
+        and (missing < 1e-6 or (np.ptp(fixed) < 1e-9 and missing <= count * _rounding(p)))
     )
     if chances is not None or is_fixed:
         expected = n * fixed / fixed.sum() if chances is None else chances.sum(axis=0)
@@ -53,8 +55,9 @@ def sample_ratio_mismatch(
         allowed = np.zeros(count)
     else:
         # An arm may have had no chance in some rows, so only an excess proves anything.
-        ratios, squares = (np.bincount(arms, p**-power, count) / n for power in (1.0, 2.0))
-        errors = np.sqrt(np.maximum(squares - np.minimum(ratios, 1) ** 2, 1e-300) / n)
+        offered = n if log.available is None else np.maximum(log.available.sum(axis=0), 1)
+        ratios, squares = (np.bincount(arms, p**-power, count) / offered for power in (1.0, 2.0))
+        errors = np.sqrt(np.maximum(squares - np.minimum(ratios, 1) ** 2, 1e-300) / offered)
         scores, allowed = (ratios - 1) / errors, np.minimum(_rounding(p) * squares, 0.02)
     limit = _limit(count * tries)
     suspects = np.flatnonzero((scores > limit) & (np.abs(ratios - 1) > allowed))

@@ -42,6 +42,11 @@ class CobaLearner:
         """Released pickles lack some of the fields."""
         vars(self).update(vars(CobaLearner()) | state)
 
+    def __repr__(self) -> str:
+        if self._policy is None:
+            return f"<CobaLearner of {self.params['family']}, before its first round>"
+        return f"<CobaLearner of {self._policy!r}>"
+
     @property
     def params(self) -> dict[str, Any]:
         options = {k: v if isinstance(v, int | float) else str(v) for k, v in self._options.items()}

@@ -12,7 +12,7 @@ from ._estimate import (
     Estimate,
     tail_of,
 )
-from ._log import Log, folds_of, in_rows_of
+from ._log import Log, folds_of, for_each_arm, in_rows_of
 from ._off_policy import chances_of
 from ._order import shuffled
 from ._scores import CohortScores
@@ -71,10 +71,9 @@ class CohortLog:
         self.arm_names, shape = log.arm_names, (len(log), len(log.arm_names))
         if chances is not None and chances.shape != shape:
             raise ValueError(f"probabilities has {chances.shape[1]} columns for {shape[1]} arms")
-        mask = np.ones(shape, bool)
+        mask = np.ones(shape, bool) if log.available is None else log.available
         if available is not None:
-            available = alignment.by_arm(self.arm_names, "available", available)
-            mask = checks.mask("available", available, shape)
+            mask = mask & for_each_arm(log, "available", available, checks.mask)
             if (wrong := ~mask[each, arms]).any():
                 raise ValueError(f"available[{wrong.argmax()}] rules out the arm that was chosen")
 
@@ -92,6 +91,12 @@ class CohortLog:
 
     def __len__(self) -> int:
         return len(self._given)
+
+    def __repr__(self) -> str:
+        return (
+            f"<CohortLog of {len(self):,} decisions in {self._scores.cohorts.max() + 1:,} cohorts "
+            f"among {len(self.arm_names):,} arms, mean reward {self._given.rewards.mean():.4g}>"
+        )
 
     def estimate(
         self,

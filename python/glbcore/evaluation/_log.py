@@ -1,12 +1,14 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._support import alignment, arrays, checks, columns, randomness
 from .._support.limits import MAX_ARMS, MAX_REWARD
-from .._support.types import ArrayLike, Floats, Integers
+from .._support.types import ArrayLike, Booleans, Floats, Integers
 from ._clusters import numbered
 from ._order import private_key, shuffled
+from ._ragged import is_ragged, padded_entries, padded_sets
 
 #: The columns of a log that glbcore has written, between the id and the features.
 OWN_COLUMNS = "arm", "probability", "version", "cohort", "reward"
@@ -17,14 +19,40 @@ ELIGIBLE = "eligible_arms"
 class Log:
     """Decisions that some other policy made, with the chance that it gave each.
 
-    Args:
-        contexts: (n, dim) for one model per arm, or arm sets (n, K, dim).
-        arms: The position of each chosen arm.
-        rewards: Their rewards.
-        probabilities: The chance that each chosen arm had, above 0; or one number for all.
-        arm_names: One for each of the K arms. By default their positions.
-        clusters: A label for each row, such as the person's or the store's, if rows with the same
-            label are not independent. Intervals are then cluster-robust.
+    Parameters
+    ----------
+    contexts : array of shape (n, dim) or (n, K, dim), or a list of n arrays of shape (Kᵢ, dim)
+        A context for each row, for one model per arm, or an arm set for each row. Sets of
+        different sizes are padded to the largest, with arms that are not available.
+    arms : array of shape (n,)
+        The position of each chosen arm.
+    rewards : array of shape (n,)
+        Their rewards.
+    probabilities : array of shape (n,), or float
+        The chance that each chosen arm had, above 0.
+    arm_names : sequence of str, optional
+        One for each of the K arms. By default their positions.
+    available : array of shape (n, K), or a list of n arrays of shape (Kᵢ,), optional
+        Which arms could have been chosen. A policy that is evaluated is offered only those.
+    clusters : array of shape (n,), optional
+        A label for each row, such as the person's or the store's, if rows with the same label are
+        not independent. Intervals are then cluster-robust.
+
+    Raises
+    ------
+    ValueError
+        If the arguments do not fit together, or a chosen arm was not available.
+
+    Examples
+    --------
+    >>> from glbcore.evaluation import Log
+    >>> sets = [[[1, 0], [0, 1]], [[1, 0], [0, 1], [1, 1]]]
+    >>> log = Log(sets, arms=[0, 2], rewards=[1, 0], probabilities=[1 / 2, 1 / 3])
+    >>> log
+    <Log of 2 decisions among 2 to 3 arms, dim=2, mean reward 0.5>
+    >>> log.uniform().round(2)
+    array([[0.5 , 0.5 , 0.  ],
+           [0.33, 0.33, 0.33]])
     """
 
     #: Of a frame's columns. The default is for logs that were pickled without them.
@@ -33,6 +61,10 @@ class Log:
     _labels: ArrayLike = None
     #: Each row's cluster, numbered from 0. None if the rows are independent.
     clusters: Integers | None = None
+    #: (n, K). None if every arm always was.
+    available: Booleans | None = None
+    #: (n, K), the arms that are not padding. None if there is none.
+    _present: Booleans | None = None
 
     def __init__(
         self,
@@ -42,13 +74,15 @@ class Log:
         probabilities: ArrayLike,
         arm_names: Sequence[str] | None = None,
         *,
+        available: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
     ) -> None:
-        contexts, arms, rewards, probabilities, clusters = alignment.aligned(
+        contexts, arms, rewards, probabilities, available, clusters = alignment.aligned(
             contexts=contexts,
             arms=arms,
             rewards=rewards,
             probabilities=probabilities,
+            available=available,
             clusters=clusters,
         )
         self._labels = alignment.labels_of(contexts, arms, rewards, probabilities)
@@ -56,6 +90,8 @@ class Log:
         count = len(self.arms)
         if not count:
             raise ValueError("arms is empty; a log needs at least one decision")
+        if is_ragged(contexts) and arrays.ndim(next(iter(contexts))) == 2:
+            contexts, self._present = padded_sets("contexts", contexts)
         shape: checks.Shape = (count, "K", "dim") if arrays.ndim(contexts) == 3 else (count, "dim")
         self.contexts = checks.features("contexts", contexts, shape)
         self._names = columns.names_of(contexts)
@@ -82,13 +118,41 @@ class Log:
         checks.within(
             "arms", self.arms.astype(float), 0, (size or MAX_ARMS) - 1, "number them from 0"
         )
+        if available is not None and not size and arrays.ndim(available) == 2:
+            size = checks.numeric("available", available, (count, "K")).shape[1]
+            checks.within("arms", self.arms.astype(float), 0, size - 1, "number them from 0")
         size = size or int(self.arms.max()) + 1
         self.arm_names = tuple(map(str, range(size) if arm_names is None else arm_names))
         if len(self.arm_names) != size:
             raise ValueError(f"arm_names has {len(self.arm_names)} names for {size} arms")
+        self.available = self._checked_available(available)
+
+    def _checked_available(self, available: ArrayLike | None) -> Booleans | None:
+        present, chosen = self._present, (np.arange(len(self)), self.arms)
+        if present is not None and (wrong := ~present[chosen]).any():
+            row = int(wrong.argmax())
+            raise ValueError(
+                f"arms[{row}] is {self.arms[row]}, but contexts[{row}] has only "
+                f"{present[row].sum()} arms; number them from 0"
+            )
+        if available is None:
+            return present
+        mask = for_each_arm(self, "available", available, checks.mask)
+        if (wrong := ~mask[chosen]).any():
+            raise ValueError(f"available[{wrong.argmax()}] rules out the arm that was chosen")
+        return mask if present is None else mask & present
 
     def __len__(self) -> int:
         return len(self.arms)
+
+    def __repr__(self) -> str:
+        least, most = np.min(sizes := set_sizes(self)), np.max(sizes)
+        arms = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+        clusters = "" if self.clusters is None else f" in {self.clusters.max() + 1:,} clusters"
+        return (
+            f"<Log of {len(self):,} decisions{clusters} among {arms} arms, "
+            f"dim={self.contexts.shape[-1]}, mean reward {self.rewards.mean():.4g}>"
+        )
 
     def __getitem__(self, rows: ArrayLike) -> "Log":
         """Some rows, by a slice, a mask or positions."""
@@ -100,11 +164,16 @@ class Log:
         clusters = None if self.clusters is None else self.clusters[rows]
         log = Log(contexts, arms, rewards, probabilities, self.arm_names, clusters=clusters)
         log._names = self._names
-        log._labels = None if self._labels is None else self._labels[rows]
+        log._labels, log.available, log._present = (
+            None if column is None else column[rows]
+            for column in (self._labels, self.available, self._present)
+        )
         return log
 
     def uniform(self) -> Floats:
-        """The rule that gives every arm the same chance, as a target for the estimators."""
+        """The rule that gives every available arm the same chance, as an estimator's target."""
+        if self.available is not None:
+            return self.available / self.available.sum(axis=1, keepdims=True)
         return np.full(len(self.arm_names), 1 / len(self.arm_names))
 
     def always(self, arm: str | int) -> Floats:
@@ -120,6 +189,22 @@ def in_rows_of(log: Log, name: str, value: ArrayLike) -> ArrayLike:
     return alignment.like(log._labels, "the log", name, value)
 
 
+def set_sizes(log: Log) -> int | Integers:
+    """The number of arms that each row could have had."""
+    return len(log.arm_names) if log.available is None else log.available.sum(axis=1)
+
+
+def for_each_arm(
+    log: Log, name: str, value: ArrayLike, check: Callable[[str, Any, checks.Shape], Any]
+) -> Any:
+    """An argument with an entry for each row and arm, as (n, K). It may be ragged like the sets."""
+    present, shape = log._present, (len(log), len(log.arm_names))
+    is_short = isinstance(value, list | tuple) and arrays.ndim(value) == 2
+    if present is not None and (is_ragged(value) or (is_short and len(value[0]) < shape[1])):
+        return padded_entries(name, value, present, check)
+    return check(name, alignment.by_arm(log.arm_names, name, value), shape)
+
+
 def in_order_of(log: Log, names: columns.Names | None) -> Log:
     """With its features as a policy that has seen these names takes them."""
     given = log._names
@@ -127,7 +212,7 @@ def in_order_of(log: Log, names: columns.Names | None) -> Log:
         return log
     places = columns.positions("contexts", given, names)
     rest = log.arms, log.rewards, log.probabilities, log.arm_names
-    return Log(log.contexts[:, places], *rest, clusters=log.clusters)
+    return Log(log.contexts[:, places], *rest, available=log.available, clusters=log.clusters)
 
 
 def order_of(log: Log, seed: int = 0) -> Integers:

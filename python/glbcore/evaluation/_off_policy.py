@@ -1,7 +1,8 @@
 """Estimates for a rule that does not learn.
 
 `target` is a `FrozenRule`, a policy (its current rule), or the arms' probabilities: (K,) for all
-rows or (n, K). It must not have been fitted to the same rows, or the estimates flatter it.
+rows, (n, K), or a list as ragged as the log's arm sets.
+It must not have been fitted to the same rows, or the estimates flatter it.
 """
 
 from typing import Any
@@ -18,7 +19,8 @@ from ..policies import FrozenRule, Policy
 from ..policies._internal import RuleView
 from ._checks import describe_mismatch, sample_ratio_mismatch
 from ._estimate import Estimate, clustered_estimate, effective_size, reward_range
-from ._log import Log, folds_of, in_order_of, in_rows_of
+from ._log import Log, folds_of, for_each_arm, in_order_of, in_rows_of, set_sizes
+from ._ragged import is_ragged
 from ._weights import departure, expected_square
 
 _FOLDS = 5
@@ -30,7 +32,7 @@ class _Weighted:
     def __init__(self, log: Log, target: Any) -> None:
         self.log, self.chances = log, chances_of(log, target)
         self.weights = self.chances[np.arange(len(log)), log.arms] / log.probabilities
-        self._square = expected_square(log.arms, log.probabilities, self.chances)
+        self._square = expected_square(log.arms, log.probabilities, self.chances, set_sizes(log))
 
     def estimate(self, value: float, errors: Floats, terms: Floats, confidence: float) -> Estimate:
         """`errors` are each row's part in the estimate's error, and `terms` what the weights
@@ -94,8 +96,7 @@ def doubly_robust(
     if predictions is None:
         predictions = cross_fit(log)
     predictions = in_rows_of(log, "predictions", predictions)
-    predictions = alignment.by_arm(log.arm_names, "predictions", predictions)
-    predictions = checks.floats("predictions", predictions, rows.chances.shape)
+    predictions = for_each_arm(log, "predictions", predictions, checks.floats)
     checks.within("predictions", predictions, -1e100, 1e100, "rescale them")
     errors = log.rewards - predictions[np.arange(len(log)), log.arms]
     scores = (rows.chances * predictions).sum(axis=1) + rows.weights * errors
@@ -106,6 +107,8 @@ def cross_fit(log: Log) -> Floats:
     """Predictions for each row and arm from the rows outside its fold."""
     shared, (low, high) = log.contexts.ndim == 3, reward_range(log.rewards)
     X = log.contexts.reshape(-1, log.contexts.shape[-1])
+    if shared and log.available is not None:
+        X = X[log.available.ravel()]
     spread = X.std(axis=0)
     X = (log.contexts - X.mean(axis=0)) / np.where(
         spread > 1e-9 * np.abs(X).max(axis=0), spread, np.inf
@@ -144,14 +147,22 @@ def chances_of(log: Log, target: Any) -> Floats:
         view = RuleView(target)
         log = in_order_of(log, view.names)
         check_fit(log, view.problem)
-        return view.frozen.probabilities_many(log.contexts)
-    if arrays.ndim(target) == 2:
-        target = in_rows_of(log, "target", target)
-    target = alignment.by_arm(log.arm_names, "target", target)
-    chances = checks.floats("target", target, shape[1:] if arrays.ndim(target) == 1 else shape)
+        return view.frozen.probabilities_many(log.contexts, log.available)
+    if arrays.ndim(target) == 1 and not is_ragged(target):
+        target = alignment.by_arm(log.arm_names, "target", target)
+        chances = checks.floats("target", target, shape[1:])
+    else:
+        chances = for_each_arm(log, "target", in_rows_of(log, "target", target), checks.floats)
     checks.within("target", chances, 0, 1 + 1e-9, "give probabilities")
     if (wrong := np.abs(chances.sum(axis=-1) - 1) > 1e-5).any():
         raise ValueError(f"{checks.at('target', checks.first(wrong))} does not add up to 1")
+    if log.available is not None and (wrong := (chances > 0) & ~log.available).any():
+        row, arm = checks.first(wrong)
+        raise ValueError(
+            f"target gives a chance to the arm {log.arm_names[arm]!r}, which was not available in "
+            f"row {row}; give chances for each row, or keep only the rows that had that arm, "
+            f"log[log.available[:, {arm}]]"
+        )
     return np.broadcast_to(chances, shape)
 
 

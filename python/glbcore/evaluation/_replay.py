@@ -40,9 +40,10 @@ def replay(
     draws = randomness.uniforms(private_key(seed, 1), np.arange(len(log)))
     rule, kept = policy.freeze(), np.zeros(len(log), bool)
     for row in np.flatnonzero(draws * log.probabilities < least):
-        if rule.select(log.contexts[row], id=policy.n_decisions).arm == log.arms[row]:
+        offer = log.contexts[row], None if log.available is None else log.available[row]
+        if rule.select(*offer, id=policy.n_decisions).arm == log.arms[row]:
             kept[row] = True
-            policy.update(policy.select(log.contexts[row]).id, log.rewards[row])
+            policy.update(policy.select(*offer).id, log.rewards[row])
             switch_if_due(policy)
             rule = rule if rule.version == policy.n_updates else policy.freeze()
 

@@ -26,11 +26,14 @@ def inverse_chances(arms: Integers, probabilities: Floats, n_arms: int | Integer
         return np.maximum(rivals, 1) / np.where(probabilities < 1 - 1e-12, 1 - probabilities, 0)
 
 
-def expected_square(arms: Integers, probabilities: Floats, target: Floats) -> float:
+def expected_square(
+    arms: Integers, probabilities: Floats, target: Floats, sizes: int | Integers | None = None
+) -> float:
     """The weights' mean square, had other arms been drawn. It counts heavy weights that the log
-    happens not to show. Choices that had no chance at all are left out."""
+    happens not to show. Choices that had no chance at all are left out. `sizes` counts each
+    row's available arms, if some were not."""
     chosen = target[np.arange(len(arms)), arms]
-    others = inverse_chances(arms, probabilities, target.shape[1])
+    others = inverse_chances(arms, probabilities, target.shape[1] if sizes is None else sizes)
     rest = np.maximum(np.einsum("ij,ij->i", target, target) - chosen**2, 0)
     return float(np.mean(chosen**2 / probabilities + rest * np.where(others < np.inf, others, 0)))
 

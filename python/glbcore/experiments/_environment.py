@@ -25,6 +25,10 @@ class Rounds(NamedTuple):
     rewards: Floats
     means: Floats
 
+    def __repr__(self) -> str:
+        rounds, arms = np.shape(self.means)
+        return f"<{rounds:,} Rounds of {arms:,} arms, dim={np.shape(self.arm_sets)[-1]}>"
+
 
 class Kappas(NamedTuple):
     """The paper's measures of non-linearity, over the arm sets of one run.
@@ -56,6 +60,10 @@ class Environment(ABC):
     def kappas(self, seed: int) -> Kappas:
         """NaN where there is no true model."""
         return Kappas(math.nan, math.nan, math.nan)
+
+    def __repr__(self) -> str:
+        settings = (f"{key}={value!r}" for key, value in getattr(self, "settings", {}).items())
+        return f"<{type(self).__name__} {', '.join(settings)}>"
 
 
 class GLMEnvironment(Environment):

@@ -59,6 +59,12 @@ class Result:
         """For each seed, the number of `switches`."""
         return np.array([len(rounds) for rounds in self.switches])
 
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {len(self.curves):,} seeds and {self.rounds[-1]:,} rounds: mean regret "
+            f"{self.regret[-1]:,.1f}, {self.updates.mean():,.0f} updates>"
+        )
+
 
 class Simulation(Mapping[str, Result]):
     """Each policy's `Result`, by name. It prints as a table."""
