@@ -12,7 +12,7 @@ from .._backends.numpy.maillard import LARGEST_EXPONENT
 from .._backends.numpy.ucb import TIE_TOLERANCE
 from .._model.families import LEAST_EXPONENT, POISSON_CAP, Identity, Logistic, Poisson, Probit
 from .._model.problem import Problem
-from .._model.rules import Bound, Rule
+from .._model.rules import Bound, OutlierBounds, Rule
 from .._support.columns import Names
 from .._support.types import Floats
 from .graph import Graph, Value
@@ -21,25 +21,36 @@ _LOWEST = -1e308
 
 
 def export(problem: Problem, rule: Rule, masked: bool, version: int, names: Names | None) -> bytes:
+    graph, arms = Graph(), problem.n_arms or "K"
+    shape = ("n", problem.dim) if problem.n_arms else ("n", arms, problem.dim)
+    x = graph.input("features", np.float64, shape)
+    offered = graph.input("available", bool, ("n", arms)) if masked else None
+    notes = {"version": str(version)} | ({"feature_names": json.dumps(names)} if names else {})
+    output = chances(problem, rule, x, offered), np.float64, ("n", arms)
+    return graph.serialised({"probabilities": output}, notes)
+
+
+def chances(problem: Problem, rule: Rule, x: Value, offered: Value | None = None) -> Value:
+    """For contexts (n, dim) or arm sets (n, K, dim). By default every arm is offered."""
     if not (problem.n_arms or rule.ucb or rule.maillard):
         raise ValueError(
             "this rule solves a G-optimal design for each arm set, which is an iteration that ONNX "
             "cannot express; export the rule of an RSGLinUCB without max_updates, or of a "
             "CohortBandit that has had rewards"
         )
-    graph, arms = Graph(), problem.n_arms or "K"
-    shape = ("n", problem.dim) if problem.n_arms else ("n", arms, problem.dim)
-    formulas = _Formulas(problem, rule, graph.input("features", np.float64, shape))
-    offered = graph.input("available", bool, ("n", arms)) if masked else formulas.all_arms()
-    notes = {"version": str(version)} | ({"feature_names": json.dumps(names)} if names else {})
-    return graph.serialised("probabilities", formulas.chances(offered), ("n", arms), notes)
+    formulas = _Formulas(problem, rule, x)
+    return formulas.chances(offered or formulas.all_arms())
+
+
+def without_outliers(x: Value, outliers: OutlierBounds | None) -> Value:
+    if outliers is None:
+        return x
+    return ((x - outliers.typical).apply("Abs") > outliers.reach).where(outliers.typical, x)
 
 
 class _Formulas:
     def __init__(self, problem: Problem, rule: Rule, x: Value) -> None:
-        if outliers := rule.outliers:
-            x = ((x - outliers.typical).apply("Abs") > outliers.reach).where(outliers.typical, x)
-        self._problem, self._rule, self._x = problem, rule, x
+        self._problem, self._rule, self._x = problem, rule, without_outliers(x, rule.outliers)
 
     def all_arms(self) -> Value:
         return self._means(np.zeros((self._problem.blocks, self._problem.dim)), self._x) >= 0.0
