@@ -214,6 +214,15 @@ MODEL_GROWTH, MODEL_ROWS = 1.4, 200_000
 BASE_RATE_ROWS = 20
 #: An arm's noise is pulled towards that of all arms by this many rows' worth of information.
 NOISE_ROWS = 10
+#: The anytime boundary mixes over effects whose variance is that of this many first cohorts. It is
+#: then near its tightest from the first look to the twentieth.
+MIXTURE_COHORTS = 0.5
+
+
+# Studies
+
+#: For each aim, the share of an even split that an arm keeps until it is beaten.
+UNBEATEN_SHARE = {"earn": 0.0, "balanced": 0.5, "decide": 1.0}
 
 
 # Curves

@@ -166,7 +166,7 @@ def test_an_old_study_without_a_floor_says_why_it_has_no_estimate(tmp_path, peop
 
 def test_ids_are_found_in_a_large_study_without_reading_it(trial, people, monkeypatch):
     trial.assign(people(0, 60).with_columns(pl.col("id").replace({"000001": "=é"})))
-    monkeypatch.setattr("glbcore.study._people._ROWS", 10)
+    monkeypatch.setattr("glbcore.study._people.ROWS", 10)
     assert trial.record(pl.DataFrame({"id": ["000002", "'=é"], "reward": 1})).new == 2
     with pytest.raises(ValueError, match="if it is '000003'"):
         trial.record(pl.DataFrame({"id": ["3"], "reward": 1}))

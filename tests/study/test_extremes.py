@@ -13,7 +13,8 @@ def _orders(rng, is_b):
 
 @pytest.mark.parametrize("algorithm", ["cohort", "rs-glinucb"])
 def test_a_huge_order_is_named_and_does_not_steer(rng, tmp_path, algorithm):
-    study = Study.create(tmp_path / "s.db", ["a", "b"], link="amount", algorithm=algorithm, seed=0)
+    options = {"link": "amount", "algorithm": algorithm, "aim": "earn", "seed": 0}
+    study = Study.create(tmp_path / "s.db", ["a", "b"], **options)
     given = study.assign(pl.DataFrame({"id": range(4000)}))
     amounts = _orders(rng, given["arm"].to_numpy() == "b")
     amounts[given["arm"].index_of("a")] = 80_000

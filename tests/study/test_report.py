@@ -92,7 +92,7 @@ def test_the_page_in_a_browser(finished, tmp_path):
 def test_a_plan_foretells_real_studies(trial, rng, capsys):
     rates, successes, margins = {"a": 0.1, "b": 0.14, "c": 0.12}, [], []
     for seed in range(12):
-        study, total = Study.create(f"{seed}.db", list(rates), seed=seed), 0
+        study, total = Study.create(f"{seed}.db", list(rates), seed=seed, aim="earn"), 0
         for start in range(0, 4000, 1000):
             assigned = study.assign(pl.DataFrame({"id": np.arange(1000) + start}))
             chances = assigned["arm"].replace_strict(rates).to_numpy()

@@ -27,7 +27,9 @@ def test_a_study_is_the_policy_on_features_encoded_by_the_first_cohort(
     trial, people, rng, algorithm, cls, tolerance
 ):
     """The default algorithm fits afresh, and so agrees with a live policy only to its tolerance."""
-    study = Study.create("s.db", trial.arms, algorithm=algorithm, seed=1, min_probability=0.05)
+    study = Study.create(
+        "s.db", trial.arms, algorithm=algorithm, seed=1, min_probability=0.05, aim="earn"
+    )
     with transaction(Path("s.db")) as store:
         seed = store.plan.salted_seed
     policy = cls(5, n_arms=3, seed=seed, min_probability=0.05)

@@ -138,7 +138,7 @@ def test_skipped_ids_that_look_like_assigned_ones_are_counted(trial, monkeypatch
     ids = ["aB@x.org", "007", "12345", UUID, "ok"]
     trial.assign(pl.DataFrame({"id": ids + [f"p{i}" for i in range(400)]}))
     if is_large:
-        monkeypatch.setattr("glbcore.study._people._ROWS", 10)
+        monkeypatch.setattr("glbcore.study._people.ROWS", 10)
     given = [f"guest{i}" for i in range(120)] + ["AB@X.ORG", "7", "12,345", UUID.replace("-", "")]
     with pytest.warns(RuntimeWarning, match=r"124 rows.* 4 of them differ.*'AB@X.ORG'.*'aB@x.org'"):
         counts = trial.record(pl.DataFrame({"id": [*given, "ok"], "reward": 1}), skip_unknown=True)

@@ -1,7 +1,6 @@
 import math
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
@@ -65,12 +64,6 @@ def tail_of(confidence: float) -> float:
 def normal_multiple(tail: float) -> float:
     """The standard errors on each side of an interval."""
     return -NormalDist().inv_cdf(tail / 2)
-
-
-def anytime_multiple(growth: Any, tail: float) -> Any:
-    """The same for every look at once, when the summed variance has grown by this factor since the
-    first. It is Robbins's normal mixture, and is tightest at a growth of about eight."""
-    return np.sqrt((1 + 1 / growth) * np.log((1 + growth) / tail**2))
 
 
 def unsupported(reason: str) -> Estimate:

@@ -20,6 +20,7 @@ from ._checks import (
 )
 from ._estimate import Estimate, is_binary, moved
 from ._scores import CohortScores, RowScores
+from ._sequential import verdict_tail
 
 _TAIL = 0.05
 #: Smaller groups are not worth a rule of their own.
@@ -41,6 +42,7 @@ class Findings:
         sign: −1 where lower outcomes are better.
         active: The arms that can still be chosen. By default, those of the last cohort.
         periods: When each row came, for the checks. By default, the cohorts say that.
+        worth: The least difference that matters.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class Findings:
         costs: Floats | None = None,
         active: Booleans | None = None,
         periods: Timeline | None = None,
+        worth: float | None = None,
     ) -> None:
         count = len(scores.log.arm_names)
         self._scores, self._anytime, self._control, self._sign = scores, anytime, control, sign
@@ -59,7 +62,8 @@ class Findings:
         latest = scores.available[scores.cohorts == scores.cohorts[-1]]
         self._active = np.array(latest.any(axis=0)) if active is None else active
         #: Shared out over the comparisons with one arm.
-        self._tail = _TAIL / max(count - 1, 1)
+        self._tail = verdict_tail(count) if anytime else _TAIL / max(count - 1, 1)
+        self.names, self.worth = scores.log.arm_names, worth
         self._periods = scores.cohorts if periods is None else periods.numbers[scores.order]
         self._labels = periods and periods.labels
         #: For each arm over which the leader's lift has changed, the period since when.
@@ -80,14 +84,16 @@ class Findings:
     @functools.cached_property
     def _lead(self) -> tuple[int, dict[int, Estimate]]:
         """The best-looking arm, and its lift over each other."""
-        arms = np.flatnonzero(self._active).tolist()
-        commonest = max(
-            arms, key=np.bincount(self._scores.log.arms, minlength=len(self._active)).item
-        )
-        gains = {k: self._sign * self.lift(k, commonest).value for k in arms if k != commonest}
-        gains = {commonest: 0.0} | {k: gain for k, gain in gains.items() if not math.isnan(gain)}
-        leader = max(gains, key=gains.__getitem__)
-        return leader, {k: self._watched_lift(leader, k) for k in arms if k != leader}
+        arms, tried = np.flatnonzero(self._active).tolist(), []
+        leader = max(arms, key=np.bincount(self._scores.log.arms, minlength=len(self._active)).item)
+        while True:
+            tried.append(leader)
+            self._changes.clear()
+            lifts = {k: self._watched_lift(leader, k) for k in arms if k != leader}
+            ahead = [k for k in lifts if self._sign * lifts[k].value < 0 and k not in tried]
+            if not ahead:
+                return leader, lifts
+            leader = max(ahead, key=lambda k: abs(lifts[k].value))
 
     def _watched_lift(self, arm: int, versus: int) -> Estimate:
         """Also notes whether it has changed over time, while its scores are at hand."""
@@ -102,6 +108,26 @@ class Findings:
     @property
     def leader(self) -> int:
         return self._lead[0]
+
+    @property
+    def lifts(self) -> dict[int, Estimate]:
+        """The leader's over each other arm that can still be chosen. The verdict rests on them."""
+        return self._lead[1]
+
+    @property
+    def withheld(self) -> bool:
+        """Whether a check has found reason to conclude nothing."""
+        return self._doubts[1]
+
+    @property
+    def beaten(self) -> list[int]:
+        lifts = {} if self.withheld else self.lifts
+        return [arm for arm, lift in lifts.items() if self._worst(lift) > 0]
+
+    @property
+    def personalising_pays(self) -> bool:
+        gain = None if self.withheld else self.personal_gain
+        return gain is not None and self._worst(gain) > 0
 
     @property
     def rival(self) -> int | None:
@@ -266,8 +292,9 @@ class Findings:
     ) -> Estimate:
         with silenced():
             bonuses = -self._sign * self._costs
+            marks = (0.0, self.worth, -self.worth) if self.worth else (0.0,)
             return self._scores.estimate(
-                first, second, rows, tail, anytime, bonuses=bonuses, look=look
+                first, second, rows, tail, anytime, bonuses=bonuses, look=look, marks=marks
             )
 
     def _worst(self, lift: Estimate) -> float:

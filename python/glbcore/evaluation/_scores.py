@@ -2,7 +2,8 @@
 
 Each row has a doubly robust score, whose mean in a cohort is unbiased given the past. The cohorts'
 means are combined with weights that the chances alone fix, so that the sum is close to normal
-(batched least squares: Zhang, Janson and Murphy, arXiv 2002.03217).
+(batched least squares: Zhang, Janson and Murphy, arXiv 2002.03217). An interval for every look
+needs only a martingale, so it weighs the cohorts by their inverse variance, which is sharper.
 """
 
 import functools
@@ -19,7 +20,6 @@ from ._checks import describe_mismatch, sample_ratio_mismatch
 from ._clusters import TOO_FEW, design_effect, effective_clusters, small_sample_factor
 from ._estimate import (
     Estimate,
-    anytime_multiple,
     is_binary,
     moved,
     normal_multiple,
@@ -28,6 +28,7 @@ from ._estimate import (
 )
 from ._log import Log
 from ._predictions import Predictions
+from ._sequential import anytime_multiple, keeping_conclusions
 from ._weights import departure, expected_square
 
 #: A sum this much smaller than its terms is only their rounding.
@@ -71,10 +72,12 @@ class CohortScores:
         stabilised: bool = True,
         bonuses: Floats | None = None,
         look: Callable[[RowScores], None] | None = None,
+        marks: tuple[float, ...] = (0.0,),
     ) -> Estimate:
         """Targets and `rows` follow `log`. Unless `stabilised`, all rows weigh alike.
 
-        `bonuses` are added to each arm's rewards. `look` is shown the rows' scores.
+        `bonuses` are added to each arm's rewards. `look` is shown the rows' scores. With
+        `anytime`, a difference goes on excluding any of the `marks` that it once excluded.
         """
         sides = [first] if second is None else [first, second]
         used = np.flatnonzero(sum(np.atleast_2d(side).any(axis=0) for side in sides))
@@ -88,7 +91,7 @@ class CohortScores:
         rarity = np.multiply(squares, inverses, np.zeros_like(squares), where=squares > 0).sum(1)
         sizes, rarity = np.bincount(cohorts, rows), np.bincount(cohorts, np.where(rows, rarity, 0))
         if second is not None and stabilised:
-            each = np.sqrt(sizes / np.maximum(rarity, 1e-300))
+            each: Floats = (sizes / np.maximum(rarity, 1e-300)) ** (1 if anytime else 0.5)
         else:
             each = (sizes > 0) * (1.0 if np.isfinite(rarity).all() else 0.0)
         if not each.any():
@@ -118,9 +121,27 @@ class CohortScores:
         if look:
             look(each_row)
         found = self._bounded(value, margin, size, second is not None)
-        if bonuses is None:
+        extra = 0.0 if bonuses is None else weights * (contrast @ bonuses[used])
+        found = moved(found, np.sum(extra) / total)
+        if not anytime or second is None or clusters is not None or not found.supported:
             return found
-        return moved(found, weights @ (contrast @ bonuses[used]) / total)
+        looks = self._looks(weights, weights * each_row.scores + extra, variances, tail)
+        return keeping_conclusions(found, *looks, marks)
+
+    def _looks(
+        self, weights: Floats, terms: Floats, variances: Floats, tail: float
+    ) -> tuple[Floats, Floats]:
+        """The interval after each cohort, from when the outcomes had varied enough to give one."""
+        totals, sums, unusual = (
+            np.bincount(self.cohorts, values).cumsum() for values in (weights, terms, self._unusual)
+        )
+        summed = variances.cumsum()
+        usable = (summed > 0) & (unusual >= tuning.NOISE_ROWS)
+        if not usable.any():
+            return np.zeros(0), np.zeros(0)
+        growth = summed[usable] / summed[summed > 0][0]
+        margins = anytime_multiple(growth, tail) * np.sqrt(summed[usable])
+        return (sums[usable] - margins) / totals[usable], (sums[usable] + margins) / totals[usable]
 
     @functools.cached_property
     def chances(self) -> Floats | None:
@@ -177,7 +198,8 @@ class CohortScores:
             return unsupported(
                 f"every outcome so far is {low:g}, which shows nothing of their spread"
             )
-        margin = max(margin, 3 * (high - low) / size) if self._is_sparse else margin
+        if self._unusual.sum() < tuning.NOISE_ROWS:
+            margin = max(margin, 3 * (high - low) / size)
         ends = -math.inf, math.inf
         if is_binary(self.log.rewards):
             ends = -1.0 if difference else 0.0, 1.0
@@ -185,9 +207,8 @@ class CohortScores:
         return Estimate(value, low, high, size, True)
 
     @functools.cached_property
-    def _is_sparse(self) -> bool:
-        rewards = self.log.rewards
-        return bool((rewards != np.median(rewards)).sum() < tuning.NOISE_ROWS)
+    def _unusual(self) -> Booleans:
+        return self.log.rewards != np.median(self.log.rewards)
 
     @functools.cached_property
     def _fault(self) -> str:

@@ -5,11 +5,17 @@ import numpy as np
 from .._support.types import Booleans, Floats, Integers
 
 
+def floors_of(available: Booleans, floor: float, contenders: Booleans, share: float) -> Floats:
+    """Each arm's least chance. The `contenders` keep this `share` of an even split, among the
+    people who could have more than one of them."""
+    even, rivals = 1 / available.sum(axis=1, keepdims=True), available & contenders
+    kept = share * even * (rivals & (rivals.sum(axis=1, keepdims=True) > 1))
+    return np.maximum(np.minimum(floor, even) * available, kept)
+
+
 def with_floors(
-    chances: Floats, available: Booleans, floor: float, control: int | None, holdout: float
+    chances: Floats, available: Booleans, floors: Floats, control: int | None, holdout: float
 ) -> Floats:
-    counts = available.sum(axis=1, keepdims=True)
-    floors = np.minimum(floor, 1 / counts) * available
     chances = floors + np.maximum(1 - floors.sum(axis=1, keepdims=True), 0) * chances
     if control is None or not holdout:
         return chances

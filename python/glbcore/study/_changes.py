@@ -1,4 +1,4 @@
-"""Adding and retiring arms, and erasing people."""
+"""Changing the goal, adding and retiring arms, and erasing people."""
 
 from __future__ import annotations
 
@@ -25,6 +25,11 @@ from . import _ids
 from ._engines import CohortEngine, engine_of
 from ._people import feature_columns
 from ._store import Store, transaction
+
+
+def configure(path: Path, **wishes: Any) -> None:
+    with transaction(path, write=True) as store:
+        store.put("goal", asdict(store.goal().changed(store.plan, **wishes)))
 
 
 def add_arm(path: Path, name: str, cost: float | None) -> None:

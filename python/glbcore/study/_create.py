@@ -13,32 +13,42 @@ from .._tables.encoding import Encoding
 from .._tables.table import Table, key_of, listing, names_of
 from .._tables.write import unescape
 from ..evaluation._log import OWN_COLUMNS
+from ._goal import Goal
 from ._plan import ALGORITHMS, Plan, Roster
 from ._store import VERSION, transaction
 
 
-def create(path: Path, planned: Callable[[int], Plan], seed_given: bool) -> None:
-    """`planned(version)` gives the plan under the defaults of that format version."""
+def create(path: Path, planned: Callable[[int], Plan], seed_given: bool, **wishes: Any) -> None:
+    """`planned(version)` gives the plan under the defaults of that format version.
+
+    `wishes` are the fields of its goal.
+    """
     plan = planned(VERSION).salted()
     plan.new_policy(1)  # Refuses bad settings now, and not at the first cohort.
+    goal = Goal.new(plan).changed(plan, **wishes)
     with transaction(path, write=True, create=True) as store:
-        if store.is_blank():
+        if is_new := store.is_blank():
             store.create(plan)
         stored = store.plan
         old = asdict(stored)
         new = asdict(replace(planned(stored.version), salt=stored.salt))
         new |= {} if seed_given else {"seed": stored.seed}
-        changed = [name for name in old if old[name] != new[name]]
+        changed, remedy = [name for name in old if old[name] != new[name]], "choose another file"
+        if not changed and store.n_cohorts():
+            old, new = asdict(store.goal()), asdict(store.goal().changed(stored, **wishes))
+            changed, remedy = [n for n in old if old[n] != new[n]], "`study set` changes that"
         if changed and store.n_cohorts():
             raise ValueError(
                 f"{path} already exists with other {', '.join(changed)}, and has people in it; "
-                "choose another file"
+                + remedy
             )
         if changed:
             store.start_again(plan)
+        if is_new or changed or (goal := store.goal().changed(stored, **wishes)) != store.goal():
+            store.put("goal", asdict(goal))
 
 
-def with_aims(
+def with_objective(
     plan: Plan, control: str | None, holdout: float, costs: Any, minimize: bool, learn_from: str
 ) -> Plan:
     roster, floor = Roster.of(plan), plan.options["min_probability"]

@@ -19,16 +19,16 @@ from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
 from .._tables.features import extended
 from .._tables.polars import pl
-from .._tuning import COHORT_GROWTH
+from .._tuning import COHORT_GROWTH, UNBEATEN_SHARE
 from ..policies import CohortBandit, FrozenRule, Policy
 from ..policies._internal import RuleView, fit_to_cohorts, replace_rows, select_with_chances
 from . import _capacity, _chances, _ids
 from ._people import feature_columns, feature_values
+from ._snapshot import Snapshot
 from ._store import Store
 
 #: Fewer new outcomes than this share of the old could not move the rule, and are not worth a fit.
 _LEAST_NEWS = 0.001
-_CLOSED = "cohort IN (SELECT cohort FROM cohorts WHERE closed)"
 
 
 class Decided(NamedTuple):
@@ -70,7 +70,7 @@ class Engine(ABC):
         """The default policy's rule for all the outcomes so far, if there are any."""
         if not self._n_teaching():
             return None
-        policy, encoding = self._fit("reward IS NOT NULL", version=1)
+        policy, encoding = self._fit(version=1)
         return policy.freeze(), encoding
 
     def _arm_sets(self, values: list[pl.Series], rows: Integers) -> Floats:
@@ -83,17 +83,22 @@ class Engine(ABC):
             tallies.filter(pl.col("closed") | (self._plan.learn_from != "closed"))["outcomes"].sum()
         )
 
-    def _fit(self, where: str, version: int, floor: float = 0.0) -> tuple[CohortBandit, Encoding]:
+    def _fit(
+        self, version: int, floor: float = 0.0, with_pending: bool = False
+    ) -> tuple[CohortBandit, Encoding]:
         plan, encoding, names = self._plan, self.encoding, self._roster.names
-        where += f" AND {_CLOSED}" * (plan.learn_from == "closed")
-        rows = self._store.people.read(
-            "arm", "cohort", "reward", *feature_columns(encoding), where=where
-        )
+        people = self._store.people
+        rows = people.everyone("arm", "cohort", "reward", *feature_columns(encoding))
+        if not with_pending:
+            rows = rows.drop_nulls("reward")
+        if plan.learn_from == "closed":
+            closed = people.cohorts().filter(closed=1)["cohort"]
+            rows = rows.filter(pl.col("cohort").is_in(closed.implode()))
         progress.report("Fitting the rule")
         values, known = feature_values(rows, encoding), rows["reward"].is_not_null()
         pairs = zip(encoding.features, values, strict=True)
         encoding = Encoding([extended(feature, column.filter(known)) for feature, column in pairs])
-        arms = _ids.look_up(rows["arm"], pl.Series(names))
+        arms = _ids.among(rows["arm"], names)
         if arms.has_nulls():
             raise self._store.edited()
         features = plan.played(plan.contexts(encoding, values, len(rows)), arms.to_numpy())
@@ -124,7 +129,8 @@ class CohortEngine(Engine):
     def decide(self, values: list[pl.Series], available: Booleans, caps: dict[int, int]) -> Decided:
         plan, count = self._plan, len(available)
         numbers = self._store.people.n_places() + np.arange(count)
-        chances, key = self.chances(values, available), randomness.key_of(plan.salted_seed)
+        chances = self.chances(values, available, UNBEATEN_SHARE[self._store.goal().aim])
+        key = randomness.key_of(plan.salted_seed)
         if caps:
             chances = _capacity.within(chances, available, caps, self._roster.names)
             arms = _capacity.draw(chances, caps, key ^ int(numbers[0] + 1))
@@ -133,7 +139,9 @@ class CohortEngine(Engine):
         self._set(served=True)
         return Decided(numbers, arms, np.full(count, self._state.version), chances)
 
-    def chances(self, values: list[pl.Series], available: Booleans) -> Floats:
+    def chances(self, values: list[pl.Series], available: Booleans, share: float = 0.0) -> Floats:
+        """Arms that are still to be told apart keep this `share` of an even split."""
+        contenders = self._contenders() if share else self._roster.active
         plan, roster, rule = self._plan, self._roster, RuleView(self._rule())
         control = None if plan.control is None else roster.find(plan.control)
         floor, chances = plan.options["min_probability"], np.empty(available.shape)
@@ -143,8 +151,9 @@ class CohortEngine(Engine):
             bare = rule.probabilities(
                 sets, available[rows], Objective(plan.sign, np.array(roster.costs))
             )
+            floors = _chances.floors_of(available[rows], floor, contenders, share)
             chances[rows] = _chances.with_floors(
-                bare, available[rows], floor, control, plan.holdout
+                bare, available[rows], floors, control, plan.holdout
             )
         return chances
 
@@ -162,13 +171,14 @@ class CohortEngine(Engine):
         state, count = self._state, self._n_teaching()
         if count or state.fitted:
             version = state.version + state.served
-            policy, self.encoding = self._fit("reward IS NOT NULL", version)
+            policy, self.encoding = self._fit(version)
             self._store.save(policy.freeze())
             self._store.put("encoding", self.encoding.to_json())
             self._set(version=version, served=False, fitted=count, corrected=0)
 
     def policy(self) -> Policy:
-        return self._fit("1", self._state.version, self._plan.options["min_probability"])[0]
+        floor = self._plan.options["min_probability"]
+        return self._fit(self._state.version, floor, with_pending=True)[0]
 
     def n_updates(self) -> int:
         return self._state.version
@@ -177,6 +187,16 @@ class CohortEngine(Engine):
         if self._state.fitted and not self._has_news(_LEAST_NEWS):
             return self._rule(), self.encoding
         return super().fitted_rule()
+
+    def _contenders(self) -> Booleans:
+        """Finding them reads the whole study, so they are kept for as long as the rule is."""
+        store, roster = self._store, self._roster
+        basis = [self._state.version, asdict(roster), store.goal().worth]
+        known = store.get("contenders", dict, {})
+        if known.get("basis") != basis:
+            arms = Snapshot(store).contenders() if self._state.fitted else roster.active
+            store.put("contenders", known := {"basis": basis, "arms": arms.tolist()})
+        return np.array(known["arms"])
 
     def _rule(self) -> FrozenRule:
         if self._state.fitted:

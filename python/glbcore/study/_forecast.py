@@ -16,7 +16,8 @@ from .._support.limits import MAX_HORIZON
 from .._support.text import table
 from .._support.types import Floats, Integers
 from .._tables.table import names_of
-from ..evaluation._estimate import anytime_multiple, normal_multiple
+from ..evaluation._estimate import normal_multiple
+from ..evaluation._sequential import anytime_multiple
 from ._plan import DEFAULT_EVEN_SHARE
 
 _RUNS, _MOST_ARMS, _MOST_COHORTS = 2000, 100, 1000

@@ -26,9 +26,17 @@ def refuse_rounded(table: Table, ids: pl.Series) -> None:
 
 def look_up(wanted: pl.Series, known: pl.Series) -> pl.Series:
     """Each string's position among the `known`, or null."""
+    # Outcomes often come in the order of the latest assignments, and then need no join.
+    if len(wanted) and wanted.equals(known[-len(wanted) :]) and not wanted.has_nulls():
+        return pl.int_range(len(known) - len(wanted), len(known), eager=True).alias("place")
     index = known.alias("key").to_frame().with_row_index("place")
     joined = wanted.alias("key").to_frame().join(index, "key", "left", maintain_order="left")
     return joined["place"].cast(pl.Int64)
+
+
+def among(wanted: pl.Series, names: list[str]) -> pl.Series:
+    """`look_up` for a few distinct names."""
+    return wanted.cast(pl.Enum(names), strict=False).to_physical().cast(pl.Int64)
 
 
 def find(ids: pl.Series, known: pl.Series) -> pl.Series:

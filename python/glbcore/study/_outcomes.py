@@ -10,7 +10,7 @@ from .._support import checks, progress
 from .._support.warnings import warn
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
-from .._tables.table import Table
+from .._tables.table import Table, key_of
 from .._tables.write import unescape
 from . import _hints, _ids, _order_rows, _orders, _rewards
 from ._engines import engine_of
@@ -68,6 +68,8 @@ def record(path: Path, source: Any, dialect: Dialect, asked: Request) -> Recorde
             _hints.warn_of_outcomes(store, table, changes["given"])
             store.people.set_rewards(changes, are_corrections=asked.correct)
             engine_of(store).learn(changes)
+            if key_of(asked.reward) != "reward":
+                store.put("outcome", asked.reward)
             if sign := _hints.selection(store.plan, store.people.tallies()):
                 warn(f"the recorded outcomes look selected: {sign}. {_hints.SELECTION_REMEDY}")
     counts.corrected, counts.unknown = changes["reward"].count(), len(whole) - len(table)

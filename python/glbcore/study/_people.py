@@ -5,7 +5,6 @@ All but the calls that say otherwise cost only what their own rows cost.
 
 from __future__ import annotations
 
-import itertools
 import json
 import sqlite3
 from collections.abc import Sequence
@@ -17,9 +16,10 @@ from .._support import progress
 from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
+from . import _rows
+from ._column_cache import ColumnCache
+from ._rows import ROWS
 
-_ROWS = 50_000
-_VALUES = 999  # The most that every SQLite allows in a statement.
 _CHANCES_IN_A_PART = 2**18
 #: Stored as the chance of an arm that a person could not have had.
 _UNAVAILABLE = -1
@@ -27,8 +27,10 @@ _AT_PLACES = "WHERE place IN (SELECT value FROM json_each(?))"
 
 
 class People:
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, may_write: bool) -> None:
+        self._db, self._may_write, self._cache = db, may_write, ColumnCache(db)
+        #: Everyone's `place` and `reward`, once this transaction has read them.
+        self._rewards: pl.DataFrame | None = None
 
     def add_columns(self, encoding: Encoding) -> None:
         for i, feature in enumerate(encoding.features):
@@ -51,15 +53,38 @@ class People:
     def n_corrections(self) -> int:
         return self._db.execute("SELECT count(*) FROM corrections").fetchone()[0]
 
-    def read(self, *columns: str, where: str = "1") -> pl.DataFrame:
-        """In order, and by default with every column, the features as x0, x1, .... It reads all
-        rows, unless `where` limits their places."""
+    def read(self, *columns: str, where: str) -> pl.DataFrame:
+        """In order. It goes through all rows, unless `where` limits their places."""
         return self._frame("decisions", columns, f"WHERE {where} ORDER BY place")
+
+    def everyone(self, *columns: str) -> pl.DataFrame:
+        """In order, and by default with every column, the features as x0, x1, ...."""
+        columns = columns or tuple(_rows.schema_of(self._db, "decisions"))
+        if self._may_write:
+            self._cache.fill(self.n_places())
+        fixed = ["place", *(name for name in columns if name not in ("place", "reward"))]
+        rows = self._cache.read(fixed, self.n_places())
+        if "reward" not in columns:
+            return rows.select(columns)
+        if self._rewards is None:
+            if len(rewards := self._all_rewards()) != len(rows):  # Another program added rows.
+                return self.read(*columns, where="1")
+            self._rewards = rows.select("place", reward=rewards)
+        return rows.with_columns(self._rewards["reward"]).select(columns)
+
+    def _all_rewards(self) -> pl.Series:
+        """Those of the newest people are often pending, and need only be counted."""
+        query = "SELECT coalesce(max(place), -1) FROM decisions WHERE reward IS NOT NULL"
+        (last,) = self._db.execute(query).fetchone()
+        query = "SELECT count(*) FROM decisions WHERE place > ?"
+        (pending,) = self._db.execute(query, (last,)).fetchone()
+        known = self.read("reward", where=f"place <= {last}")["reward"]
+        return known.extend_constant(None, pending)
 
     def find(self, ids: pl.Series, *columns: str) -> pl.DataFrame:
         """The rows with these ids, and perhaps others: all of them, if that costs little more."""
-        if self.n_places() <= max(_ROWS, 2 * len(ids)):
-            return self.read(*columns)
+        if self.n_places() <= max(ROWS, 4 * len(ids)):
+            return self.everyone(*columns)
         where = "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY place"
         return self._frame("decisions", columns, where, json.dumps(ids.to_list()))
 
@@ -69,7 +94,7 @@ class People:
 
     def distinct(self, column: str) -> pl.Series:
         """It reads all rows."""
-        return self._frame("decisions", [column], f"GROUP BY {column}").to_series()
+        return self.everyone(column).to_series().unique().sort()
 
     def add_cohort(
         self, frame: pl.DataFrame, chances: Floats, available: Booleans, capacity: dict[str, int]
@@ -85,7 +110,9 @@ class People:
         for start in range(0, len(stored), step := 1 + _CHANCES_IN_A_PART // arms):
             part = first + start, arms, stored[start : start + step].tobytes()
             self._db.execute("INSERT INTO chances VALUES (?, ?, ?)", part)
-        self._insert(frame)
+        _rows.insert(self._db, "INSERT INTO decisions", frame, "Storing people")
+        self._cache.add(frame)
+        self._rewards = None
 
     def chances(self, places: Integers, n_arms: int) -> tuple[Floats, Booleans]:
         """With NaN where version 1 did not record them, and the arms that were available."""
@@ -99,16 +126,36 @@ class People:
 
     def set_rewards(self, rows: pl.DataFrame, are_corrections: bool = True) -> None:
         """`rows` has the stored `place`, `cohort`, `arm` and `reward`, and what is `given`."""
-        for start in range(0, len(rows), _ROWS):
+        for start in range(0, len(rows), ROWS):
             progress.report("Storing outcomes", start, len(rows))
-            pairs = rows[start : start + _ROWS].select("given", "place").iter_rows()
-            self._db.executemany("UPDATE decisions SET reward = ? WHERE place = ?", pairs)
+            self._update(*rows[start : start + ROWS].select("place", "given"))
+        if self._rewards is not None:
+            places, rewards = self._rewards.get_columns()
+            at = np.searchsorted(places.to_numpy(), rows["place"].to_numpy())
+            self._rewards = pl.DataFrame([places, rewards.scatter(at, rows["given"])])
         if are_corrections:
             self._db.executemany(
                 "INSERT INTO corrections VALUES (?, ?, ?, datetime('now'))",
                 rows.drop_nulls("reward").select("place", "reward", "given").iter_rows(),
             )
         self._count(rows, 0)
+
+    def _update(self, places: pl.Series, rewards: pl.Series) -> None:
+        """One statement for all is up to three times as fast as one for each."""
+        first, last = places[0], places[-1]
+        if (places.diff() == 1).all():
+            self._db.create_function("given", 1, rewards.to_list().__getitem__)
+            self._db.execute(
+                "UPDATE decisions SET reward = given(place - ?) WHERE place BETWEEN ? AND ?",
+                (first, first, last),
+            )
+        else:
+            given = dict(zip(places.to_list(), rewards.to_list(), strict=True))
+            self._db.create_function("given", 1, given.__getitem__)
+            self._db.execute(
+                f"UPDATE decisions SET reward = given(place) {_AT_PLACES}",
+                (json.dumps(list(given)),),
+            )
 
     def orders(self, places: pl.Series) -> pl.DataFrame:
         return self._frame(
@@ -146,7 +193,7 @@ class People:
         )
 
     def delete(self, rows: pl.DataFrame) -> None:
-        places = rows["place"].to_numpy()
+        places, self._rewards = rows["place"].to_numpy(), None
         listed = (json.dumps(places.tolist()),)
         for table in "decisions", "corrections", "orders":
             self._db.execute(f"DELETE FROM {table} {_AT_PLACES}", listed)
@@ -182,37 +229,8 @@ class People:
             .iter_rows(),
         )
 
-    def _insert(self, frame: pl.DataFrame) -> None:
-        """Many rows to a statement, whose values are gathered a column at a time."""
-        if len(frame) > _ROWS:  # Keeps the index of ids in memory.
-            self._db.execute("PRAGMA cache_size = -131072")
-        width, step = frame.width, max(1, _VALUES // frame.width)
-        into, row = (
-            f"INSERT INTO decisions ({', '.join(frame.columns)})",
-            f"({', '.join('?' * width)})",
-        )
-        for start in range(0, len(frame), 50 * step):
-            progress.report("Storing people", start, len(frame))
-            part = frame[start : start + 50 * step]
-            values: list[Any] = [None] * (len(part) * width)
-            for place, column in enumerate(part):
-                values[place::width] = column.to_list()
-            for at in range(0, len(values), step * width):
-                some = values[at : at + step * width]
-                self._db.execute(f"{into} VALUES {', '.join([row] * (len(some) // width))}", some)
-
     def _frame(self, table: str, columns: Sequence[str], rest: str, *values: Any) -> pl.DataFrame:
-        types = {"INTEGER": pl.Int64, "REAL": pl.Float64, "TEXT": pl.String}
-        schema = {row[1]: types[row[2]] for row in self._db.execute(f"PRAGMA table_info({table})")}
-        schema = {name: schema[name] for name in columns or schema}
-        cursor = self._db.execute(f"SELECT {', '.join(schema)} FROM {table} {rest}", values)
-        parts = [pl.DataFrame(schema=schema)]
-        for count in itertools.count(0, _ROWS):
-            if not (rows := cursor.fetchmany(_ROWS)):
-                break
-            parts.append(pl.DataFrame(rows, schema, orient="row"))
-            progress.report("Reading the study", count + len(rows))
-        return pl.concat(parts, rechunk=True)
+        return _rows.select(self._db, table, columns, rest, *values)
 
 
 def feature_columns(encoding: Encoding) -> list[str]:

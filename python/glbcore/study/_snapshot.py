@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 from .._support import progress
-from .._support.types import Floats
+from .._support.types import Booleans, Floats
 from .._tables import dates, eligibility
 from .._tables.polars import pl
+from .._tuning import UNBEATEN_SHARE
 from ..evaluation import CohortLog, Estimate
 from ..evaluation._cohorts import scores_of
 from ..evaluation._estimate import unsupported
 from ..evaluation._findings import Findings, Timeline
 from ..evaluation._log import ELIGIBLE, OWN_COLUMNS
-from . import _ids
+from ..evaluation._next_step import NextStep, contenders, next_step
+from . import _chances, _ids
 from ._people import feature_values
 from ._plan import exported_names
 from ._store import Store
@@ -25,10 +28,13 @@ class Snapshot:
     def __init__(self, store: Store) -> None:
         people = store.people
         self.plan, self.roster, self.encoding = store.plan, store.roster(), store.encoding()
-        self.decisions, self.tallies = people.read(), people.tallies()
+        goal = store.goal()
+        outcome, unit = (store.get(key, str, "") for key in ("outcome", "currency"))
+        self.goal = replace(goal, outcome=goal.outcome or outcome, unit=goal.unit or unit)
+        self.decisions, self.tallies = people.everyone(), people.tallies()
         self.n_cohorts, self.n_corrections = store.n_cohorts(), people.n_corrections()
         self.n_erased = people.n_places() - len(self.decisions)
-        arms = _ids.look_up(self.decisions["arm"], pl.Series(self.roster.names))
+        arms = _ids.among(self.decisions["arm"], self.roster.names)
         counts = len(self.decisions), self.decisions["reward"].count()
         if arms.has_nulls() or counts != (
             self.tallies["assigned"].sum(),
@@ -44,7 +50,7 @@ class Snapshot:
         closed = np.isin(self.cohorts, self.tallies.filter("closed")["cohort"].to_numpy())
         self.n_lost = int((closed & np.isnan(self.rewards)).sum())
         #: The rows that enter the estimates.
-        self.used = ~np.isnan(self.rewards) & (closed | (self.plan.learn_from != "closed"))
+        self.used = ~np.isnan(self.rewards) & (closed | (not self._waits_for_close))
 
     @property
     def baseline(self) -> int:
@@ -55,7 +61,7 @@ class Snapshot:
     def why_nothing(self) -> str:
         return (
             "no closed cohort has outcomes yet"
-            if self.plan.learn_from == "closed"
+            if self._waits_for_close
             else "there are no outcomes yet"
         )
 
@@ -84,12 +90,40 @@ class Snapshot:
         cohorts = Timeline(
             self.cohorts[self.used] - 1, [f"cohort {n + 1}" for n in range(self.n_cohorts)]
         )
-        return Findings(scores_of(self.log), True, control, *aims, cohorts)
+        return Findings(scores_of(self.log), True, control, *aims, cohorts, self.goal.worth)
 
     def verdict(self) -> str:
         if self.findings is None:
             return f"It is too early to say which arm is best: {self.why_nothing}."
         return self.findings.verdict()
+
+    def contenders(self) -> Booleans:
+        """The arms that are still to be told apart."""
+        if self.findings is None:
+            return self.roster.active
+        return np.isin(np.arange(len(self.roster.names)), contenders(self.findings))
+
+    def next_step(self) -> NextStep:
+        if self.findings is None:
+            step = "Record the outcomes" if self.n_cohorts else "Assign a cohort"
+            step += ", and close their cohort" * bool(self.n_cohorts and self._waits_for_close)
+            return NextStep("go on", None, f"{step}.")
+        due = len(self.arms) - self.n_lost - int(self.used.sum())
+        return next_step(self.findings, self._next_shares(self.findings.leader), due)
+
+    def _next_shares(self, leader: int) -> Floats:
+        """Each arm's floor and half of what the last cohort gave it beyond that."""
+        active, share = self.roster.active[None], UNBEATEN_SHARE[self.goal.aim]
+        floor = self.plan.options["min_probability"]
+        shares = _chances.floors_of(active, floor, self.contenders(), share)[0]
+        last = self.arms[self.cohorts == self.cohorts[-1]]
+        shares += np.maximum(np.bincount(last, minlength=len(shares)) / len(last) - shares, 0) / 2
+        shares[leader] += max(1 - shares.sum(), 0)
+        return shares
+
+    @property
+    def _waits_for_close(self) -> bool:
+        return self.plan.learn_from == "closed"
 
     def compare(self, arm: str, versus: str, confidence: float, anytime: bool) -> Estimate:
         first, second = self.roster.place(arm, "arm"), self.roster.place(versus, "versus")

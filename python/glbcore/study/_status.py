@@ -60,6 +60,10 @@ class Status:
         lost: The people of closed cohorts who have no outcome. They do not count as pending.
         verdict: Which arm is best, in plain words.
         doubt: A sign that the outcomes so far are not a fair sample.
+        winner: The arm that has beaten every other, if one has.
+        action: "go on", or the reason to stop: "winner", "personalise" or "no difference".
+        people_needed: About how many more outcomes it takes to stop, where that can be told.
+        next_step: What to do now, in plain words.
     """
 
     cohorts: int
@@ -73,6 +77,11 @@ class Status:
     lost: int = 0
     verdict: str = ""
     doubt: str = ""
+    aim: str = "earn"
+    winner: str | None = None
+    action: str = "go on"
+    people_needed: int | None = None
+    next_step: str = ""
 
     def __str__(self) -> str:
         def show(value: float) -> str:
@@ -107,14 +116,13 @@ class Status:
                 f"Not every arm was open to everyone ({', '.join(limited)}). Each estimate is for "
                 "those people and their cohorts alone, so set arms side by side with `compare`."
             )
-        words = "".join(
-            f"{textwrap.fill(text, 100)}\n\n" for text in (self.verdict, *notes) if text
-        )
+        texts = self.verdict, self.next_step, *notes
+        words = "".join(f"{textwrap.fill(text, 100)}\n\n" for text in texts if text)
         return (
             f"Cohorts: {self.cohorts:,}. Assigned: {self.assigned:,}. "
             f"Outcomes: {self.assigned - self.pending - self.lost:,} recorded, "
             f"{self.pending:,} pending{lost}.\n"
-            f"Policy updates used: {self.updates:,}{budget}.\n"
+            f"Aim: {self.aim}. Policy updates used: {self.updates:,}{budget}.\n"
             f"Features: {', '.join(self.features) or 'none'}.\n\n"
             f"{table(header, rows)}\n\n{words}{_CAVEAT}"
         )
@@ -154,6 +162,7 @@ def status_of(path: Path) -> Status:
             policy = engine.policy() if study.n_cohorts else plan.new_policy(1)
             assert isinstance(policy, BGLinCB)
             sizes = policy.batch_sizes
+    winner = None if study.findings is None else study.findings.winner
     return Status(
         study.n_cohorts,
         len(study.arms),
@@ -166,6 +175,9 @@ def status_of(path: Path) -> Status:
         study.n_lost,
         study.verdict(),
         _hints.selection(plan, study.tallies),
+        study.goal.aim,
+        None if winner is None else study.roster.names[winner],
+        *study.next_step(),
     )
 
 

@@ -20,6 +20,7 @@ from .._support.warnings import warn
 from .._tables.encoding import Encoding
 from ..policies import FrozenRule, Policy
 from ..policies._internal import from_bytes, to_bytes
+from ._goal import Goal
 from ._people import People
 from ._plan import Plan, Roster
 
@@ -71,7 +72,7 @@ def transaction(path: Path, write: bool = False, create: bool = False) -> Iterat
     try:
         address = f"{uri_of(path.resolve())}?mode={'rwc' if create else 'rw'}"
         with contextlib.closing(
-            sqlite3.connect(address, 0.2, isolation_level=None, uri=True)
+            sqlite3.connect(address, timeout=0.2, isolation_level=None, uri=True)
         ) as db:
             _patiently(functools.partial(_begin, db, write))
             store = Store(db, path, write)
@@ -144,7 +145,7 @@ def _patiently(step: Callable[[], Any]) -> Any:
 
 class Store:
     def __init__(self, db: sqlite3.Connection, path: Path, write: bool) -> None:
-        self._db, self.path, self._write, self.people = db, path, write, People(db)
+        self._db, self.path, self._write, self.people = db, path, write, People(db, write)
 
     def check(self, may_be_blank: bool) -> None:
         if may_be_blank and self.is_blank():
@@ -179,6 +180,9 @@ class Store:
     @functools.cached_property
     def plan(self) -> Plan:
         return self.get("settings", lambda fields: Plan(**fields))
+
+    def goal(self) -> Goal:
+        return self.get("goal", lambda fields: Goal(**fields), Goal())
 
     def roster(self) -> Roster:
         return self.get("arms", lambda fields: Roster(**fields), Roster.of(self.plan))

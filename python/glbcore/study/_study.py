@@ -64,6 +64,11 @@ class Study:
         costs: Mapping[str, float] | None = None,
         minimize: bool = False,
         learn_from: str = "recorded",
+        aim: str | None = None,
+        worth: float | None = None,
+        title: str | None = None,
+        outcome: str | None = None,
+        unit: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -86,6 +91,7 @@ class Study:
             costs: What each arm costs for one person, in the outcome's units.
             minimize: Lower outcomes are better.
             learn_from: With "closed", only closed cohorts teach the rule and enter the estimates.
+            aim: With `worth`, `title`, `outcome` and `unit`, as for `configure`.
             horizon: The people expected in all. This and the rest are the policies' keywords.
         """
         names, vectors = None if arms is None else names_of("arms", arms), None
@@ -118,9 +124,10 @@ class Study:
             options["exploration"] = checks.real("exploration", exploration, 0, 1e15)
             model = names, id, columns, labels, shared, link_fields(family)
             plan = Plan(*model, chosen, options, key, is_new, safeguards=version > 2)
-            return _create.with_aims(plan, control, holdout, costs, minimize, learn_from)
+            return _create.with_objective(plan, control, holdout, costs, minimize, learn_from)
 
-        _create.create(Path(path), planned, seed is not None)
+        goal = {"aim": aim, "worth": worth, "title": title, "outcome": outcome, "unit": unit}
+        _create.create(Path(path), planned, seed is not None, **goal)
         return cls(path)
 
     @property
@@ -196,6 +203,38 @@ class Study:
         With None they are lost to follow-up. Returns their number. Cohorts count from 1.
         """
         return _outcomes.close(self._path, cohort, missing)
+
+    def configure(
+        self,
+        *,
+        aim: str | None = None,
+        worth: float | None = None,
+        title: str | None = None,
+        outcome: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        """Change what the study is for, or what its report calls things. None changes nothing.
+
+        Parameters
+        ----------
+        aim : {"earn", "balanced", "decide"}
+            An arm that is not yet beaten keeps none, half or all of its share of an even split.
+            A new study has "balanced", unless it runs one of the paper's algorithms.
+        worth : float
+            The least difference that matters, in the outcome's units. With 0, any does.
+        title, outcome, unit : str
+            The report's title, and the name and the unit of the outcome.
+
+        Examples
+        --------
+        >>> study = glbcore.Study.create("offer.db", ["a", "b"])
+        >>> study.configure(aim="decide", worth=0.005)
+        >>> study.status().aim
+        'decide'
+        """
+        _changes.configure(
+            self._path, aim=aim, worth=worth, title=title, outcome=outcome, unit=unit
+        )
 
     def add_arm(self, name: str, *, cost: float | None = None) -> None:
         """Offer a new or a retired arm from the next cohort on."""

@@ -12,7 +12,7 @@ def add_to(commands: Any) -> None:
     steps = study.add_subparsers(required=True, metavar="STEP")
 
     def step(run: Callable[[Namespace], None], help: str, has_file: bool = True) -> ArgumentParser:
-        name = run.__name__
+        name = run.__name__.rstrip("_")
         aliases = [name] * ("_" in name)
         parser = steps.add_parser(
             name.replace("_", "-"), aliases=aliases, help=help, description=help

@@ -7,9 +7,12 @@ from typing import Any
 from ... import study as studies
 from ..._model.families import NAMED
 from ..._model.links import Link
+from ..._tuning import UNBEATEN_SHARE
 from ...study import Study
 from ...study._plan import ALGORITHMS
 from .. import _options
+
+_GOAL = "aim", "worth", "title", "outcome", "unit"
 
 
 def add_to(step: Callable[..., Any]) -> None:
@@ -57,6 +60,7 @@ def add_to(step: Callable[..., Any]) -> None:
         metavar="P",
         help="every arm's least chance (default: 0.05 / arms)",
     )
+    _add_goal(add)
     add("--control", metavar="ARM", help="the arm that the others are compared with")
     add("--holdout", type=float, default=0.0, metavar="P", help="the control's least chance")
     add(
@@ -76,11 +80,28 @@ def add_to(step: Callable[..., Any]) -> None:
     add("--seed", type=int, help="default: a random one")
     _options.add_dialect(parser)
 
+    _add_goal(step(set_, "change a study's aim, or what its report calls things").add_argument)
+
+
+def _add_goal(add: Callable[..., Any]) -> None:
+    add(
+        "--aim",
+        choices=UNBEATEN_SHARE,
+        help="an unbeaten arm keeps none, half or all of an even share (new studies: balanced)",
+    )
+    add("--worth", type=number, metavar="X", help="the least difference that matters")
+    add("--title", metavar="TEXT", help="of the report")
+    add("--outcome", metavar="TEXT", help="what the report calls the outcome")
+    add("--unit", metavar="TEXT", help="of the outcome, such as EUR")
+
+
+def number(text: str) -> float:
+    """As 0.04 or 4%."""
+    return float(text.removesuffix("%")) / (100 if "%" in text else 1)
+
 
 def rates(text: str) -> list[float]:
-    return [
-        float(rate.removesuffix("%")) / (100 if "%" in rate else 1) for rate in _options.names(text)
-    ]
+    return list(map(number, _options.names(text)))
 
 
 def sizes(text: str) -> list[int]:
@@ -109,6 +130,7 @@ def init(a: Namespace) -> None:
         "costs",
         "minimize",
         "learn_from",
+        *_GOAL,
     )
     options = {name: getattr(a, name) for name in names + others} | _options.dialect(a)
     with _options.naming_flags(*names[3:], *others, n_batches="--batches"):
@@ -118,6 +140,15 @@ def init(a: Namespace) -> None:
         print("With a --min-probability of 0, its log may not support estimates.")
     if a.link == "identity" and not a.reward_range:
         print("Without --reward-range, it takes outcomes from 0 to 1 only.")
+
+
+def set_(a: Namespace) -> None:
+    given = {name: value for name in _GOAL if (value := getattr(a, name)) is not None}
+    if not given:
+        raise ValueError(f"say what to change, with --{' or --'.join(_GOAL)}")
+    with _options.naming_flags(*_GOAL):
+        Study(a.study).configure(**given)
+    print(f"Changed the {' and '.join(given)} of {a.study}.")
 
 
 def plan(a: Namespace) -> None:

@@ -1,0 +1,44 @@
+"""Intervals that hold at every look at once.
+
+The boundary is Robbins's one-sided normal mixture, in the closed form of Howard, Ramdas, McAuliffe
+and Sekhon (arXiv 1810.08240). Each side of an interval has half the tail.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _tuning as tuning
+from .._support.types import Floats
+from ._estimate import Estimate
+
+
+def anytime_multiple(growth: Any, tail: float) -> Any:
+    """The standard errors on each side, when the summed variance has grown by this factor since
+    the first cohort."""
+    ratio = growth / tuning.MIXTURE_COHORTS
+    return np.sqrt(2 * (1 + 1 / ratio) * np.log(1 + np.sqrt(1 + ratio) / tail))
+
+
+def verdict_tail(n_arms: int) -> float:
+    """Each arm may wrongly beat the best with a chance of 5% over their number."""
+    return 2 * 0.05 / max(n_arms, 2)
+
+
+def keeping_conclusions(
+    now: Estimate, lows: Floats, highs: Floats, marks: Iterable[float]
+) -> Estimate:
+    """With the bound of the latest earlier look that ruled out a mark which `now` does not.
+
+    All looks hold at once, so what one of them ruled out stays so. It lapses only if the estimate
+    itself has crossed that bound, since the difference may then have changed.
+    """
+    low, high = now.low, now.high
+    for mark in marks:
+        if low <= mark and len(above := lows[(mark < lows) & (lows < now.value)]):
+            low = float(above[-1])
+        if high >= mark and len(below := highs[(mark > highs) & (highs > now.value)]):
+            high = float(below[-1])
+    return replace(now, low=low, high=high)

@@ -1,0 +1,44 @@
+"""What a study is for, and what to call it. Unlike its plan, this may change as it runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._model.links import family_of
+from .._support import checks
+from .._support.limits import MAX_REWARD
+from .._tuning import UNBEATEN_SHARE
+from ._plan import Plan
+
+DEFAULT_AIM = "balanced"
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Stored as JSON. A study from before there were aims has these defaults."""
+
+    aim: str = "earn"
+    #: The least difference that matters, in the outcome's units.
+    worth: float | None = None
+    title: str = ""
+    outcome: str = ""
+    unit: str = ""
+
+    @staticmethod
+    def new(plan: Plan) -> Goal:
+        return Goal(DEFAULT_AIM if plan.algorithm == "cohort" else "earn")
+
+    def changed(self, plan: Plan, **fields: Any) -> Goal:
+        """A field that is None stays as it is."""
+        given = {name: value for name, value in fields.items() if value is not None}
+        if "aim" in given and checks.choice("aim", given["aim"], UNBEATEN_SHARE) != "earn":
+            plan.require_cohort("have another aim than 'earn'")
+        if "worth" in given:
+            low, high = family_of(plan.resolved_link()).accepted
+            given["worth"] = checks.real("worth", given["worth"], 0, min(high - low, MAX_REWARD))
+            given["worth"] = given["worth"] or None
+        for name in "title", "outcome", "unit":
+            if not isinstance(given.get(name, ""), str):
+                raise ValueError(f"{name} must be text, not {given[name]!r}")
+        return replace(self, **given)
