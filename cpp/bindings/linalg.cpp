@@ -58,6 +58,14 @@ class Gram {
     return valid ? py::object(result) : declined();
   }
 
+  py::object solve(py::handle vector) const {
+    const double* b = try_view<const double>(vector, {dim_});
+    if (!b || !all_within(b, dim_, -max_feature, max_feature)) return declined();
+    py::array_t<double> result(dim_);
+    glbcore::solve(factor_, dim_, b, result.mutable_data());
+    return result;
+  }
+
  private:
   py::object matrix_array_, factor_array_;
   Index dim_;
@@ -72,6 +80,7 @@ void bind_linalg(py::module_& module) {
   def_fast<&Gram::add_rows, 2>(gram, "add_rows");
   def_fast<&Gram::add, 2>(gram, "add");
   def_fast<&Gram::norms, 1>(gram, "norms");
+  def_fast<&Gram::solve, 1>(gram, "solve");
 
   module.def("all_within", [](py::handle values, double low, double high) {
     if (const float* singles = try_view<const float>(values, {any}))

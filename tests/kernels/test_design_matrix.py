@@ -119,3 +119,17 @@ def test_bad_input_changes_nothing(backend, call, message):
         call(design)
     assert_array_equal(design.matrix, np.eye(2))
     assert_array_equal(design.inverse, np.eye(2))
+
+
+@pytest.mark.parametrize("dim", [1, 3, 8, 37])
+def test_solve(backend, rng, dim):
+    design = DesignMatrix(dim, 0.5, backend=backend)
+    design.add_many(X := rng.normal(size=(50, dim)))
+    matrix, B = X.T @ X + 0.5 * np.eye(dim), rng.normal(size=(dim, 4))
+    for b in B, B[:, 0], B[:, 0].copy(), B[:, 0].tolist(), B.astype(np.float32), 1e40 * B[:, 0]:
+        assert_allclose(design.solve(b), np.linalg.solve(matrix, b), rtol=1e-9)
+    with pytest.raises(ValueError, match="b has shape"):
+        design.solve(np.ones(dim + 1))
+    with pytest.raises(ValueError, match=r"b\[0\] is nan"):
+        design.solve(np.full(dim, np.nan))
+    assert repr(design) == f"<DesignMatrix dim={dim}, logdet={np.linalg.slogdet(matrix)[1]:.6g}>"

@@ -17,4 +17,7 @@ constexpr Index sherman_morrison_scratch(Index dim) { return 4 * (dim + 16); }
 /// Adds weight xx' to the lower triangle of `matrix`.
 void update_matrix(double* matrix, Index dim, const double* x, double weight);
 
+/// out = inverse(A) b = W'Wb.
+void solve(const double* factor, Index dim, const double* b, double* out);
+
 }  // namespace glbcore

@@ -101,27 +101,24 @@ Offer best_thinned(const Rows& rows, double needed) {
   return best;
 }
 
-Matrix thinned_hessian(const Sample& sample, Index count, const Link& link, double ridge,
+Matrix thinned_hessian(const Sample& sample, Index count, const Link& link, Ridge ridge,
                        const Vector& theta) {
   const Thinned thinned(sample, count);
   Matrix hessian = penalised_loss(thinned.sample, link, 0.0, theta).hessian;
   hessian *= static_cast<double>(sample.rows.count) / static_cast<double>(count);
-  hessian.diagonal().array() += ridge;
+  hessian.diagonal() += ridges(ridge, theta.size());
   return hessian;
 }
 
 /// The loss and gradient at theta, with the diagonal that the Hessian has where every z is zero.
-Moments first_pass(const Sample& sample, const Link& link, double ridge, const Vector& theta) {
-  const double slope = link.slope(0.0), penalty = 0.5 * ridge * theta.squaredNorm();
+Moments first_pass(const Sample& sample, const Link& link, Ridge ridge, const Vector& theta) {
+  const double slope = link.slope(0.0);
   const auto terms = [&](const Tile& tile) {
     loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
     std::fill_n(tile.weight, tile.count, slope);
   };
   Moments moments = accumulate(sample, theta.data(), nullptr, terms, Curvature::diagonal);
-  moments.loss += penalty;
-  moments.magnitude += penalty;
-  moments.gradient += ridge * theta;
-  moments.diagonal.array() += ridge;
+  penalise(moments, ridge, theta);
   return moments;
 }
 
@@ -141,7 +138,7 @@ Thinned::Thinned(const Sample& whole, Index count)
   sample.rows.picks = picks.data();
 }
 
-LbfgsResult lbfgs(const Sample& sample, const Link& link, double ridge, double tolerance,
+LbfgsResult lbfgs(const Sample& sample, const Link& link, Ridge ridge, double tolerance,
                   bool certify, Vector& theta) {
   LbfgsResult quasi;
   Moments here = first_pass(sample, link, ridge, theta);
@@ -166,6 +163,10 @@ LbfgsResult lbfgs(const Sample& sample, const Link& link, double ridge, double t
   };
   if (some.passes < 2.0) take(some);
 
+  // A column with no ridge is determined by the data, and has at least that much curvature.
+  Vector least_curvature = ridges(ridge, rows.dim);
+  least_curvature = (least_curvature.array() > 0.0).select(least_curvature, quasi.least_diagonal);
+
   // How far the logarithm of the decrement has yet to fall. The decrement hardly sees the
   // coefficient of a rare feature, so a step that is long beside theta counts too, up to a point.
   const auto shortfall = [&](const Vector& step, double decrement) {
@@ -174,7 +175,7 @@ LbfgsResult lbfgs(const Sample& sample, const Link& link, double ridge, double t
     const double seen = std::max(least, relative) / tolerance;
     if (factored > 0 || !certify || tolerance >= rough) return std::log(seen);
     // The diagonal is blind to nearly collinear features, but the ridge bounds any error.
-    const double bound = (here.gradient / (rough * ridge)).squaredNorm() / size;
+    const double bound = here.gradient.cwiseQuotient(rough * least_curvature).squaredNorm() / size;
     return std::log(std::max(seen, std::min(bound, 1e30)));
   };
 

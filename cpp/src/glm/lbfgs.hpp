@@ -26,10 +26,10 @@ struct LbfgsResult {
   Vector least_diagonal;
 };
 
-/// Improves `theta` by L-BFGS , for as long as that is cheaper than Newton's
+/// Improves `theta` by L-BFGS, for as long as that is cheaper than Newton's
 /// method. Its preconditioner is the Hessian's diagonal, the Hessian of thinned rows or the whole
 /// one, chosen by cost. With `certify`, convergence includes the check of the diagonal.
-LbfgsResult lbfgs(const Sample& sample, const Link& link, double ridge, double tolerance,
+LbfgsResult lbfgs(const Sample& sample, const Link& link, Ridge ridge, double tolerance,
                   bool certify, Vector& theta);
 
 }  // namespace glbcore

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <utility>
 
-#include "glbcore/newton.hpp"
 #include "glbcore/sherman_morrison.hpp"
 #include "glbcore/threads.hpp"
 #include "glm/link_terms.hpp"
@@ -15,6 +14,8 @@ namespace {
 
 constexpr Index max_parts = 32;
 constexpr Index flops_per_checkpoint = 1'000'000;
+/// Stands for a ridge of zero where a factor must start from the ridge alone.
+constexpr double least_ridge = 1e-60;
 
 struct Job {
   const Sample& sample;
@@ -136,7 +137,21 @@ Matrix gram(const Sample& sample) {
   return accumulate(sample, nullptr, nullptr, weights).hessian;
 }
 
-Moments penalised_loss(const Sample& sample, const Link& link, double ridge, const Vector& theta,
+Vector ridges(Ridge ridge, Index dim) {
+  return ridge.each ? Vector(VectorView(ridge.each, dim)) : Vector::Constant(dim, ridge.all);
+}
+
+void penalise(Moments& moments, Ridge ridge, const Vector& theta) {
+  const Vector each = ridges(ridge, theta.size());
+  const double penalty = 0.5 * theta.dot(each.cwiseProduct(theta));
+  moments.loss += penalty;
+  moments.magnitude += penalty;
+  moments.gradient += each.cwiseProduct(theta);
+  if (moments.hessian.size() > 0) moments.hessian.diagonal() += each;
+  if (moments.diagonal.size() > 0) moments.diagonal += each;
+}
+
+Moments penalised_loss(const Sample& sample, const Link& link, Ridge ridge, const Vector& theta,
                        Curvature curvature) {
   Moments moments = accumulate(
       sample, theta.data(), nullptr,
@@ -144,12 +159,7 @@ Moments penalised_loss(const Sample& sample, const Link& link, double ridge, con
         loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
       },
       curvature);
-  const double penalty = 0.5 * ridge * theta.squaredNorm();
-  moments.loss += penalty;
-  moments.magnitude += penalty;
-  moments.gradient += ridge * theta;
-  moments.hessian.diagonal().array() += ridge;
-  moments.diagonal.array() += ridge;
+  penalise(moments, ridge, theta);
   return moments;
 }
 
@@ -161,13 +171,13 @@ bool worse_than_zero(const Sample& sample, const Link& link, const Vector& theta
   return !(loss <= penalised_loss(sample, link, 0.0, Vector::Zero(theta.size()), cheapest).loss);
 }
 
-Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, double ridge,
+Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, Ridge ridge,
                       const Vector& theta) {
   Matrix factor;
   if (try_factor(hessian, factor)) return factor;
   const Rows& rows = sample.rows;
   const Index dim = rows.dim;
-  factor = Matrix::Identity(dim, dim) / std::sqrt(ridge);
+  factor = ridges(ridge, dim).cwiseMax(least_ridge).cwiseSqrt().cwiseInverse().asDiagonal();
   Vector scratch(sherman_morrison_scratch(dim)), x(dim);
   for (Index i = 0; i < rows.count; ++i) {
     rows.read(i, x.data());

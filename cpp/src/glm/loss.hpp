@@ -7,7 +7,7 @@
 
 #include <functional>
 
-#include "glbcore/link.hpp"
+#include "glbcore/newton.hpp"
 #include "linalg/dense.hpp"
 
 namespace glbcore {
@@ -45,8 +45,14 @@ Moments accumulate(const Sample& sample, const double* theta, const double* dire
 /// The sum of y xx', or of xx' if the sample has no responses.
 Matrix gram(const Sample& sample);
 
+/// Each column's ridge.
+Vector ridges(Ridge ridge, Index dim);
+
+/// Adds the penalty to the loss, and to those of its derivatives that are there.
+void penalise(Moments& moments, Ridge ridge, const Vector& theta);
+
 /// The penalised loss, with its gradient and Hessian.
-Moments penalised_loss(const Sample& sample, const Link& link, double ridge, const Vector& theta,
+Moments penalised_loss(const Sample& sample, const Link& link, Ridge ridge, const Vector& theta,
                        Curvature curvature = Curvature::full);
 
 /// Whether theta, with that penalised `loss`, fits worse than zero. Such a start may lie in a flat
@@ -55,7 +61,7 @@ bool worse_than_zero(const Sample& sample, const Link& link, const Vector& theta
 
 /// The factor of that loss's Hessian. Where the matrix has lost the ridge to rounding, as with huge
 /// collinear features, the factor is rebuilt row by row, which is slower and loses nothing.
-Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, double ridge,
+Matrix hessian_factor(const Matrix& hessian, const Sample& sample, const Link& link, Ridge ridge,
                       const Vector& theta);
 
 }  // namespace glbcore

@@ -29,9 +29,13 @@ constexpr Index least_lbfgs_dim = 12;
 
 /// A cheap start for a large problem: the fit to every eighth row, solved only as closely as
 /// its sampling error warrants.
-Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
+Vector thinned_start(const Sample& sample, const Link& link, Ridge ridge) {
   const Rows& rows = sample.rows;
   if (rows.count < thinning * std::max<Index>(256, 20 * rows.dim)) return Vector::Zero(rows.dim);
+  // Fewer rows may not determine a coefficient that has no ridge.
+  Vector each = ridges(ridge, rows.dim);
+  each = (each.array() > 0.0).select(each, 1e-3);
+  ridge = Ridge(each.data());
   const Thinned thinned(sample, rows.count / thinning);
   const double noise = static_cast<double>(thinning * rows.dim) / static_cast<double>(rows.count);
   const double tolerance = std::max(noise, 1e-3);
@@ -46,7 +50,7 @@ Vector thinned_start(const Sample& sample, const Link& link, double ridge) {
 
 }  // namespace
 
-Estimate fit(const Sample& sample, const Link& link, double ridge, const double* start,
+Estimate fit(const Sample& sample, const Link& link, Ridge ridge, const double* start,
              double tolerance, bool with_hessian) {
   const Rows& rows = sample.rows;
   Vector theta = start ? Vector(VectorView(start, rows.dim)) : thinned_start(sample, link, ridge);

@@ -35,7 +35,7 @@ struct Objective {
   Moments moments;
 };
 
-struct Loss : Objective {
+struct PenalisedLoss : Objective {
   using Objective::Objective;
 
   double move_to(const Vector& point) {
@@ -100,7 +100,7 @@ class ConstrainedNewton {
   int iterations() const { return iterations_; }
 
   /// Starts where the ray to `outside` leaves the region, or at the centre if that is better.
-  void start(Loss& loss, const Vector& outside) {
+  void start(PenalisedLoss& loss, const Vector& outside) {
     const Index dim = outside.size();
     u_ = outside - center_;
     for (Index i = dim - 1; i >= 0; --i) {
@@ -157,7 +157,7 @@ Estimate project(const Sample& sample, const Link& link, double ridge, const dou
   const Rows& rows = sample.rows;
   const Vector outside = VectorView(theta, rows.dim);
   ConstrainedNewton solver(region, rows.dim);
-  Loss loss(sample, link, ridge);
+  PenalisedLoss loss(sample, link, ridge);
   solver.start(loss, outside);
   bool converged = solver.minimise(loss);
 

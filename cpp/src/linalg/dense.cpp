@@ -1,5 +1,6 @@
 #include "linalg/dense.hpp"
 
+#include "glbcore/sherman_morrison.hpp"
 #include "glbcore/threads.hpp"
 #include "platform/simd.hpp"
 
@@ -43,12 +44,18 @@ void apply_transposed(const double* factor, Index dim, const double* x, double* 
   }
 }
 
+void solve(const double* factor, Index dim, const double* b, double* out) {
+  Vector room(2 * round_up(dim));
+  double *half = room.data(), *full = half + round_up(dim);
+  apply(factor, dim, b, half);
+  apply_transposed(factor, dim, half, full);
+  std::copy_n(full, dim, out);
+}
+
 Vector solve(const Matrix& factor, const Vector& x) {
-  const Index dim = x.size();
-  Vector half(round_up(dim)), full(round_up(dim));
-  apply(factor.data(), dim, x.data(), half.data());
-  apply_transposed(factor.data(), dim, half.data(), full.data());
-  return full.head(dim);
+  Vector result(x.size());
+  solve(factor.data(), x.size(), x.data(), result.data());
+  return result;
 }
 
 Matrix product(const Matrix& left, const Matrix& right) {

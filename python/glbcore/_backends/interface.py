@@ -22,6 +22,7 @@ from .._model.prior import Standardisation as Standardisation
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
 from .._model.summary import Past
+from .._support.sparse_rows import SparseRows
 from .._support.types import Booleans, Floats, Integers
 from .._tuning import Hyperprior, OutlierRule
 
@@ -68,6 +69,7 @@ class Gram(Protocol):
     def add(self, x: Any, weight: Any, /) -> Outcome: ...
     def add_rows(self, rows: Any, weights: Any, /) -> Outcome: ...
     def norms(self, arms: Any, /) -> Floats | Declined: ...
+    def solve(self, vector: Any, /) -> Floats | Declined: ...
 
 
 class Chooser(Protocol):
@@ -151,7 +153,7 @@ class Backend(Protocol):
         responses: Floats,
         picks: Integers | None,
         link: Family,
-        ridge: float,
+        ridge: float | Floats,
         start: Floats | None,
         tolerance: float,
         /,
@@ -163,6 +165,22 @@ class Backend(Protocol):
 
         Without `hessian`, the estimate's two matrices may be empty.
         """
+
+    def fit_sparse(
+        self,
+        rows: SparseRows,
+        responses: Floats,
+        link: Family,
+        ridge: Floats,
+        start: Floats,
+        tolerance: float,
+        weights: Floats | None,
+        offsets: Floats | None,
+        hessian: bool,
+        intercept: bool,
+        /,
+    ) -> Estimate:
+        """`fit` without a factor. With `intercept`, a last column of ones is implied."""
 
     def loss_around(
         self,

@@ -83,6 +83,44 @@ class DesignMatrix(Guarded):
             raise ValueError("arms is empty; give at least one arm")
         return norms
 
+    def solve(self, b: ArrayLike) -> Floats:
+        """Solve Ax = b, in O(dim²) for each right side.
+
+        Parameters
+        ----------
+        b : array of shape (dim,) or (dim, k)
+            A vector, or a matrix whose columns are the right sides, as for `numpy.linalg.solve`.
+            A Series, or a frame's index, is matched by name to the frames that were added.
+
+        Returns
+        -------
+        ndarray
+            A⁻¹b, in the shape of `b` and in the order of the matrix's own columns.
+
+        Raises
+        ------
+        ValueError
+            If `b` has another shape, or a value that is not finite.
+
+        Examples
+        --------
+        >>> from glbcore.kernels import DesignMatrix
+        >>> design = DesignMatrix(2)
+        >>> design.add([1.0, 0.0], weight=3)
+        >>> design.solve([2.0, 2.0])
+        array([0.5, 2. ])
+        """
+        with self._lock:
+            if (solution := self._gram.solve(b)) is not DECLINED:
+                return solution
+            if arrays.ndim(b) < 2:
+                b = checks.floats("b", self._matched("b", b)[0], (self._dim,))
+            else:
+                b = alignment.by_name(self._names, "b", b, axis=0)
+                b = checks.floats("b", b, (self._dim, "k"))
+            checks.within("b", b, -1e200, 1e200, "rescale it")
+            return self._factor.T @ (self._factor @ b)
+
     @property
     def matrix(self) -> Floats:
         with self._lock:
@@ -97,6 +135,9 @@ class DesignMatrix(Guarded):
     def logdet(self) -> float:
         with self._lock:
             return -2.0 * math.fsum(map(math.log, self._factor.diagonal().tolist()))
+
+    def __repr__(self) -> str:
+        return f"<DesignMatrix dim={self._dim}, logdet={self.logdet + 0.0:.6g}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:

@@ -31,6 +31,12 @@ class GOptimalDesign:
     max_variance: float
     rank: int
 
+    def __repr__(self) -> str:
+        return (
+            f"<GOptimalDesign on {np.count_nonzero(self.weights):,} of {len(self.weights):,} arms, "
+            f"max_variance={self.max_variance:.4g}, rank={self.rank}>"
+        )
+
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("g-optimal design", self.weights, self.max_variance, self.rank)
 
@@ -79,6 +85,10 @@ class DistributionalDesign:
     def _single(self, arms: ArrayLike) -> batches.Batch:
         arms = columns.matched("arms", arms, self._names, "the design")[0]
         return batches.single(self._problem, arms, None)
+
+    def __repr__(self) -> str:
+        stages = len(self._mixture.weights)
+        return f"<DistributionalDesign dim={self._problem.dim}, stages={stages}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         m, names = self._mixture, (self._names,) if self._names else ()

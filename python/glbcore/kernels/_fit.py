@@ -6,80 +6,168 @@ import numpy as np
 from .. import _backends
 from .._backends.interface import Estimate
 from .._model.links import Link, family_of
-from .._support import alignment, checks, columns, parts
+from .._support import alignment, arrays, checks, columns, parts
+from .._support.limits import MAX_DIM
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
+from ._fit_in_memory import Model, check_csr, fit_dense, fit_sparse
 from ._fit_in_parts import check_outcomes, fit_in_parts
+from ._penalty import check_ridge
 
-# After one more Newton step, θ is then right to rounding and the Hessian to about 1e-7.
-# In a large problem the error is spread over many rows and directions, and more of it cancels.
-_TOLERANCE, _LOOSE_TOLERANCE, _LARGE = 1e-17, 1e-13, 1_000_000
+#: A sparse fit holds some thirty numbers for each column, which is 4 GiB at this width.
+_MAX_SPARSE_DIM = 2**24
+#: With a larger share of non-zeros, dense arithmetic sums the Hessian sooner.
+_DENSE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """An estimate.
 
-    Attributes:
-        theta: The parameters.
-        hessian: ridge·I + Σ weight·μ′(x·θ + offset)·xxᵀ.
-        iterations: The steps taken.
-        converged: If false, a warning was given too.
+    Attributes
+    ----------
+    theta : ndarray of shape (dim,)
+        The coefficients of the columns.
+    hessian : ndarray of shape (dim, dim)
+        diag(ridge) + Σ weight·μ′(z)·xxᵀ. An intercept adds a last row and column, as if each x
+        ended in a 1. It is empty if `hessian=False` was passed.
+    iterations : int
+        The steps taken.
+    converged : bool
+        If false, a warning was given too.
+    intercept : float
+        Zero unless `intercept=True` was passed.
     """
 
     theta: Floats
     hessian: Floats
     iterations: int
     converged: bool
+    intercept: float = 0.0
+
+    def __repr__(self) -> str:
+        theta = np.array2string(self.theta, 200, 4, separator=", ", threshold=8)
+        intercept = f", intercept={self.intercept:.4g}" if self.intercept else ""
+        outcome = "converged" if self.converged else "not converged"
+        return f"<Fit theta={theta}{intercept}, {outcome} after {self.iterations} steps>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduced("fit", self.theta, self.hessian, self.iterations, self.converged)
+        rest = (self.intercept,) if self.intercept else ()
+        return reduced("fit", self.theta, self.hessian, self.iterations, self.converged, *rest)
 
 
 def fit_glm(
     X: ArrayLike,
     y: ArrayLike,
     link: str | Link = "logistic",
-    ridge: float = 1.0,
+    ridge: float | ArrayLike = 1.0,
     start: ArrayLike | None = None,
     *,
+    intercept: bool = False,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     hessian: bool = True,
     backend: str = "auto",
 ) -> Fit:
-    """Minimise Σ weight·[b(z) − y·z] + ridge/2·‖θ‖², where z = x·θ + offset and b′ is the mean.
+    """Fit a generalized linear model with a ridge penalty.
 
-    No intercept is added. A sparse `X` is read a chunk at a time. With Dask arrays, each step sums
-    the partitions' moments on the workers, so persist them first if they are dear to compute.
+    It minimises Σ weight·[b(z) − y·z] + ½·Σ ridge·θ², where z = x·θ + intercept + offset and b′ is
+    the link's mean.
 
-    Args:
-        start: Only saves time: the answer does not depend on it.
-        weights: How often each row counts, 0 or more.
-        offset: A known part of each row's z, such as the logarithm of an exposure.
-        hessian: False leaves the result's `hessian` empty, and settles for θ to about 7 digits.
-            With hundreds of features that is several times faster.
+    Parameters
+    ----------
+    X : array of shape (n, dim)
+        The features. A SciPy sparse matrix stays sparse. With Dask arrays, each step sums the
+        partitions' moments on the workers, so persist them first if they are dear to compute.
+    y : array of shape (n,)
+        The outcomes, within the link's range.
+    link : str or Link
+        "logistic", "probit", "identity", "poisson", "amount", or a `Link`.
+    ridge : float or array of shape (dim,)
+        One positive number, or one for each column. There, 0 leaves a column unpenalised.
+    start : array of shape (dim,), optional
+        It only saves time: the answer does not depend on it.
+    intercept : bool
+        Whether to fit an intercept, which is not penalised.
+    weights : array of shape (n,), optional
+        How often each row counts, 0 or more.
+    offset : array of shape (n,), optional
+        A known part of each row's z, such as the logarithm of an exposure.
+    hessian : bool
+        False leaves the result's `hessian` empty, and settles for θ to about 7 digits. With
+        hundreds of features that is several times faster. A sparse `X` may then have 2²⁴ columns,
+        where 2,048 is otherwise the most.
+    backend : str
+        "auto", "native" or "numpy".
+
+    Returns
+    -------
+    Fit
+        The coefficients `theta`, the `intercept` and the `hessian`.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong shape, is not finite or is out of range, if `X` is too wide,
+        or if the intercept has no finite estimate, as when every y is 0 under the logistic link.
+
+    Examples
+    --------
+    >>> from glbcore.kernels import fit_glm
+    >>> X, y = [[0, 1], [1, 0], [2, 1], [3, 0], [4, 1]], [0, 1, 0, 1, 1]
+    >>> fit = fit_glm(X, y, ridge=[0.1, 10], intercept=True)
+    >>> fit.theta.round(2), round(fit.intercept, 2)
+    (array([ 1.  , -0.08]), -1.37)
     """
-    family, ridge = family_of(link), checks.ridge(ridge)
+    family = family_of(link)
+    if not isinstance(intercept, bool | np.bool_):
+        raise ValueError(f"intercept must be True or False, not {intercept!r}")
     X, y, weights, offset = alignment.aligned_in_parts(X=X, y=y, weights=weights, offset=offset)
-    start = start if start is None else alignment.by_name(columns.names_of(X), "start", start)
-    if any(map(parts.comes_in_parts, (X, y, weights, offset))):
+    names, solver = columns.names_of(X), _backends.resolve(backend, family)
+    in_parts = any(map(parts.comes_in_parts, (X, y, weights, offset)))
+    if in_parts:
         X = parts.column("X", X, ("n", "dim"))
-        checks.require_dim("X", X)
-        start = None if start is None else _check_point("start", start, X)
-        fit = fit_in_parts(X, y, weights, offset, family, ridge, start, backend)
     else:
-        solver = _backends.resolve(backend, family)
         X = checks.features("X", X, ("n", "dim"), singles=True, test=solver.all_within)
-        y, weights, offset = check_outcomes(family, len(X), y, weights, offset)
-        start = None if start is None else _check_point("start", start, X)
-        picks = None if weights is None or weights.all() else np.flatnonzero(weights)
-        tolerance = _TOLERANCE if hessian and X.size < _LARGE else _LOOSE_TOLERANCE
-        fit = solver.fit(
-            X, y, picks, family, ridge, start, tolerance, weights, offset, bool(hessian)
+    is_csr = in_parts and _takes_sparse_arithmetic(X, bool(hessian))
+    if start is not None:
+        start = _check_point("start", alignment.by_name(names, "start", start), X)
+    ridge = check_ridge(ridge, X.shape[1], names)
+    model = Model(family, ridge, start, bool(intercept), bool(hessian))
+
+    fit = None
+    if is_csr:
+        rows = check_csr("X", X, solver.all_within)
+        fit = fit_sparse(
+            solver, model, rows, *check_outcomes(family, X.shape[0], y, weights, offset)
         )
-    return _result("fit_glm", fit if hessian else fit._replace(hessian=np.empty((0, 0))))
+    elif not in_parts:
+        fit = fit_dense(solver, model, X, *check_outcomes(family, len(X), y, weights, offset))
+    # Exact Newton steps can finish a fit that is too ill-conditioned for conjugate gradients.
+    if fit is None or (is_csr and not fit.converged and X.shape[1] <= MAX_DIM):
+        fit = fit_in_parts(X, y, weights, offset, model, _backends.name_of(solver))
+    fit = fit if hessian else fit._replace(hessian=np.empty((0, 0)))
+    return _result("fit_glm", fit, model.intercept)
+
+
+def _takes_sparse_arithmetic(X: Any, hessian: bool) -> bool:
+    """For rows that come in parts. It refuses any that are too wide for the arithmetic they get."""
+    count, dim = X.shape
+    if not (arrays.is_sparse(X) and hasattr(X, "indptr") and dim):
+        checks.require_dim("X", X)
+        return False
+    if dim > _MAX_SPARSE_DIM:
+        raise ValueError(
+            f"X has {dim:,} columns, and a fit needs about 250 bytes for each, even if it is "
+            f"empty; drop or hash them to at most {_MAX_SPARSE_DIM:,}"
+        )
+    if hessian and dim > MAX_DIM:
+        raise ValueError(
+            f"X has {dim:,} columns, so its Hessian would take {8e-9 * dim**2:,.2f} GB; pass "
+            f"hessian=False, or at most {MAX_DIM:,} columns"
+        )
+    return not hessian or X.nnz <= _DENSE_SHARE * count * dim
 
 
 def project(
@@ -145,7 +233,8 @@ def _check_shape(value: ArrayLike, dim: int) -> Floats:
         raise ValueError("shape is not positive definite; add a ridge to its diagonal") from None
 
 
-def _result(name: str, fit: Estimate) -> Fit:
+def _result(name: str, fit: Estimate, intercept: bool = False) -> Fit:
     if not fit.converged:
         warn(f"{name} did not converge in {fit.iterations} steps; rescale X or raise ridge")
-    return Fit(fit.theta, fit.hessian, fit.iterations, fit.converged)
+    theta, level = (fit.theta[:-1], float(fit.theta[-1])) if intercept else (fit.theta, 0.0)
+    return Fit(theta, fit.hessian, fit.iterations, fit.converged, level)

@@ -11,6 +11,7 @@ from .g_optimal import g_optimal_design
 from .hierarchical_prior import fit_under_prior, learn_prior
 from .loss import loss_around
 from .newton import fit
+from .newton_cg import fit_sparse
 from .projection import project
 from .rule import Chooser
 from .runner import Runner
@@ -23,6 +24,7 @@ __all__ = [
     "all_within",
     "curvature_factor",
     "fit",
+    "fit_sparse",
     "fit_under_prior",
     "g_optimal_design",
     "grow_factor",

@@ -59,3 +59,8 @@ class Gram:
         if not is_plain(arms, 2, len(self._factor)):
             return DECLINED
         return np.sqrt(quadratic_forms(self._factor, arms))
+
+    def solve(self, vector: Any) -> Floats | Declined:
+        if not is_plain(vector, 1, len(self._factor)):
+            return DECLINED
+        return (self._factor @ vector) @ self._factor

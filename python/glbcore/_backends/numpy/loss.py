@@ -1,6 +1,5 @@
 """The penalised loss, with its gradient and Hessian."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,9 @@ from ..._support.types import Floats
 from ..interface import Loss
 from .cholesky import try_factor
 from .sherman_morrison import sherman_morrison
+
+#: Stands for a ridge of zero where a factor must start from the ridge alone.
+_LEAST_RIDGE = 1e-60
 
 
 class Point(NamedTuple):
@@ -28,14 +30,14 @@ def penalised_loss(
     rows: Floats,
     y: Floats,
     link: Family,
-    ridge: float,
+    ridge: float | Floats,
     theta: Floats,
     weights: Floats | float = 1.0,
     offsets: Floats | float = 0.0,
 ) -> Point:
     with np.errstate(over="ignore", invalid="ignore"):
         losses, residuals, slopes = (weights * t for t in link.terms(rows @ theta + offsets, y))
-        penalty = 0.5 * ridge * float(theta @ theta)
+        penalty = 0.5 * float(theta @ (ridge * theta))
         return Point(
             float(losses.sum()) + penalty,
             float(np.abs(losses).sum()) + penalty,
@@ -59,10 +61,10 @@ def loss_around(
     return Loss(here.loss, here.magnitude, here.gradient, here.hessian)
 
 
-def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float) -> Floats:
+def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float | Floats) -> Floats:
     """Rebuilt row by row where the matrix has lost the ridge to rounding."""
     if (factor := try_factor(hessian)) is None:
-        factor = np.eye(len(hessian)) / math.sqrt(ridge)
+        factor = np.eye(len(hessian)) / np.sqrt(np.maximum(ridge, _LEAST_RIDGE))
         for x, slope in zip(rows, slopes, strict=True):
             sherman_morrison(factor, x, slope)
     return factor

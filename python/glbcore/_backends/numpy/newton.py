@@ -30,7 +30,7 @@ def fit(
     responses: Floats,
     picks: Integers | None,
     link: Family,
-    ridge: float,
+    ridge: float | Floats,
     start: Floats | None,
     tolerance: float,
     weights: Floats | None = None,
@@ -56,7 +56,9 @@ def fit(
     if start is None and len(rows) >= _THINNING * max(256, 20 * len(zero)):
         group = np.arange(len(rows) // _THINNING)
         thinned = group * _THINNING + group**2 // 3 % _THINNING
-        start = fit(rows, responses, thinned, link, ridge, None, 1e-3, weights, offsets).theta
+        # Fewer rows may not determine a coefficient that has no ridge.
+        firm = np.where(ridge > 0, ridge, 1e-3)
+        start = fit(rows, responses, thinned, link, firm, None, 1e-3, weights, offsets).theta
     here = at(zero if start is None else start)
     if start is not None and not here.loss <= loss_at_zero():
         here = at(zero)
