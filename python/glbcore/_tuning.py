@@ -225,6 +225,14 @@ MIXTURE_COHORTS = 0.5
 UNBEATEN_SHARE = {"earn": 0.0, "balanced": 0.5, "decide": 1.0}
 
 
+# Policy trees
+
+#: A leaf has at least so many people, and this share of all.
+LEAF_ROWS, LEAF_SHARE = 20, 0.01
+#: A split stays if it gains this many standard errors over the best single arm for its people.
+SPLIT_EVIDENCE = 2.0
+
+
 # Curves
 
 #: A curve's terms are cos(π·j·rank) for these j. The first is nearly the number itself.

@@ -47,7 +47,7 @@ class Inputs:
         """For the model's metadata: each key's input."""
         return {"inputs": json.dumps({key: value.name for key, value in self._values.items()})}
 
-    def constant(self, value: float) -> Value:
+    def constant(self, value: float | np.int64) -> Value:
         """The same for each row, (n,)."""
         return self._graph.node("Expand", value, self._first.apply("Shape"))
 

@@ -10,7 +10,15 @@ import numpy as np
 
 from .._backends.numpy.maillard import LARGEST_EXPONENT
 from .._backends.numpy.ucb import TIE_TOLERANCE
-from .._model.families import LEAST_EXPONENT, POISSON_CAP, Identity, Logistic, Poisson, Probit
+from .._model.families import (
+    LEAST_EXPONENT,
+    POISSON_CAP,
+    Family,
+    Identity,
+    Logistic,
+    Poisson,
+    Probit,
+)
 from .._model.problem import Problem
 from .._model.rules import Bound, OutlierBounds, Rule
 from .._support.columns import Names
@@ -62,7 +70,9 @@ class _Formulas:
             left = left & (means + radii >= _largest(means - radii, left))
         if rule.ucb:
             means, radii = self._measure(rule.ucb)
-            chances = _best((self._mean(means) if rule.on_mean else means) + radii, left)
+            chances = _best(
+                (mean_of(self._problem.link, means) if rule.on_mean else means) + radii, left
+            )
         else:
             chances = (
                 self._maillard_sampling(rule.maillard, left)
@@ -127,16 +137,6 @@ class _Formulas:
             chances = chances + _normalised(powers, left) * (0.5 * weight)
         return chances
 
-    def _mean(self, z: Value) -> Value:
-        link = self._problem.link
-        if isinstance(link, Logistic):
-            return ((z * -1.0).apply("Exp") + 1.0).apply("Reciprocal") * float(link.trials)
-        if isinstance(link, Poisson):
-            return z.apply("Min", POISSON_CAP).apply("Exp")
-        if isinstance(link, Identity):
-            return z
-        raise self._no_formula("mean")
-
     def _slope(self, z: Value) -> Value:
         """Up to a constant factor."""
         link = self._problem.link
@@ -146,16 +146,27 @@ class _Formulas:
         if isinstance(link, Probit):
             return (z * z * -0.5).apply("Max", LEAST_EXPONENT).apply("Exp")
         if isinstance(link, Poisson):
-            return self._mean(z.apply("Max", LEAST_EXPONENT))
+            return mean_of(link, z.apply("Max", LEAST_EXPONENT))
         if isinstance(link, Identity):
             return z * 0.0 + 1.0
-        raise self._no_formula("slope")
+        raise _no_formula(link, "slope")
 
-    def _no_formula(self, part: str) -> ValueError:
-        return ValueError(
-            f"this rule needs the {part} of the link {self._problem.link.name!r}, which has no "
-            "ONNX formula in double precision; a CohortBandit's rule needs no link"
-        )
+
+def mean_of(link: Family, z: Value) -> Value:
+    if isinstance(link, Logistic):
+        return ((z * -1.0).apply("Exp") + 1.0).apply("Reciprocal") * float(link.trials)
+    if isinstance(link, Poisson):
+        return z.apply("Min", POISSON_CAP).apply("Exp")
+    if isinstance(link, Identity):
+        return z
+    raise _no_formula(link, "mean")
+
+
+def _no_formula(link: Family, part: str) -> ValueError:
+    return ValueError(
+        f"this rule needs the {part} of the link {link.name!r}, which has no ONNX formula in "
+        "double precision; a CohortBandit's rule needs no link"
+    )
 
 
 def _largest(values: Value, left: Value) -> Value:

@@ -13,21 +13,21 @@ import numpy as np
 
 from .polars import pl
 
-_SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\ufeff"
+SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 # From here on, a spreadsheet drops digits. The exponent shows that such a number is no id.
 INEXACT = 1e15
 
 
 def is_blank(cell: str) -> bool:
-    return not cell.strip(_SPACE)
+    return not cell.strip(SPACE)
 
 
 def header(cell: str) -> str:
-    return " ".join(cell.strip(_SPACE).split())
+    return " ".join(cell.strip(SPACE).split())
 
 
 def trim(column: pl.Series) -> pl.Series:
-    column = column.str.strip_chars(_SPACE)
+    column = column.str.strip_chars(SPACE)
     if column.str.len_bytes().sum() > column.str.len_chars().sum():
         column = column.str.normalize("NFC")
     return column.set(column == "", None)

@@ -11,10 +11,10 @@ from .table import Table
 
 MISSING = ["na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", "\\n"]
 # Among numbers these mean nothing either, though they may be categories.
-_NO_NUMBER = [*MISSING, "none", "missing", "-", "--", "–", "—", ".", "?"]
-_YES = "yes", "y", "true", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí"
-_NO = "no", "n", "false", "f", "falsch", "nein", "faux", "non", "falso"
-_FLAGS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
+NO_NUMBER = [*MISSING, "none", "missing", "-", "--", "–", "—", ".", "?"]
+YES = "yes", "y", "true", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí"
+NO = "no", "n", "false", "f", "falsch", "nein", "faux", "non", "falso"
+_FLAGS = dict.fromkeys(YES, "1") | dict.fromkeys(NO, "0")
 # As in 1_yes or "2. No", where the word counts.
 _CODED_FLAG = rf"^[0-9][_.:=)\- ]+({'|'.join(word for word in _FLAGS if len(word) > 1)})$"
 _GLYPHS = dict(zip("０１２３４５６７８９．，＋－％−＄￥￡", "0123456789.,+-%-$¥£", strict=True))
@@ -49,7 +49,7 @@ class Reading:
         self.units: list[pl.Series] = []
         if not cells.str.contains(r"^-?[0-9]+(?:[.,][0-9]+)?$").all():
             cells = cells.str.replace(_CODED_FLAG, "$1")
-            cells = cells.set(cells.is_in(_NO_NUMBER).fill_null(False), None).replace(_FLAGS)
+            cells = cells.set(cells.is_in(NO_NUMBER).fill_null(False), None).replace(_FLAGS)
             cells = cells.str.replace_many(_GLYPHS).str.strip_prefix("'")
             cells = cells.str.replace(r"^\((.*)\)$", "-$1")
             self.percent = cells.str.ends_with("%")

@@ -2,7 +2,17 @@
 
 from ._forecast import Forecast, Prospects, plan
 from ._outcomes import Recorded
+from ._rule import ExportedRule
 from ._status import ArmStatus, Status
 from ._study import Study
 
-__all__ = ["ArmStatus", "Forecast", "Prospects", "Recorded", "Status", "Study", "plan"]
+__all__ = [
+    "ArmStatus",
+    "ExportedRule",
+    "Forecast",
+    "Prospects",
+    "Recorded",
+    "Status",
+    "Study",
+    "plan",
+]

@@ -15,11 +15,12 @@ from .._tables.read import Dialect, read
 from .._tables.table import names_of
 from ..evaluation import Estimate
 from ..policies import Policy
-from . import _assign, _changes, _create, _outcomes, _output, _report
+from . import _assign, _changes, _create, _outcomes, _output, _report, _rule
 from ._create import check_id, policy_options, read_arm_features
 from ._engines import engine_of
 from ._outcomes import Recorded  # Released pickles name it here.
 from ._plan import DEFAULT_EVEN_SHARE, Plan
+from ._rule import ExportedRule
 from ._snapshot import Snapshot
 from ._status import Status, status_of
 from ._store import transaction
@@ -278,6 +279,47 @@ class Study:
     def report(self, out: FilePath) -> None:
         """Write one self-contained HTML page, or its contents as JSON if the name ends so."""
         _report.write(self._snapshot(), self._path, out)
+
+    def rule(
+        self, out: FilePath, *, depth: int | None = None, table: str = "people"
+    ) -> ExportedRule:
+        """Write the choice of `recommend` as a file that works on the raw columns.
+
+        Parameters
+        ----------
+        out : path
+            Its ending is .sql, .json or .onnx. The last needs the `onnx` extra.
+        depth : int, optional
+            Write a policy tree that asks each person at most this many questions, from 1 to 4.
+        table : str, default "people"
+            The table that the SQL reads. A dot parts a schema from it.
+
+        Returns
+        -------
+        ExportedRule
+            The columns that it reads. For a tree, also its words, and its value beside the full
+            rule's.
+
+        Raises
+        ------
+        ValueError
+            If the study has no outcomes yet.
+
+        Examples
+        --------
+        >>> import polars as pl
+        >>> study = glbcore.Study.create("ages.db", ["call", "letter"], seed=0)
+        >>> people = pl.DataFrame({"id": range(1000), "age": [30, 70] * 500})
+        >>> given = study.assign(people, keep=True)
+        >>> suited = (pl.col("arm") == "call") == (pl.col("age") > 50)
+        >>> _ = study.record(given.select("id", reward=suited))
+        >>> print(study.rule("tree.sql", depth=1).tree)
+        if age is at most 30:
+            'letter' (50% of people)
+        else:
+            'call' (50% of people)
+        """
+        return _rule.export(self._path, out, depth, table)
 
     def export(self, out: FilePath | None = None) -> Any:
         """Every decision with its outcome and features, as a Polars frame; also written to `out`.

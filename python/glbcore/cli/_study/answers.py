@@ -31,6 +31,10 @@ def add_to(step: Callable[..., Any]) -> None:
     parser.add_argument("--out", required=True, metavar="FILE")
     _options.add_eligible(parser)
     _options.add_dialect(parser)
+    add = step(rule, "write the recommendation as SQL, JSON or ONNX").add_argument
+    add("--out", required=True, metavar="FILE", help="ends in .sql, .json or .onnx")
+    add("--depth", type=int, metavar="N", help="a tree of at most N questions, from 1 to 4")
+    add("--table", default="people", help="the table that the SQL reads (default: people)")
     step(export, "write every decision and outcome").add_argument(
         "--out", required=True, metavar="FILE"
     )
@@ -66,6 +70,12 @@ def recommend(a: Namespace) -> None:
         f"{name} {count:,}" for name, count in arms.value_counts().sort("arm").rows()
     )
     print(f"Wrote {len(arms):,} recommendations to {a.out}: {counts}.")
+
+
+def rule(a: Namespace) -> None:
+    with _options.naming_flags("depth", "table"):
+        result = Study(a.study).rule(a.out, depth=a.depth, table=a.table)
+    print(f"{result}\nWrote {a.out}.")
 
 
 def export(a: Namespace) -> None:

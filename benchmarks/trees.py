@@ -1,0 +1,102 @@
+"""How much of the best rule's gain a policy tree keeps, and whether its stated value is honest.
+
+    python benchmarks/trees.py [RUNS]
+
+Each truth is a tree of depth 2 over three arms. A real study with default settings runs on it, and
+the SQL of `study rule --depth 2` is then applied by SQLite to new people.
+"""
+
+import sqlite3
+import sys
+import tempfile
+import warnings
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from glbcore import Study
+from glbcore._support.text import table
+
+ARMS = "a", "b", "c"
+#: Each person's best arm.
+TRUTHS = {
+    "numbers": lambda p: np.where(p["age"] < 45, p["spend"] > 63.7, 2 * (p["score"] > -0.4)),
+    "categories": lambda p: np.where(
+        np.isin(p["region"], ["r1", "r4", "r5", "r9"]), p["age"] > 60, 2 * (p["plan"] != "plus")
+    ),
+    "interaction": lambda p: 1 * ((p["age"] < 50) == (p["score"] > 0)),
+}
+#: The cohorts, their size, and what the best arm adds to a rate of about 10%.
+DESIGNS = (1, 20_000, 0.1), (5, 4_000, 0.1), (5, 4_000, 0.05), (5, 12_000, 0.05)
+
+
+def people(rng, start, count):
+    return pl.DataFrame(
+        {
+            "id": np.arange(start, start + count),
+            "age": rng.integers(18, 81, count),
+            "spend": rng.lognormal(4, 0.8, count).round(2),
+            "score": rng.normal(size=count),
+            "noise": rng.normal(size=count),
+            "plan": rng.choice(["basic", "plus", "family"], count),
+            "region": rng.choice([f"r{i}" for i in range(10)], count),
+        }
+    )
+
+
+def rates(cohort, truth, lift):
+    """(n, K)."""
+    base = 0.1 + 0.02 * np.tanh(cohort["noise"].to_numpy())
+    best = TRUTHS[truth]({column.name: column.to_numpy() for column in cohort})
+    return base[:, None] + lift * np.eye(len(ARMS))[best]
+
+
+def applied(query, cohort):
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.execute(f"CREATE TABLE people ({', '.join(cohort.columns)})")
+        db.executemany(
+            f"INSERT INTO people VALUES ({', '.join('?' * cohort.width)})", cohort.rows()
+        )
+        return [ARMS.index(arm) for _, arm in sorted(db.execute(query))]
+
+
+def run(truth, cohorts, size, lift, seed):
+    """The share of the gain that is kept, the error of the stated value, and its coverage."""
+    rng = np.random.default_rng(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        study = Study.create(Path(folder, "s.db"), ARMS, seed=seed)
+        for start in range(0, cohorts * size, size):
+            cohort = people(rng, start, size)
+            arms = [ARMS.index(arm) for arm in study.assign(cohort)["arm"]]
+            bought = rng.random(size) < rates(cohort, truth, lift)[np.arange(size), arms]
+            study.record(cohort.select("id", reward=pl.Series(bought)))
+        stated = study.rule(out := Path(folder, "tree.sql"), depth=2).value
+        others = people(rng, 0, 20_000)
+        means = rates(others, truth, lift)
+        value = means[np.arange(len(means)), applied(out.read_text(), others)].mean()
+    single, best = means.mean(axis=0).max(), means.max(axis=1).mean()
+    return (
+        (value - single) / (best - single),
+        stated.value - value,
+        stated.low <= value <= stated.high,
+    )
+
+
+def main(runs):
+    rows = []
+    for cohorts, size, lift in DESIGNS:
+        for truth in TRUTHS:
+            results = [run(truth, cohorts, size, lift, seed) for seed in range(runs)]
+            kept, errors, covered = np.array(results).T
+            bias = f"{100 * errors.mean():+.2f} ± {100 * errors.std() / runs**0.5:.2f}"
+            shares = (f"{share:.1%}" for share in (kept.mean(), np.median(kept), covered.mean()))
+            rows.append((truth, f"{cohorts} × {size:,}", f"{100 * lift:g}", bias, *shares))
+    header = "truth", "people", "lift", "stated less true", "gain kept", "median", "covered"
+    print(table(header, rows))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", RuntimeWarning)
+    main(int(sys.argv[1]) if sys.argv[1:] else 30)

@@ -1,0 +1,136 @@
+"""From a study file to a rule's file."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..._model.rules import Objective
+from ..._support import checks
+from ..._support.files import FilePath
+from ..._support.text import table as text_table
+from ..._support.types import Floats
+from ..._support.warnings import warn
+from ..._tables.encoding import Encoding
+from ...evaluation import Estimate
+from ...policies import FrozenRule
+from ...policies._internal import RuleView
+from .. import _output
+from .._engines import engine_of
+from .._people import feature_values
+from .._snapshot import Snapshot
+from .._store import transaction
+from . import json, onnx, sql, sql_syntax
+from .growing import grow
+from .scorecard import Model
+from .spellings import written
+from .tree import NamedTree, describe, features_in
+
+MAX_DEPTH = 4
+
+
+@dataclass(frozen=True)
+class ExportedRule:
+    """What `Study.rule` wrote. It prints as a summary.
+
+    The estimates are made only for a tree, and are otherwise None. They are net of costs, and come
+    from people that the tree or the rule was not fitted to.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The columns that the rule reads, besides the id.
+    tree : str
+        The tree in words, or "" for the full rule.
+    value, full_value : Estimate or None
+        The mean outcome under the tree, and under the full rule.
+    single_arm : str or None
+        The arm that looks best if everyone must get the same.
+    gain, full_gain : Estimate or None
+        The mean outcome under the tree, and under the full rule, less that under `single_arm`.
+    """
+
+    columns: tuple[str, ...]
+    tree: str = ""
+    value: Estimate | None = None
+    full_value: Estimate | None = None
+    single_arm: str | None = None
+    gain: Estimate | None = None
+    full_gain: Estimate | None = None
+
+    def __str__(self) -> str:
+        if not (self.value and self.full_value and self.gain and self.full_gain):
+            return f"The rule reads {', '.join(self.columns) or 'no column but the id'}."
+        rows = (
+            ("the tree", self.value, self.gain),
+            ("the full rule", self.full_value, self.full_gain),
+        )
+        header = "", "mean outcome", f"against {self.single_arm!r} for all"
+        cells = [(name, *("-" if math.isnan(e.value) else e for e in own)) for name, *own in rows]
+        note = "Each is judged on people that it was not fitted to, with 95% intervals."
+        if reason := next((e.reason for _, *own in rows for e in own if e.reason), ""):
+            note += f" An estimate is missing: {reason}."
+        return f"{self.tree}\n\n{text_table(header, cells)}\n\n{textwrap.fill(note, 100)}"
+
+
+def export(path: Path, out: FilePath, depth: int | None, table: str) -> ExportedRule:
+    if (ending := Path(out).suffix.lower()) not in (".sql", ".json", ".onnx"):
+        raise ValueError(f"cannot write {out}; name a .sql, a .json or an .onnx file")
+    depth = None if depth is None else checks.integer("depth", depth, 1, MAX_DEPTH)
+    if not isinstance(table, str):
+        raise ValueError(f"table must be a table's name, not {table!r}")
+    sql_syntax.table_name(table)
+    with transaction(path) as store:
+        study, fitted = Snapshot(store), engine_of(store).fitted_rule()
+    if fitted is None:
+        raise ValueError(f"{path} has no outcomes to learn from yet, so it has no rule")
+    if not study.available[study.cohorts == study.cohorts.max()][:, study.roster.active].all():
+        warn(
+            "some people of the last cohort could not have every arm, but the rule offers each arm "
+            "to everyone; `recommend --eligible` keeps to a list for each person"
+        )
+
+    model, id, encoding = _model(study, *fitted), study.plan.id, fitted[1]
+    values = feature_values(study.decisions, encoding)
+
+    pairs = zip(encoding.features, values, strict=True)
+    forms = {feature.name: written(feature, own) for feature, own in pairs if feature.width}
+    subject: Model | NamedTree = model
+    result = ExportedRule(tuple(forms))
+    if depth is not None:
+        grown = grow(study, encoding, [own.filter(study.used) for own in values], depth)
+        subject, names = (
+            NamedTree(grown.tree, model.arms),
+            (f.name for f in features_in(grown.tree)),
+        )
+        words, (value, full_value) = "\n".join(describe(*subject)), grown.values
+        result = ExportedRule(
+            tuple(names), words, value, full_value, grown.single_arm, *grown.gains
+        )
+    if ending == ".onnx":
+        data = onnx.write(subject, forms)
+    elif ending == ".json":
+        data = json.write(subject, forms, id).encode()
+    else:
+        data = sql.write(subject, forms, table, id).encode()
+    with _output.stream_to(out, path) as stream:
+        stream.write(data)
+    return result
+
+
+def _model(study: Snapshot, frozen: FrozenRule, encoding: Encoding) -> Model:
+    plan, roster, view = study.plan, study.roster, RuleView(frozen)
+    bound, active = view.rule.main_bound, roster.active
+    theta: Floats = np.zeros((len(active), encoding.dim))
+    if bound is not None and plan.arm_features is None:
+        theta = bound.theta
+    elif bound is not None:
+        theta = np.array(plan.arm_features) @ bound.theta.reshape(encoding.dim, -1).T
+    arms = [name for name, is_active in zip(roster.names, active, strict=True) if is_active]
+    objective = Objective(plan.sign, np.array(roster.costs)[active])
+    outliers = view.rule.outliers, plan.arm_features is None
+    return Model(arms, encoding, theta[active], *outliers, view.problem.link, objective)

@@ -1,0 +1,104 @@
+"""A study's tree, and what it and the full rule earn on people that they were not fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _tuning as tuning
+from ..._model.rules import Objective
+from ..._support import progress
+from ..._support.types import Booleans, Floats, Integers
+from ..._support.warnings import silenced
+from ..._tables.encoding import Encoding
+from ..._tables.polars import pl
+from ...evaluation import Estimate
+from ...evaluation._cohorts import scores_of
+from ...evaluation._scores import CohortScores
+from ...policies._internal import RuleView, fit_to_cohorts
+from .._snapshot import Snapshot
+from .bins import Bins
+from .search import Search
+from .tree import Tree
+
+_FOLDS, _TAIL = 5, 0.05
+
+
+class Grown(NamedTuple):
+    tree: Tree
+    #: The mean outcomes under the tree and under the full rule, and their gains over `single_arm`.
+    values: list[Estimate]
+    gains: list[Estimate]
+    single_arm: str
+
+
+def grow(study: Snapshot, encoding: Encoding, values: Sequence[pl.Series], depth: int) -> Grown:
+    """`values` are those of the people whose outcomes are used."""
+    assert study.log is not None
+    assert study.findings is not None
+    scores, active, plan = scores_of(study.log), study.roster.active, study.plan
+    objective = Objective(plan.sign, np.array(study.roster.costs))
+    had_chance = np.asarray((scores.available & np.isfinite(scores.inverses))[:, active].all(1))
+    if not had_chance.any():
+        raise ValueError(
+            "a tree needs outcomes of people who had a chance of every arm, and there are none; "
+            "without --depth you get the full rule"
+        )
+    pairs = zip(encoding.features, values, strict=True)
+    columns = [Bins.of(feature, own[scores.order]) for feature, own in pairs if feature.width]
+    net = _weighted_scores(scores, objective, active, had_chance)
+
+    # Within each cohort, the rows are in random order.
+    folds, arms = np.arange(len(had_chance)) % _FOLDS, np.zeros((2, len(had_chance)), np.int64)
+    contexts = plan.contexts(encoding, list(values), len(folds))[scores.order]
+    for fold in range(min(_FOLDS, len(folds))):
+        progress.report("Growing trees", fold, _FOLDS + 1)
+        test, train = np.flatnonzero(folds == fold), folds != fold
+        search = Search(columns, net, np.flatnonzero(train & had_chance), depth)
+        arms[0, test] = np.flatnonzero(active)[search.arms(test)]
+        arms[1, test] = _full_rule(study, scores, objective, contexts, train)
+
+    leader, bonuses = study.findings.leader, -objective.sign * objective.costs
+    targets, single = np.eye(len(active))[arms], scores.log.always(leader)
+    with silenced():
+        means, gains = (
+            [scores.estimate(own, versus, had_chance, _TAIL, bonuses=bonuses) for own in targets]
+            for versus in (None, single)
+        )
+    tree = Search(columns, net, np.flatnonzero(had_chance), depth).tree()
+    return Grown(tree, means, gains, study.roster.names[leader])
+
+
+def _weighted_scores(
+    scores: CohortScores, objective: Objective, active: Booleans, rows: Booleans
+) -> Floats:
+    """Each active arm's doubly robust net scores, (K, n).
+
+    A cohort counts by the inverse of its scores' variance, as its chances give that.
+    """
+    log, means = scores.log, scores.predictions.means.copy()
+    played = np.arange(len(log)), log.arms
+    means[played] += (log.rewards - means[played]) / log.probabilities
+    net = (objective.sign * means - objective.costs)[:, active]
+    rarity = np.where(rows, scores.inverses[:, active].sum(axis=1), 0)
+    sizes, rarity = np.bincount(scores.cohorts, rows), np.bincount(scores.cohorts, rarity)
+    return np.ascontiguousarray(net.T * (sizes / np.maximum(rarity, 1e-300))[scores.cohorts])
+
+
+def _full_rule(
+    study: Snapshot, scores: CohortScores, objective: Objective, contexts: Floats, train: Booleans
+) -> Integers:
+    """What `recommend` would give the other people, had it only the outcomes of `train`."""
+    plan, log, others = study.plan, scores.log, contexts[~train]
+    rows = np.flatnonzero(train)[:: 1 + train.sum() // tuning.MODEL_ROWS]
+    policy = plan.cohort_policy(contexts.shape[1], len(log.arm_names))
+    if len(rows):
+        played = plan.played(contexts[rows], log.arms[rows])
+        fit_to_cohorts(policy, played, log.arms[rows], log.rewards[rows], scores.cohorts[rows])
+    rule, available = RuleView(policy), np.tile(study.roster.active, (len(others), 1))
+    parts = plan.chunks(available, contexts.shape[1])
+    return np.concatenate(
+        [rule.best_arms(plan.arm_sets(others[part]), available[part], objective) for part in parts]
+    )
