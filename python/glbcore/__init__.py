@@ -25,6 +25,7 @@ from .policies import (
 
 if _typing.TYPE_CHECKING:
     from . import evaluation, experiments, kernels, study
+    from ._bandit import Bandit, Choice, Choices, FrozenBandit
     from ._encoding import Encoder
     from .experiments import simulate
     from .study import Study
@@ -35,11 +36,15 @@ __all__ = [
     "GLMUCB",
     "GLOC",
     "BGLinCB",
+    "Bandit",
+    "Choice",
+    "Choices",
     "CohortBandit",
     "Decision",
     "Decisions",
     "ECOLog",
     "Encoder",
+    "FrozenBandit",
     "FrozenRule",
     "Link",
     "Policy",
@@ -62,6 +67,7 @@ _sys.modules.update({"glbcore._decisions": _decisions, "glbcore._links": _links}
 
 # Loaded on first use, which keeps `import glbcore` quick: each name with its module.
 _LAZY = {
+    **dict.fromkeys(("Bandit", "Choice", "Choices", "FrozenBandit"), "_bandit"),
     "Encoder": "_encoding",
     "experiments": "experiments",
     "kernels": "kernels",

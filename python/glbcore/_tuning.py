@@ -233,7 +233,10 @@ LEAF_ROWS, LEAF_SHARE = 20, 0.01
 SPLIT_EVIDENCE = 2.0
 
 
-# Curves
+# Bandit's features
+
+#: They are chosen again once the events have grown by this share of those that are kept.
+REVIEW_GROWTH = 0.25
 
 #: A curve's terms are cos(π·j·rank) for these j. The first is nearly the number itself.
 CURVE_TERMS = (2, 3)
@@ -247,7 +250,7 @@ CURVE_ROWS = 200
 
 #: The guesses at the prior variances of x·θ: for an item's own effect, for each feature of one
 #: side alone, and for all products of the two sides together.
-ITEM_VARIANCE, MAIN_VARIANCE, CROSS_VARIANCE = 0.1, 0.1, 0.3
+ITEM_VARIANCE, MAIN_VARIANCE, PRODUCT_VARIANCE = 0.1, 0.1, 0.3
 #: The guess for an item counts as this many items, since a variance of zero would end all trying.
 ITEM_GUESS_WEIGHT = 4.0
 #: θ is fitted again once the events have grown by this share of those that are kept. The switches

@@ -21,14 +21,14 @@ from .learner import estimator_of
 
 class PracticalBGLinCB(Batching):
     @functools.cached_property
-    def _estimator(self) -> Estimator:
+    def estimator(self) -> Estimator:
         return estimator_of(self.settings)
 
     def preset_constants(self) -> BatchingConstants:
-        ridge = self._estimator.ridge
+        ridge = self.estimator.ridge
         return BatchingConstants(
             ridge=ridge,
-            gamma=tuning.ELIMINATION_WIDTH * self._estimator.noise
+            gamma=tuning.ELIMINATION_WIDTH * self.estimator.noise
             if ridge
             else tuning.LEARNT_ELIMINATION_WIDTH,
             design_sample=tuning.DESIGN_SAMPLE,
@@ -53,7 +53,7 @@ class PracticalBGLinCB(Batching):
         return np.diff(np.floor([0, *ends(low)[:-1]])).astype(int).tolist()
 
     def first_epoch(self) -> BatchEpoch:
-        periods = Periods() if self._estimator.ridge is None else None
+        periods = Periods() if self.estimator.ridge is None else None
         return replace(super().first_epoch(), periods=periods)
 
     def epoch_after(self, batch: int, old: BatchEpoch, history: History) -> BatchEpoch:
@@ -69,7 +69,7 @@ class PracticalBGLinCB(Batching):
         return self._refit(old, history, 0)
 
     def _refit(self, old: BatchEpoch, history: History, batch: int) -> BatchEpoch:
-        fitted = self._estimator.refit(old.warm_start(), history)
+        fitted = self.estimator.refit(old.warm_start(), history)
         width = self.settings.exploration * self.constants.gamma
         bound = revisiting.widened(fitted, width, self.settings, history)
         epoch = self.epoch_of(

@@ -67,9 +67,17 @@ class Coding:
         return X
 
     def row(
-        self, name: str, record: dict[Any, Any], kinds: Mapping[str, bool], keep_outliers: bool
+        self,
+        name: str,
+        record: dict[Any, Any],
+        kinds: Mapping[str, bool],
+        keep_outliers: bool,
+        unknown: list[tuple[str, float | str]],
     ) -> list[float]:
-        """`encode` for one record, which it checks. NumPy's calls would cost ten times as much."""
+        """`encode` for one record, which it checks. NumPy's calls would cost ten times as much.
+
+        The keys and values that have no feature are added to `unknown`.
+        """
         places, blank = self._places
         x = blank.copy()
         for key, value in record.items():
@@ -77,14 +85,17 @@ class Coding:
             if place is None:
                 key = key_of(name, key)
                 if (place := places.get(key)) is None:
-                    value_of(name, key, value, kinds.get(key))
+                    if (value := value_of(name, key, value, kinds.get(key))) is not None:
+                        unknown.append((key, value))
                     continue
             levels, start, flag, feature = place
             if levels is not None:
                 if kind is not str or value not in levels:
-                    value = value_of(name, key, value, True)
-                if value is not None:
-                    x[levels.get(value, -1)], x[flag] = 1.0, 0.0
+                    if (value := value_of(name, key, value, True)) is None:
+                        continue
+                    if value not in levels:
+                        unknown.append((key, value))
+                x[levels.get(value, -1)], x[flag] = 1.0, 0.0
                 continue
             is_plain = (kind is float or kind is int) and -MAX_NUMBER <= value <= MAX_NUMBER
             if not is_plain and (value := value_of(name, key, value, False)) is None:
@@ -95,12 +106,19 @@ class Coding:
                 x[start] = scaled if abs(scaled) <= LARGEST else math.copysign(LARGEST, scaled)
             if feature.curve:
                 angle = math.pi * _rank(value, *feature.curve)
-                x[start + 1 : start + 1 + len(CURVE_TERMS)] = [
-                    math.cos(j * angle) for j in CURVE_TERMS
-                ]
+                for column, j in enumerate(CURVE_TERMS, start + 1):
+                    x[column] = math.cos(j * angle)
             x[flag] = 0.0
         x.pop()
         return x
+
+    def sources(self, old: "Coding") -> Integers:
+        """For each column, the one of `old` that has the same meaning, or −1."""
+        places = {term: place for place, term in enumerate(old.terms)}
+        # A new key was missing from every record so far, which the constant says.
+        for key in self.kinds.keys() - old.kinds.keys():
+            places[key, "missing", None] = 0
+        return np.array([places.get(term, -1) for term in self.terms], np.int64)
 
     @functools.cached_property
     def _places(self) -> tuple[dict[str, _Place], list[float]]:

@@ -48,6 +48,7 @@ class Feature:
     @property
     def terms(self) -> list[tuple[str, Any]]:
         """What each column is: its kind, and the category or the j."""
+        terms: list[tuple[str, Any]]
         if self.levels is None:
             terms = [("number", None), *(("curve", j) for j in CURVE_TERMS if self.curve)]
         else:

@@ -53,10 +53,14 @@ def learn(
     old: Sequence[Feature] = (),
     *,
     least_rows: int = 1,
-    keep_scales: bool = False,
+    keep_old: bool = False,
     bends: CurveTest | None = None,
 ) -> list[Feature]:
-    """The features, sorted by key. Those of `old` that still suit the records stay as they are."""
+    """The features, sorted by key. Those of `old` that still suit the records stay as they are.
+
+    With `keep_old`, their scales stay in any case, and so do the keys and categories that the
+    records lack, for as long as there is room.
+    """
     before, features, counts = {feature.name: feature for feature in old}, [], {}
     for key, column in sorted(records.columns.items()):
         last, flag = before.get(key), len(column.rows) < records.length
@@ -64,13 +68,15 @@ def learn(
             continue
         if column.labels is not None:
             counts[key], known = column.counts(), set((last and last.levels) or ())
+            if keep_old:
+                counts[key] = dict.fromkeys(known, 1) | counts[key]
             forced, most = key in options.categorical, options.max_categories
             levels = common_levels(counts[key], records.length, forced, most, known)
             levels = [v for v in levels if counts[key][v] >= least_rows or v in known]
             if levels:
                 features.append(Feature(key, sorted(levels), 0.0, 1.0, flag))
             continue
-        feature, usual = _number(key, column.values, last, keep_scales)
+        feature, usual = _number(key, column.values, last, keep_old)
         feature = replace(feature, flag=flag)
         if key in options.curves or bends:
             curved = replace(feature, curve=feature.curve or curve_of(usual))
@@ -78,6 +84,9 @@ def learn(
             wanted = can_bend and (key in options.curves or (bends and bends(curved, column)))
             feature = curved if wanted else replace(feature, curve=None)
         features.append(feature)
+    if keep_old:
+        features += [replace(f, flag=True) for f in old if f.name not in records.columns]
+        features.sort(key=lambda feature: feature.name)
     return _within(options.max_features - 1, features, records, counts)
 
 
@@ -105,9 +114,10 @@ def _within(
         return features
     claims: list[tuple[int, int, str | None]] = []
     for place, feature in enumerate(features):
+        column, own = records.columns.get(feature.name), counts.get(feature.name, {})
         if feature.levels is None:
-            claims.append((len(records.columns[feature.name].rows), place, None))
-        claims += [(counts[feature.name][level], place, level) for level in feature.levels or ()]
+            claims.append((len(column.rows) if column else 0, place, None))
+        claims += [(own.get(level, 0), place, level) for level in feature.levels or ()]
     kept: dict[int, list[Any]] = {}
     for claim in np.argsort([-claim[0] for claim in claims], kind="stable").tolist():
         _, place, level = claims[claim]

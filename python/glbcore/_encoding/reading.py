@@ -114,7 +114,7 @@ def read(name: str, given: Any, kinds: Mapping[str, bool]) -> Records:
     else:
         given = list(given)
         pieces = _of_dicts(name, given, kinds)
-    found = {key: _column(name, key, *piece) for key, *piece in pieces}
+    found = {piece[0]: _column(name, *piece) for piece in pieces}
     return Records(len(given), {key: column for key, column in found.items() if len(column.rows)})
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 #: For each kind of object, the module and the name of what builds it. Pickles hold only the kind.
 _BUILDERS = {
-    "bandit": ("_bandit.saving", "restore"),
+    "bandit": ("_bandit.decode", "restore"),
     "choice": ("_bandit.choices", "Choice"),
     "choices": ("_bandit.choices", "Choices"),
     "decision": ("_model.decisions", "Decision"),

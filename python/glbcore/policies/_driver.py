@@ -84,6 +84,9 @@ class Driver(Savable, Guarded):
 
     @exclusive
     def _write(self, stream: BinaryIO) -> None:
+        container.write(stream, *self._contents(self._history.without_discarded()))
+
+    def _contents(self, history: History) -> tuple[dict[str, Any], dict[str, Any]]:
         encoder = Encoder()
         header = {
             "class": self._public_class().__name__,
@@ -91,10 +94,10 @@ class Driver(Savable, Guarded):
             "problem": encoder.problem(self._problem),
             "rule": encoder.rule(self._epoch.rule),
             "stint": encoder.epoch(self._epoch),
-            "ledger": encoder.history(self._history.without_discarded()),
+            "ledger": encoder.history(history),
             **encoder.names(self._names),
         }
-        container.write(stream, header, encoder.arrays)
+        return header, encoder.arrays
 
     @exclusive
     def _select(self, arms: ArrayLike, available: ArrayLike | None) -> Decision:

@@ -221,6 +221,9 @@ class FrozenRule(Savable):
         return Decisions(ids, arms, chances, np.full(len(ids), self._version, np.int64))
 
     def _write(self, stream: BinaryIO) -> None:
+        container.write(stream, *self._contents())
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         encoder = Encoder()
         header = {
             "class": "FrozenRule",
@@ -230,4 +233,4 @@ class FrozenRule(Savable):
             "learnt": self._learnt and encoder.learnt(self._learnt),
             **encoder.names(self._names),
         }
-        container.write(stream, header, encoder.arrays)
+        return header, encoder.arrays

@@ -3,27 +3,43 @@
 They import nothing else that is private to this package. Users must not rely on any of it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._algorithms.cohort import CohortLearner
 from .._backends.numpy.maillard import maillard_chances, net_gaps
+from .._estimation.mixed_equations import ItemRows
+from .._estimation.mixed_model import Groups
+from .._estimation.mixed_summary import ITEM_COLUMNS, MixedSummary, slots_of
 from .._model.epoch import BatchEpoch
 from .._model.history import History
-from .._model.rules import Bound, Objective
+from .._model.rules import Bound, ItemEffects, Objective
 from .._support.types import ArrayLike, Booleans, Floats, Integers
 from ._base import Policy
 from ._cohort_bandit import CohortBandit
 from ._driver import exclusive
+from ._engine import Engine, Move
 from ._frozen import FrozenRule
 from ._load import from_bytes
 from ._savable import to_bytes
 
 __all__ = [
+    "ITEM_COLUMNS",
+    "Engine",
+    "Groups",
+    "ItemRows",
+    "MixedSummary",
+    "Move",
     "RuleView",
+    "contents_of",
     "fit_to_cohorts",
     "from_bytes",
+    "pickled",
     "replace_rows",
+    "restore_mixed",
     "select_with_chances",
+    "slots_of",
     "switch_if_due",
     "to_bytes",
 ]
@@ -87,6 +103,30 @@ def select_with_chances(
 
     made = policy._play(arm_sets, available, after_epoch=keep)
     return made.ids, made.arms, made.versions, np.concatenate(parts)
+
+
+def contents_of(source: Engine | FrozenRule) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays of its file, without what only a mixed model has."""
+    if isinstance(source, FrozenRule):
+        return source._contents()
+    history = source.history.without_discarded()
+    if isinstance(history.archive.summary, MixedSummary):
+        history = history.with_archive(summary=None)
+    return source._contents(history)
+
+
+def restore_mixed(target: Policy | FrozenRule, effects: ItemEffects | None, **archive: Any) -> None:
+    """Give a loaded policy or rule what `contents_of` left out."""
+    rule = target._rule if isinstance(target, FrozenRule) else target._epoch.rule
+    for bound in filter(None, (rule.main_bound, *rule.eliminations)):
+        bound.effects = effects
+    if isinstance(target, Policy):
+        target._install(target._epoch, target._history.with_archive(**archive))
+
+
+def pickled(source: Policy | FrozenRule, data: bytes) -> tuple[Any, ...]:
+    """What `__reduce__` returns for a file that needs the backend and the link of `source`."""
+    return source._pickled(data)
 
 
 def replace_rows(

@@ -12,6 +12,7 @@ from .._storage.decode import Decoder, NeedsLink, names_of, problem_of
 from .._storage.decode_history import history_of
 from .._support import checks
 from .._support.files import FilePath
+from .._support.pickles import _unpickle
 from .._support.warnings import silenced
 from ._b_glincb import BGLinCB
 from ._base import Policy
@@ -34,7 +35,7 @@ _MALFORMED = KeyError, TypeError, AttributeError, IndexError, OverflowError, Rec
 
 
 def load(path: FilePath, *, backend: str = "auto", link: Link | None = None) -> Any:
-    """The `Policy` or `FrozenRule` that `save` wrote. Loading runs no code from the file.
+    """What `save` wrote: a `Bandit` or a `Policy`, frozen or not. It runs no code from the file.
 
     Args:
         backend: Any backend can open any file.
@@ -52,14 +53,18 @@ def from_bytes(data: bytes, backend: str = "auto", link: Link | None = None) -> 
     return _read(io.BytesIO(data), "the stored policy", backend, link)
 
 
-def _read(stream: BinaryIO, name: str, backend: str, link: Link | None) -> Policy | FrozenRule:
+def _read(stream: BinaryIO, name: str, backend: str, link: Link | None) -> Any:
     if link is not None and not isinstance(link, Link):
         raise ValueError(f"link must be a Link of your own functions, not {link!r}")
     # So that its errors and warnings are not blamed on the file.
     _backends.resolve(backend, None if link is None else family_of(link))
     try:
         with silenced():
-            return _restore(*container.read(stream), backend, link)
+            header, arrays = container.read(stream)
+            if header["class"] != "Bandit":
+                return _restore(header, arrays, backend, link)
+            # Its class is on a higher floor.
+            return _unpickle("bandit", _restore(header["policy"], arrays, backend, link), arrays)
     except container.Unreadable as error:
         raise ValueError(f"{name} {error}") from None
     except NeedsLink as error:

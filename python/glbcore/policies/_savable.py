@@ -42,9 +42,12 @@ class Savable(ABC):
         return f"dim={self.dim}{arms}, link={self._problem.link.name!r}"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        return self._pickled(to_bytes(self))
+
+    def _pickled(self, data: bytes) -> tuple[Any, ...]:
         family = self._problem.link
         link = link_of(family) if family.is_custom else None
-        return reduced("policy", to_bytes(self), self._backend_name, link)
+        return reduced("policy", data, self._backend_name, link)
 
 
 def to_bytes(saved: Savable) -> bytes:

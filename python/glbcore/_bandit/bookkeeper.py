@@ -1,0 +1,173 @@
+"""Keeps a bandit's records, ids and items in step with its policy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._encoding.column import Records
+from .._model.decisions import Decision, Decisions
+from .._support.types import Floats, Integers
+from ..policies._internal import Engine, MixedSummary, slots_of
+from .catalogue import Catalogue
+from .choices import Choice
+from .fixed_arms import FixedArms
+from .front import Front, Request, Requests
+from .ids import Ids
+from .names import Name
+
+
+class Bookkeeper:
+    """Its callers hold the bandit's lock, and have checked their arguments unless it says so."""
+
+    def __init__(self, engine: Engine, front: Front, ids: Ids) -> None:
+        self.engine, self.front, self.ids = engine, front, ids
+        self.catalogue = front.arms if isinstance(front.arms, Catalogue) else None
+        archive = engine.history.archive
+        self._version, self._summary_time = engine.n_updates, archive.summary_time
+        self._gone = archive.gone + archive.logged_gone
+
+    def follow(self) -> None:
+        """Catch up with a switch or a summary."""
+        engine, catalogue = self.engine, self.catalogue
+        if not engine.is_fresh:
+            return
+        history, layout = engine.history, engine.layout
+        self.front.layout, archive = layout, history.archive
+        if catalogue:
+            if history.version != self._version:
+                catalogue.fitted_slots = catalogue.slots.copy()
+            catalogue.follow(layout, engine.effects)
+        has_shrunk = archive.gone + archive.logged_gone != self._gone
+        if has_shrunk:
+            self.ids.keep(history.ids())
+        self._trim(has_shrunk)
+        if catalogue and archive.summary_time != self._summary_time:
+            catalogue.keep(np.r_[slots_of(history), MixedSummary.of(history).items.slots])
+            catalogue.clear()
+            catalogue.offered = set()
+        self._version, self._summary_time = history.version, archive.summary_time
+        self._gone, engine.is_fresh = archive.gone + archive.logged_gone, False
+
+    def prepare(self) -> None:
+        self.engine.prepare()
+        self.follow()
+
+    def select(self, record: Any, arms: Any, available: Any, id: Any) -> Choice:
+        """It checks its arguments."""
+        engine, front, ids = self.engine, self.front, self.ids
+        if engine.is_fresh:
+            self.follow()
+        name, request = ids.new(id), front.request(record, arms, available)
+        rounds = engine.history.counts.rounds
+        try:
+            if (made := engine.try_select(request.features, request.available)) is None:
+                self.prepare()
+                request = front.request(record, arms, available)
+                made = engine.select(request.features, request.available)
+            arm = self._note(request, made)
+            ids.numbers[name] = made.id
+        except BaseException:
+            self._take_back(rounds)
+            raise
+        if id is None:
+            ids.next = name + 1  # type: ignore[operator]
+        return Choice(name, arm, made.probability, made.version)
+
+    def select_top(self, request: Request, k: int) -> tuple[Decisions, list[Name]]:
+        made = self.engine.select_top(request.features, k, request.available)
+        return made, [self._note(request, decision) for decision in made]
+
+    def select_many(self, requests: Requests) -> tuple[Decisions, Any]:
+        engine, front, records = self.engine, self.front, requests.records
+        front.context.count_all(records, front.layout.context)
+        front.context.decided.extend(records)
+        if isinstance(front.arms, FixedArms):
+
+            def encode(start: int) -> Any:
+                return engine.layout.context.encode(records.between(start, records.length))
+
+            made = engine.select_rows(encode, requests.available, records.length)
+            return made, front.arms.array[made.arms]
+        decisions, names, layout = [], [], None
+        for i, items in enumerate(requests.items):
+            self.prepare()
+            if front.layout is not layout:
+                layout, contexts = front.layout, front.contexts(records)
+            rows = front.arms.rows("arms", items, front.most_arms) * contexts[i].take(layout.left)
+            decisions.append(decision := engine.select(rows))
+            names.append(self._note_item(front.arms, list(items)[decision.arm], decision))
+        columns = np.array(decisions).reshape(-1, 4).T
+        numbers, _, versions = columns[[0, 1, 3]].astype(np.int64)
+        return Decisions(numbers, numbers, columns[2], versions), names
+
+    def observe(
+        self, records: Records, rewards: Floats, arms: Integers | list[Name], attributes: Records
+    ) -> None:
+        """A part at a time, each of which the history can hold."""
+        engine, front, catalogue = self.engine, self.front, self.catalogue
+        step = (engine.history.memory.max_rows or 2 * len(rewards) + 2) // 2
+        for start in range(0, len(rewards), step):
+            layout, stop = engine.layout, start + step
+            front.context.count_all(part := records.between(start, stop), layout.context)
+            front.context.logged.extend(part)
+            contexts = layout.context.encode(part, catalogue is None)
+            if catalogue is None:
+                engine.learn_rows(contexts, rewards[start:stop], np.asarray(arms[start:stop]))
+                continue
+            catalogue.side.count_all(part := attributes.between(start, stop), layout.attributes)
+            catalogue.side.logged.extend(part)
+            slots = np.array([catalogue.slot_of(name) for name in arms[start:stop]])
+            catalogue.offered.update(arms[start:stop])
+            rows = layout.products(contexts, layout.attributes.encode(part, False), slots)
+            engine.learn_rows(rows, rewards[start:stop], None)
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """For a call that may end in Ctrl-C. Nothing in it may make `follow` drop rows."""
+        rounds, catalogue = self.engine.history.rounds, self.catalogue
+        slots, version = catalogue.fitted_slots if catalogue else {}, self._version
+        try:
+            with self.engine.all_or_nothing():
+                yield
+        except BaseException:
+            if catalogue:
+                catalogue.fitted_slots, self._version = slots, version
+            self._take_back(rounds)
+            raise
+
+    def _note(self, request: Request, decision: Decision) -> Name:
+        context = self.front.context
+        if request.unknown:
+            context.meet(request.unknown)
+            context.count(request.unknown)
+        context.decided.append(request.record.copy())
+        if self.catalogue is None:
+            return request.names[decision.arm]
+        return self._note_item(self.catalogue, request.names[decision.arm], decision)
+
+    def _note_item(self, catalogue: Catalogue, given: Any, decision: Decision) -> Name:
+        name, attributes, unknown = catalogue.items[given]
+        history = self.engine.history
+        history.features[decision.id - history.archive.gone, -1] = catalogue.slot_of(name)
+        if unknown:
+            catalogue.side.count(unknown)
+        catalogue.side.decided.append(attributes)
+        return name
+
+    def _take_back(self, rounds: int) -> None:
+        self.engine.take_back(rounds)
+        self.ids.take_back(rounds)
+        self._trim(True)
+
+    def _trim(self, has_shrunk: bool) -> None:
+        history, layout, context = self.engine.history, self.engine.layout, self.front.context
+        if has_shrunk or context.has_too_many_keys(layout.context):
+            context.trim(history, layout.context)
+        if catalogue := self.catalogue:
+            has_too_many = catalogue.side.has_too_many_keys(layout.attributes)
+            if has_shrunk or has_too_many:
+                catalogue.side.trim(history, layout.attributes)
+            if has_too_many:
+                catalogue.clear()

@@ -1,0 +1,193 @@
+"""A bandit's rule and encoder, for serving."""
+
+import hashlib
+import json
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._support import randomness
+from .._support.files import FilePath, replacing
+from .._support.types import ArrayLike
+from ..policies import FrozenRule
+from ..policies._internal import RuleView
+from . import encode
+from .choices import Choice, Choices, gathered
+from .fixed_arms import FixedArms
+from .front import Front
+from .names import Name, array_of, name_of, names_of
+from .serving import Serving
+
+
+class FrozenBandit(Serving):
+    """A bandit's rule at one moment, from `Bandit.freeze`, with its encoder and its arms.
+
+    It never changes, holds no records, and needs only NumPy. Threads may share it, and it can be
+    saved, pickled and used after a fork. To learn from its choices, log them and give them to
+    `Bandit.observe`.
+
+    A choice's id keys its random draw, so the same id and request give the same choice. Without an
+    id, a random one is used.
+
+    Examples
+    --------
+    >>> frozen = glbcore.Bandit(["a", "b"], seed=0).freeze()
+    >>> frozen.select({"age": 34}, id="req-81") == frozen.select({"age": 34}, id="req-81")
+    True
+    """
+
+    def __init__(self, _rule: FrozenRule, _front: Front) -> None:
+        self._frozen, self._front = _rule, _front
+        self._guard()
+
+    @property
+    def version(self) -> int:
+        """The number of rule changes before it was frozen."""
+        return self._frozen.version
+
+    def select(
+        self,
+        record: ArrayLike = None,
+        arms: ArrayLike = None,
+        *,
+        available: ArrayLike = None,
+        id: Name | None = None,
+    ) -> Choice:
+        """Choose an arm, and record nothing. It takes, gives and refuses what `Bandit.select` does.
+
+        Parameters
+        ----------
+        record, arms, available, id
+            As for `Bandit.select`, but an id may be used again.
+
+        Examples
+        --------
+        >>> glbcore.Bandit(["a", "b"]).freeze().select({"age": 34}, available=["b"], id=7)
+        Choice(id=7, arm='b', probability=1.0, version=0)
+        """
+        id = randomness.fresh_id() if id is None else name_of("id", id)
+        with self._lock:
+            request = self._front.request(record, arms, available)
+        made = self._frozen.select(request.features, request.available, id=_key_of(id))
+        return Choice(id, name_of("arm", request.names[made.arm]), made.probability, made.version)
+
+    def select_top(
+        self,
+        record: ArrayLike,
+        k: int,
+        arms: ArrayLike = None,
+        *,
+        available: ArrayLike = None,
+        ids: ArrayLike = None,
+    ) -> Choices:
+        """Choose `k` different arms in order, as `Bandit.select_top` does, and record nothing.
+
+        Parameters
+        ----------
+        record, k, arms, available, ids
+            As for `Bandit.select_top`. The first id keys the draws.
+
+        Examples
+        --------
+        >>> sorted(glbcore.Bandit(["a", "b"]).freeze().select_top({}, 2).arms)
+        ['a', 'b']
+        """
+        with self._lock:
+            request = self._front.request(record, arms, available)
+        ids = None if ids is None else names_of("ids", ids, k if type(k) is int else None)
+        key = _key_of(ids[0]) if ids else None
+        made = self._frozen.select_top(request.features, k, request.available, id=key)
+        names = array_of([name_of("arm", request.names[arm]) for arm in made.arms.tolist()])
+        return Choices(array_of(ids) if ids else made.ids, names, made.probabilities, made.versions)
+
+    def select_many(
+        self,
+        records: ArrayLike,
+        arms: ArrayLike = None,
+        *,
+        available: ArrayLike = None,
+        ids: ArrayLike = None,
+    ) -> Choices:
+        """Choose for each record, as `Bandit.select_many` does, and record nothing.
+
+        Parameters
+        ----------
+        records, arms, available, ids
+            As for `Bandit.select_many`, but an id may be used again.
+
+        Examples
+        --------
+        >>> glbcore.Bandit(["a"]).freeze().select_many([{}, {}], ids=["x", "y"]).ids
+        array(['x', 'y'], dtype=object)
+        """
+        front, rule = self._front, self._frozen
+        requests = front.requests(records, arms, available, ids)
+        count = requests.records.length
+        given = randomness.fresh_id() + np.arange(count) if ids is None else requests.ids
+        keys = list(map(_key_of, ids := names_of("ids", given, count)))
+        if isinstance(front.arms, FixedArms):
+            contexts, numbers = front.contexts(requests.records), np.array(keys, np.int64)
+            made = rule.select_many(contexts, requests.available, ids=numbers)
+            names = front.arms.array[made.arms]
+            return Choices(array_of(ids), names, made.probabilities, made.versions)
+        choices = []
+        for id, key, items, rows in zip(
+            ids, keys, requests.items, front.arm_sets(requests), strict=True
+        ):
+            _, arm, probability, version = rule.select(rows, id=key)
+            choices.append(Choice(id, name_of("arm", list(items)[arm]), probability, version))
+        return gathered(choices)
+
+    def export_onnx(self, path: FilePath, *, available: bool = False) -> None:
+        """Write the encoder and the rule as one ONNX model. It needs the `onnx` extra.
+
+        The model has an input of shape (n,) for each key that the rule reads: doubles with NaN for
+        a missing value, or strings with "". Its output `probabilities` is (n, K), and the server
+        draws the arm. The metadata `inputs` and `arms` hold the names, as JSON.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        available : bool, default False
+            Give the model one more input of this name: a boolean mask, (n, K).
+
+        Raises
+        ------
+        ValueError
+            If the arms come with the request, or the rule solves a design for each request.
+
+        Examples
+        --------
+        >>> glbcore.Bandit(["a", "b"]).freeze().export_onnx("bandit.onnx")
+        """
+        from .._onnx.records import export
+
+        if not isinstance(arms := self._front.arms, FixedArms):
+            raise ValueError(
+                "a bandit whose arms come with the request cannot be written as ONNX; save it, and "
+                "serve it with glbcore.load"
+            )
+        view, features = RuleView(self._frozen), self._front.layout.context.features
+        notes = {"arms": json.dumps(arms.active), "version": str(self.version)}
+        data = export(view.problem, view.rule, features, arms.is_active, bool(available), notes)
+        with replacing(path) as stream:
+            stream.write(data)
+
+    def __repr__(self) -> str:
+        return f"<FrozenBandit {self._shape()}; version {self.version}>"
+
+    def _rule(self) -> FrozenRule:
+        return self._frozen
+
+    def _write(self, stream: BinaryIO) -> Any:
+        encode.write(stream, self._frozen, self._front)
+        return self._frozen
+
+
+def _key_of(id: Name) -> int:
+    """A bandit's own count keys its draws, so such an id gives the choice that it would make."""
+    if isinstance(id, int) and 0 <= id < 2**62 + 2**61:
+        return id
+    digest = hashlib.blake2b(str(id).encode(errors="surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 2

@@ -1,0 +1,80 @@
+"""Choosing a bandit's features again, when its rule changes."""
+
+import math
+
+import numpy as np
+
+from .. import _tuning as tuning
+from .._encoding import curves, learning
+from .._encoding.coding import Coding
+from .._encoding.column import Column, Records
+from .._encoding.feature import LEAST_ROWS, Feature
+from .._model.extremes import capped
+from .._model.history import History
+from .._support.limits import MAX_ENTRIES
+from .._support.types import Integers
+from ..policies._internal import Move, slots_of
+from .catalogue import Catalogue
+from .layout import Layout, crossed
+from .side import Side
+
+
+class Reviewer:
+    """`catalogue` is None for fixed arms. With `finds_curves`, the evidence lets curves in."""
+
+    def __init__(self, context: Side, catalogue: Catalogue | None, finds_curves: bool) -> None:
+        self.context, self.catalogue, self.finds_curves = context, catalogue, finds_curves
+        self.sides = [context, catalogue.side] if catalogue else [context]
+
+    def offered_slots(self) -> Integers:
+        assert self.catalogue is not None
+        return self.catalogue.offered_slots()
+
+    def review(self, old: Layout, history: History, n_arms: int) -> Move | None:
+        """It is due once a key or category is new, or the rows and rewards have grown enough."""
+        events, kept = history.clock + history.n_rewards, history.n_logged + history.used
+        has_grown = events - old.reviewed >= tuning.REVIEW_GROWTH * 2 * kept
+        if not (has_grown or any(side.has_news for side in self.sides)):
+            return None
+        records = [side.records(history) for side in self.sides]
+        most = min(self.context.options.max_features, math.isqrt(MAX_ENTRIES // n_arms))
+        room = max(1, most // 3) if self.catalogue else most
+        codings = [self._coding(self.context, records[0], old.context, history, room)]
+        if self.catalogue is None:
+            new = Layout(codings[0])
+        else:
+            side = self.catalogue.side
+            codings.append(self._coding(side, records[1], old.attributes, history, room))
+            parts = [c.encode(r, False) for c, r in zip(codings, records, strict=True)]
+            counts = [np.count_nonzero(part, axis=0).astype(float) for part in parts]
+            new = crossed(old, (codings[0], codings[1]), counts, most)
+        for side, own, coding in zip(self.sides, records, codings, strict=True):
+            side.reviewed(own, is_full=coding.dim >= room)
+        if new.is_like(old):
+            old.reviewed = events
+            return None
+        new.reviewed = events
+        if self.catalogue is None:
+            return Move(new, new.context.encode(records[0]), new.sources(old))
+        return Move(new, new.products(parts[0], parts[1], slots_of(history)), new.sources(old))
+
+    def _coding(
+        self, side: Side, records: Records, old: Coding, history: History, room: int
+    ) -> Coding:
+        table = history.filled()
+        groups = slots_of(history) if self.catalogue else table.blocks.astype(np.int64)
+        rewards = capped(table.rewards)
+
+        def bends(feature: Feature, column: Column) -> bool:
+            """An attribute's curve needs no test: it gets a prior variance of its own."""
+            return side is not self.context or curves.bends(feature, column, groups, rewards)
+
+        features = learning.learn(
+            records,
+            side.options._replace(max_features=room),
+            old.features,
+            least_rows=LEAST_ROWS,
+            keep_old=history.archive.summary is not None,
+            bends=bends if self.finds_curves else None,
+        )
+        return Coding(features)

@@ -1,0 +1,227 @@
+"""What a bandit and a frozen one both tell, without deciding anything."""
+
+import io
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from .._encoding import reading
+from .._encoding.encoder import Encoder, encoder_of, summary_of
+from .._model.decisions import Prediction
+from .._support.files import FilePath, replacing
+from .._support.forks import Guarded
+from .._support.types import ArrayLike, Floats
+from ..policies import FrozenRule, Policy
+from ..policies._internal import pickled
+from .fixed_arms import FixedArms
+from .front import Front
+from .names import Name, listing
+
+if TYPE_CHECKING:
+    from ..evaluation import Log
+
+
+class Serving(Guarded, ABC):
+    _front: Front
+
+    @abstractmethod
+    def _rule(self) -> FrozenRule:
+        """The current one. It also brings `_front` up to date."""
+
+    @abstractmethod
+    def _write(self, stream: BinaryIO) -> Policy | FrozenRule:
+        """Gives what it has written beside the bandit's own state."""
+
+    @property
+    def arms(self) -> tuple[Name, ...] | None:
+        """The names of the arms, or None if they come with each request."""
+        return self._front.arms.active if isinstance(self._front.arms, FixedArms) else None
+
+    @property
+    def encoder(self) -> Encoder:
+        """A copy of the `Encoder` by which the current rule reads a record."""
+        with self._lock:
+            self._rule()
+            return encoder_of(self._front.context.options, self._front.layout.context)
+
+    def predict(
+        self, records: ArrayLike = None, arms: ArrayLike = None, *, level: float = 0.95
+    ) -> Prediction:
+        """Each arm's expected reward under the current rule, with an interval. Changes nothing.
+
+        The interval is a credible interval for the *mean* reward of such records. It takes the
+        model's form to be right. Rewards that came since the last switch do not count yet.
+
+        Parameters
+        ----------
+        records : dict, list of dict, or data frame
+            One record, or n.
+        arms : dict, optional
+            If arms come with the request: as for `select`, or for `select_many`.
+        level : float, default 0.95
+            The chance that an interval holds the true mean.
+
+        Returns
+        -------
+        Prediction
+            Its `mean`, `low` and `high` are (K,) for one record and (n, K) for many, in the order
+            of the arms. Requests with fewer than K arms are padded with NaN.
+
+        Raises
+        ------
+        ValueError
+            For what `select` refuses.
+
+        Examples
+        --------
+        >>> bandit = glbcore.Bandit(["none", "voucher"])
+        >>> rewards = [1] * 100 + [0] * 900 + [1] * 200 + [0] * 800
+        >>> bandit.observe([{}] * 2000, rewards, ["none"] * 1000 + ["voucher"] * 1000)
+        >>> predicted = bandit.predict({})
+        >>> predicted.mean.round(2), predicted.low.round(2)
+        (array([0.1, 0.2]), array([0.08, 0.18]))
+        """
+        is_one = reading.is_record(records)
+        with self._lock:
+            rule, front = self._rule(), self._front
+            requests = front.requests([records] if is_one else records, arms, None)
+            if isinstance(front.arms, FixedArms):
+                parts = rule.predict(front.contexts(requests.records), level=level)
+                table = np.array(parts)[..., front.arms.is_active]
+            else:
+                size = max(map(len, requests.items), default=0)
+                table = np.full((3, requests.records.length, size), np.nan)
+                for i, rows in enumerate(front.arm_sets(requests, settled=True)):
+                    table[:, i, : len(rows)] = rule.predict(rows, level=level)
+        return Prediction._make(table[:, 0] if is_one else table)
+
+    def probabilities(
+        self, records: ArrayLike = None, arms: ArrayLike = None, *, available: ArrayLike = None
+    ) -> Floats:
+        """The current rule's chance of each arm. Changes nothing.
+
+        Parameters
+        ----------
+        records : dict, list of dict, or data frame
+            One record, or n.
+        arms, available : optional
+            As for `select`, or for `select_many`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (K,) for one record and (n, K) for many, in the order of the arms. Requests with fewer
+            than K arms are padded with zeros.
+
+        Raises
+        ------
+        ValueError
+            For what `select` refuses.
+
+        Examples
+        --------
+        >>> glbcore.Bandit(["a", "b", "c"]).probabilities({"age": 34}, available=["a", "c"])
+        array([0.5, 0. , 0.5])
+        """
+        is_one = reading.is_record(records)
+        with self._lock:
+            rule, front = self._rule(), self._front
+            requests = front.requests([records] if is_one else records, arms, available)
+            if isinstance(front.arms, FixedArms):
+                table = rule.probabilities_many(
+                    front.contexts(requests.records), requests.available
+                )
+                table = table[:, front.arms.is_active]
+            else:
+                table = np.zeros((len(requests.items), max(map(len, requests.items), default=0)))
+                for i, rows in enumerate(front.arm_sets(requests)):
+                    table[i, : len(rows)] = rule.probabilities(rows)
+        return table[0] if is_one else table
+
+    def make_log(
+        self,
+        records: ArrayLike,
+        choices: ArrayLike,
+        rewards: ArrayLike,
+        arms: ArrayLike = None,
+        *,
+        available: ArrayLike = None,
+    ) -> "Log":
+        """Past choices as a `Log`, on which `glbcore.evaluation` can estimate other rules.
+
+        A target for that log is what any bandit's `probabilities` gives for the same requests.
+
+        Parameters
+        ----------
+        records : list of dict, or data frame
+            The n records.
+        choices : Choices, or list of Choice
+            What was chosen for them. Only the arms and the probabilities are read.
+        rewards : array_like
+            (n,)
+        arms, available : optional
+            What each request offered, as for `select_many`.
+
+        Returns
+        -------
+        Log
+            Its contexts are this bandit's current features.
+
+        Raises
+        ------
+        ValueError
+            If the lengths differ, or a chosen arm was not on offer or has since been removed.
+
+        Examples
+        --------
+        >>> bandit, people = glbcore.Bandit(["a", "b"], seed=0), [{"age": 30}] * 1000
+        >>> made = bandit.select_many(people)
+        >>> log = bandit.make_log(people, made, rewards=made.arms == "b")
+        >>> round(glbcore.evaluation.snips(log, log.always("b")).value, 2)
+        1.0
+        """
+        from .logs import log_of
+
+        with self._lock:
+            self._rule()
+            return log_of(self._front, records, choices, rewards, arms, available)
+
+    def save(self, path: FilePath) -> None:
+        """Write everything to a file for `glbcore.load`. A failure leaves an older file intact.
+
+        The file of a bandit that learns holds the records of its rows, so guard it as you do those.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Raises
+        ------
+        OSError
+            If it cannot be written.
+
+        Examples
+        --------
+        >>> glbcore.Bandit(["a", "b"]).save("bandit.glb")
+        >>> glbcore.load("bandit.glb").arms
+        ('a', 'b')
+        """
+        with self._lock, replacing(path) as stream:
+            self._write(stream)
+
+    def _shape(self) -> str:
+        """For `repr`."""
+        self._rule()
+        layout, arms = self._front.layout, self.arms
+        by = f"by {summary_of(layout.context.features)}" if layout.context.features else ""
+        if arms is not None:
+            return f"of {listing(arms)} {by}".strip()
+        known = summary_of(layout.attributes.features) if layout.attributes.features else "name"
+        return f"of the request's arms, known by {known}, {by}".strip(", ")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._lock:
+            source = self._write(stream := io.BytesIO())
+        return pickled(source, stream.getvalue())
