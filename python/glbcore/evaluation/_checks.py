@@ -143,6 +143,8 @@ def change_of_effect(
 
     `variances` are those that a model expects of each row's weighted score.
     """
+    if periods.min() == periods.max():
+        return None
     total = weights.sum()
     errors = weights * (scores - weights @ scores / total)
     sizes, sums, seen, expected = (
@@ -156,6 +158,8 @@ def change_of_effect(
     noise += np.maximum(seen[-1] - seen, expected[-1] - expected)[splits] / late**2
     gaps = np.abs(sums[splits]) * (1 / early + 1 / late) / np.sqrt(np.maximum(noise, 1e-300))
     best = int(gaps.argmax())
+    if gaps[best] <= _limit(len(splits) * tries):
+        return None
     terms = errors * np.where(periods <= splits[best], 1 / early[best], -1 / late[best])
     limit = _limit(len(splits) * tries) * math.sqrt(max(design_effect(terms, clusters), 1))
     return int(periods[periods > splits[best]].min()) if gaps[best] > limit else None

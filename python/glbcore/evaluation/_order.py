@@ -17,5 +17,11 @@ def shuffled(contexts: Floats, *columns: Floats | Integers, seed: int = 0) -> In
     """The rows' positions, sorted by content and then shuffled."""
     flat = contexts.reshape(len(contexts), -1)
     mix = randomness.uniforms(_SALT, np.arange(flat.shape[1]))
-    by_content = np.lexsort((*columns, np.einsum("ij,j->i", flat, mix)))
+    keys = np.einsum("ij,j->i", flat, mix)
+    # Sorting by one key is several times as fast, and leaves the others only its ties.
+    by_content = keys.argsort()
+    is_tied = np.r_[False, np.diff(keys[by_content]) == 0]
+    is_tied[:-1] |= is_tied[1:].copy()
+    tied = np.sort(by_content[is_tied])
+    by_content[is_tied] = tied[np.lexsort([column[tied] for column in (*columns, keys)])]
     return by_content[randomness.permutation(private_key(seed, 0), len(flat))]

@@ -13,6 +13,9 @@ from ..policies._internal import RuleView, fit_to_cohorts
 from ._estimate import link_for, reward_range
 from ._log import Log
 
+#: So many stay in the cache.
+_ROWS_AT_A_TIME = 8192
+
 
 class Predictions:
     """For a log whose rows come cohort by cohort, and in random order within each.
@@ -47,6 +50,9 @@ class Predictions:
                 slopes + pull
             )
             shifts += step if family.name == "identity" else step.clip(-1, 1)
+            # Newton's next step would be about the square of this one.
+            if family.name == "identity" or np.abs(step).max() < 0.003:
+                break
         z += shifts[cohorts, None]
         self.means: Floats = family.mean(z).clip(low, high)
         self.slopes: Floats = family.slope(z)
@@ -58,7 +64,8 @@ class Predictions:
         policy = CohortBandit(X.shape[-1], n_arms=n_arms, link=self._link, seed=0)
         played = X[train, arms] if shared else X[train]
         fit_to_cohorts(policy, played, arms, log.rewards[train], self._cohorts[train])
-        return RuleView(policy).predictors(X[test])
+        rule, parts = RuleView(policy), np.array_split(test, 1 + len(test) // _ROWS_AT_A_TIME)
+        return np.concatenate([rule.predictors(X[rows]) for rows in parts])
 
 
 def _features_of(log: Log) -> Floats:

@@ -10,7 +10,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,15 @@ class RowScores(NamedTuple):
     variances: Floats
 
 
+class _ByArm(NamedTuple):
+    """Each (K, n), so that an estimate reads only the arms that it needs."""
+
+    inverses: Floats
+    means: Floats
+    #: The variances of the weighted errors.
+    noises: Floats
+
+
 @dataclass(eq=False)
 class CohortScores:
     """A `CohortLog`'s rows, cohort by cohort and in random order within each."""
@@ -80,16 +89,16 @@ class CohortScores:
         `anytime`, a difference goes on excluding any of the `marks` that it once excluded.
         """
         sides = [first] if second is None else [first, second]
-        used = np.flatnonzero(sum(np.atleast_2d(side).any(axis=0) for side in sides))
-        squares = sum(side[..., used] ** 2 for side in sides) * np.ones((len(self.log), 1))
-        eligible = (self.available[:, used] | (squares == 0)).all(axis=1)
-        rows = eligible if rows is None else eligible & rows
+        squares = sum(side**2 for side in sides)
+        if not self.available.all():
+            eligible = _combined(~self.available.T, squares) == 0
+            rows = eligible if rows is None else eligible & rows
+        rows = np.ones(len(self.log), bool) if rows is None else rows
         if self._fault or not rows.any():
             return unsupported(self._fault or "nobody with an outcome could have had each arm")
 
-        inverses, cohorts = self.inverses[:, used], self.cohorts
-        rarity = np.multiply(squares, inverses, np.zeros_like(squares), where=squares > 0).sum(1)
-        sizes, rarity = np.bincount(cohorts, rows), np.bincount(cohorts, np.where(rows, rarity, 0))
+        rarity = _only(rows, _combined(self._by_arm.inverses, squares))
+        sizes, rarity = self._sums(rows), self._sums(rarity)
         if second is not None and stabilised:
             each: Floats = (sizes / np.maximum(rarity, 1e-300)) ** (1 if anytime else 0.5)
         else:
@@ -97,11 +106,11 @@ class CohortScores:
         if not each.any():
             return unsupported(_NO_CHANCE)
 
-        weights = each[cohorts] * rows
+        weights = _only(rows, each[self.cohorts])
         if not self.recorded and any(self._falls_short(side, weights > 0) for side in sides):
             return unsupported(_NO_CHANCE)
-        contrast = (first if second is None else first - second)[..., used] * (weights > 0)[:, None]
-        value, variances, each_row = self._score(contrast, used, weights)
+        contrast = first if second is None else first - second
+        value, variances, each_row = self._score(contrast, weights)
         variance, total = float(variances.sum()), float(weights.sum())
         multiple = normal_multiple(tail)
         if anytime and variance > 0:
@@ -109,8 +118,7 @@ class CohortScores:
         size = len(sides) ** 2 * total**2 / float((each**2) @ np.where(each > 0, rarity, 0))
         margin = multiple * math.sqrt(variance) / total
         if (clusters := self.log.clusters) is not None:
-            chosen = np.einsum("ij,ij->i", contrast, self.log.arms[:, None] == used)
-            count = effective_clusters(weights * chosen / self.log.probabilities, clusters)
+            count = effective_clusters(weights * self._chosen(contrast), clusters)
             if math.isinf(widening := small_sample_factor(count, len(sides), tail)):
                 return unsupported(TOO_FEW)
             errors = weights * (each_row.scores - value)
@@ -121,7 +129,7 @@ class CohortScores:
         if look:
             look(each_row)
         found = self._bounded(value, margin, size, second is not None)
-        extra = 0.0 if bonuses is None else weights * (contrast @ bonuses[used])
+        extra = weights * (0.0 if bonuses is None else contrast @ bonuses)
         found = moved(found, np.sum(extra) / total)
         if not anytime or second is None or clusters is not None or not found.supported:
             return found
@@ -133,7 +141,7 @@ class CohortScores:
     ) -> tuple[Floats, Floats]:
         """The interval after each cohort, from when the outcomes had varied enough to give one."""
         totals, sums, unusual = (
-            np.bincount(self.cohorts, values).cumsum() for values in (weights, terms, self._unusual)
+            self._sums(values).cumsum() for values in (weights, terms, self._unusual)
         )
         summed = variances.cumsum()
         usable = (summed > 0) & (unusual >= tuning.NOISE_ROWS)
@@ -162,14 +170,13 @@ class CohortScores:
         clusters = None if self.log.clusters is None else self.log.clusters[rows]
         return departure(weights, expected_square(arms, probabilities, target), clusters) < 0
 
-    def _score(
-        self, contrast: Floats, used: Integers, weights: Floats
-    ) -> tuple[float, Floats, RowScores]:
+    def _score(self, contrast: Floats, weights: Floats) -> tuple[float, Floats, RowScores]:
         """The weighted mean of the scores, the variance of their sum in each cohort, and them."""
-        log, model = self.log, self.predictions
-        chosen = np.einsum("ij,ij->i", contrast, log.arms[:, None] == used) / log.probabilities
-        direct = np.einsum("ij,ij->i", contrast, model.means[:, used])
-        scores = direct + chosen * self._errors
+        by_arm, counted = self._by_arm, weights > 0
+        chosen = _only(counted, self._chosen(contrast))
+        direct = _only(counted, _combined(by_arm.means, contrast))
+        corrections = chosen * self._errors
+        scores = direct + corrections
         total = float(weights @ scores)
         # Rounding must not make one of two equal arms the leader.
         is_zero = abs(total) < _ROUNDING * (weights @ np.abs(scores))
@@ -177,19 +184,36 @@ class CohortScores:
 
         # The model's variance counts rare arms that did not come up, and the scores' own spread
         # counts what the model misses.
-        inverses = np.where(contrast != 0, self.inverses[:, used], 0)
-        noise = np.einsum("ij,ij,ij->i", contrast**2, inverses, self._variances[:, used])
+        noise, squares = _only(counted, _combined(by_arm.noises, contrast**2)), weights**2
         if not self.recorded:
-            shown = chosen**2 * self._variances[np.arange(len(log)), log.arms]
-            noise *= max(1.0, weights**2 @ shown / max(weights**2 @ noise, 1e-300))
-        counts = np.maximum(np.bincount(self.cohorts, weights > 0), 1)
-        spread = (direct - (np.bincount(self.cohorts, direct) / counts)[self.cohorts]) ** 2
-        expected, seen = (
-            np.bincount(self.cohorts, weights**2 * (part + spread))
-            for part in (noise, (chosen * self._errors) ** 2)
-        )
+            shown = chosen**2 * self._variances[np.arange(len(self.log)), self.log.arms]
+            noise *= max(1.0, squares @ shown / max(squares @ noise, 1e-300))
+        direct -= (self._sums(direct) / np.maximum(self._sums(counted), 1))[self.cohorts]
+        spread = np.square(direct, out=direct)
+        each = squares * (noise + spread)
+        expected, seen = self._sums(each), self._sums(squares * (corrections**2 + spread))
         variances = expected + (seen - expected) * 0.5 * (seen.sum() > expected.sum())
-        return value, variances, RowScores(weights, scores, weights**2 * (noise + spread))
+        return value, variances, RowScores(weights, scores, each)
+
+    def _chosen(self, contrast: Floats) -> Floats:
+        """Each row's importance weight."""
+        arms = self.log.arms
+        own = contrast[arms] if contrast.ndim == 1 else contrast[np.arange(len(arms)), arms]
+        return own / self.log.probabilities
+
+    def _sums(self, values: Floats | Booleans) -> Floats:
+        """For each cohort."""
+        return np.add.reduceat(values, self._starts, dtype=float)
+
+    @functools.cached_property
+    def _starts(self) -> Integers:
+        return self.cohorts.searchsorted(np.arange(self.cohorts[-1] + 1))
+
+    @functools.cached_property
+    def _by_arm(self) -> _ByArm:
+        inverses = self.inverses.T.copy()
+        variances = np.maximum(self._variances.T, 1e-300, order="C")
+        return _ByArm(inverses, self.predictions.means.T.copy(), inverses * variances)
 
     def _bounded(self, value: float, margin: float, size: float, difference: bool) -> Estimate:
         """Where the rewards have hardly varied, the next one may still differ by their range."""
@@ -228,7 +252,7 @@ class CohortScores:
         """Of each row's error under each arm."""
         arms, slopes, squares = self.log.arms, self.predictions.slopes, self._errors**2
         # An arm is played little when it has looked poor by luck, which also shrinks its slopes.
-        slopes = (slopes + slopes.mean(axis=1, keepdims=True)) / 2
+        slopes = (slopes + slopes @ np.full((slopes.shape[1], 1), 1 / slopes.shape[1])) / 2
         played, count = slopes[np.arange(len(self.log)), arms], len(self.log.arm_names)
         if not squares.any():
             return np.zeros_like(slopes)
@@ -238,3 +262,19 @@ class CohortScores:
         overall = squares.sum() / played.sum()
         totals, exposures = (np.bincount(arms, part, count) for part in (squares, played))
         return slopes * (totals + pull * overall) / (exposures + pull)
+
+
+def _combined(by_arm: Floats | Booleans, shares: Any) -> Floats:
+    """Each row's sum over the arms of `shares`, (K,) or (n, K), times `by_arm`, (K, n).
+
+    An arm without a share adds nothing, even where its value is infinite.
+    """
+    total = np.zeros(by_arm.shape[1])
+    for values, share in zip(by_arm, shares.T, strict=True):
+        if share.any():
+            total += share * (values if shares.ndim == 1 else np.where(share != 0, values, 0))
+    return total
+
+
+def _only(rows: Booleans, values: Floats) -> Floats:
+    return values if rows.all() else np.where(rows, values, 0.0)

@@ -127,7 +127,7 @@ def _enrol(
     is_first = not store.n_cohorts()
     if is_first:
         _learn_encoding(store, table, eligible)
-    old = people.find(_ids.spellings(ids), "place", "id", *_TOLD)
+    old = people.find(ids, "place", "id", *_TOLD)
     places = _ids.find(ids, old["id"])
     fresh, engine = places.is_null(), engine_of(store)
     if fresh.any():

@@ -67,7 +67,7 @@ def retire_arm(path: Path, name: str) -> None:
 def erase(path: Path, source: Any, dialect: Dialect) -> int:
     with transaction(path, write=True) as store:
         ids = _ids_in(source, store.plan.id, dialect)
-        known = store.people.find(_ids.spellings(ids), "place", "id")
+        known = store.people.find(ids, "place", "id")
         places = _ids.find(ids, known["id"])
         if len(unknown := ids.filter(places.is_null())):
             pair = _ids.lookalike(unknown, store.people.distinct("id"))

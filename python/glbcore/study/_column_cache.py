@@ -7,10 +7,12 @@ block covers are read from the table.
 
 from __future__ import annotations
 
-import io
+import json
 import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from .._support import progress
 from .._tables.polars import pl
@@ -18,6 +20,15 @@ from . import _rows
 
 #: Fewer rows are not worth a block. More would make an erasure, which rebuilds one, slow.
 _LEAST, _MOST = 1000, 2**16
+_CREATE = (
+    "CREATE TABLE column_cache (first INTEGER, last INTEGER NOT NULL, name TEXT,"
+    " checksum INTEGER NOT NULL, type TEXT NOT NULL, texts BLOB NOT NULL, data BLOB NOT NULL,"
+    " PRIMARY KEY (first, name))"
+)
+_GET = (
+    "SELECT checksum, CAST(type AS TEXT), CAST(texts AS BLOB), CAST(data AS BLOB)"
+    " FROM column_cache WHERE first = ? AND name = ?"
+)
 _DROP = (
     "BEGIN DELETE FROM column_cache WHERE last >= old.place"
     " AND first = (SELECT max(first) FROM column_cache WHERE first <= old.place); END"
@@ -51,7 +62,7 @@ class ColumnCache:
 
     def _runs(self, n_places: int) -> Iterator[tuple[int, int, bool]]:
         """The first and last place of each block, and of each gap."""
-        start, query = 0, "SELECT first, last FROM column_cache ORDER BY first"
+        start, query = 0, "SELECT first, last FROM column_cache WHERE name = 'place' ORDER BY first"
         for first, last in self._db.execute(query) if self._exists() else ():
             if start < first:
                 yield start, first - 1, False
@@ -65,34 +76,58 @@ class ColumnCache:
         return _rows.select(self._db, "decisions", columns, rest, first, last)
 
     def _get(self, first: int, columns: Sequence[str]) -> pl.DataFrame | None:
-        query = "SELECT checksum, CAST(data AS BLOB) FROM column_cache WHERE first = ?"
-        checksum, data = self._db.execute(query, (first,)).fetchone()
-        if zlib.crc32(data) != checksum:
-            return None
-        return pl.read_ipc(io.BytesIO(data), columns=list(columns)).select(columns)
+        columns_read = []
+        for name in columns:
+            row = self._db.execute(_GET, (first, name)).fetchone()
+            if row is None or _checksum(*row[1:]) != row[0]:
+                return None
+            columns_read.append(_unpacked(name, *row[1:]))
+        return pl.DataFrame(columns_read)
 
     def _put(self, first: int, last: int, rows: pl.DataFrame) -> None:
-        names, stream = self._names(), io.BytesIO()
+        names = self._names()
         if not self._exists():
-            self._db.execute(
-                "CREATE TABLE column_cache (first INTEGER PRIMARY KEY, last INTEGER NOT NULL,"
-                " checksum INTEGER NOT NULL, data BLOB NOT NULL)"
-            )
+            self._db.execute(_CREATE)
             for name, event in ("deleted", "DELETE"), ("edited", f"UPDATE OF {', '.join(names)}"):
                 trigger = f"uncache_{name} AFTER {event} ON decisions"
                 self._db.execute(f"CREATE TRIGGER IF NOT EXISTS {trigger} {_DROP}")
-        schema = _rows.schema_of(self._db, "decisions")
-        # The oldest layout of strings shares no buffer, so a block holds no other rows' text.
-        rows.select(pl.col(name).cast(schema[name]) for name in names).write_ipc(
-            stream, compression="lz4", compat_level=pl.CompatLevel.oldest()
-        )
-        data = stream.getvalue()
-        self._db.execute(
-            "INSERT INTO column_cache VALUES (?, ?, ?, ?)", (first, last, zlib.crc32(data), data)
-        )
+        for name in names:
+            packed = _packed(rows[name])
+            row = first, last, name, _checksum(*packed), *packed
+            self._db.execute("INSERT INTO column_cache VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def _names(self) -> list[str]:
         return [name for name in _rows.schema_of(self._db, "decisions") if name != "reward"]
 
     def _exists(self) -> bool:
         return _rows.exists(self._db, "column_cache")
+
+
+def _packed(column: pl.Series) -> tuple[str, bytes, bytes]:
+    """A NumPy type, the distinct texts if it has text, and the numbers or the texts' positions."""
+    texts = b""
+    if column.dtype == pl.String:
+        distinct = column.unique(maintain_order=True)
+        texts = json.dumps(distinct.to_list(), separators=(",", ":")).encode()
+        if len(distinct) == len(column):
+            column = pl.Series(np.arange(len(column)))
+        else:
+            column = column.replace_strict(distinct, range(len(distinct)), return_dtype=pl.Int64)
+    values = column.to_numpy()
+    is_whole = values.dtype.kind in "iu"
+    kind = np.min_scalar_type(-int(np.abs(values).max(initial=0)) - 1) if is_whole else float
+    values = values.astype(np.dtype(kind).newbyteorder("<"))
+    return values.dtype.str, texts, values.tobytes()
+
+
+def _unpacked(name: str, kind: str, texts: bytes, data: bytes) -> pl.Series:
+    values = np.frombuffer(data, kind)
+    if texts:
+        return pl.Series(name, json.loads(texts), pl.String)[values.astype(np.uint32)]
+    if values.dtype.kind == "f":
+        return pl.Series(name, values.astype(float, copy=False), nan_to_null=True)
+    return pl.Series(name, values.astype(np.int64))
+
+
+def _checksum(kind: str, texts: bytes, data: bytes) -> int:
+    return zlib.crc32(data, zlib.crc32(texts, zlib.crc32(kind.encode())))

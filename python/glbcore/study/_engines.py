@@ -78,10 +78,7 @@ class Engine(ABC):
         return self._plan.arm_sets(contexts)
 
     def _n_teaching(self) -> int:
-        tallies = self._store.people.tallies()
-        return int(
-            tallies.filter(pl.col("closed") | (self._plan.learn_from != "closed"))["outcomes"].sum()
-        )
+        return self._store.people.n_outcomes(self._plan.learn_from == "closed")
 
     def _fit(
         self, version: int, floor: float = 0.0, with_pending: bool = False

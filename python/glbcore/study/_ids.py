@@ -131,6 +131,11 @@ def warn_of_lookalikes(table: Table, new: pl.Series, known: pl.Series) -> None:
 def loosely(ids: pl.Series) -> pl.Series:
     """Without what programs change in an id: its case, width, spaces, quotes, leading zeros or #,
     a trailing .0, separators of thousands, and the hyphens and braces of a UUID."""
+    odd = (~ids.str.contains(r"^[1-9a-z][0-9a-z]*$")).arg_true()
+    return ids.clone().scatter(odd, _loosened(ids[odd])) if len(odd) else ids
+
+
+def _loosened(ids: pl.Series) -> pl.Series:
     ids = ids.str.normalize("NFKC").str.to_lowercase().str.strip_chars("'\"{}")
     grouped = ids.str.contains(r"^[1-9][0-9]{0,2}([,.' ][0-9]{3})+$|^[0-9a-f\-]{36}$")
     ids = ids.str.replace_all(r"[,.'\-]", "").zip_with(grouped.fill_null(False), ids)

@@ -104,7 +104,7 @@ def close(path: Path, cohort: int | None, missing: float | None) -> int:
 def _people_in(store: Store, table: Table, skip_unknown: bool) -> tuple[pl.DataFrame, pl.Series]:
     """The stored decision for each row whose id is known, and which rows those are."""
     ids = _ids.read_ids(table, store.plan.id, may_be_empty=True)
-    stored = store.people.find(_ids.spellings(ids), *_COLUMNS)
+    stored = store.people.find(ids, *_COLUMNS)
     places = _ids.find(ids, stored["id"])
     if places.has_nulls():
         has_all = len(stored) == store.people.n_places() or places.null_count() == ids.null_count()

@@ -16,7 +16,7 @@ from .._support import progress
 from .._support.types import Booleans, Floats, Integers
 from .._tables.encoding import Encoding
 from .._tables.polars import pl
-from . import _rows
+from . import _ids, _rows
 from ._column_cache import ColumnCache
 from ._rows import ROWS
 
@@ -46,9 +46,14 @@ class People:
 
     def tallies(self) -> pl.DataFrame:
         """For each cohort and arm: `assigned`, `outcomes`, `nonzero` ones, and `closed`."""
-        tallies = self._frame("tallies", (), "ORDER BY cohort, arm")
-        closed = self.cohorts().filter(closed=1)["cohort"]
-        return tallies.with_columns(closed=pl.col("cohort").is_in(closed.implode()))
+        query = "SELECT tallies.*, closed FROM tallies JOIN cohorts USING (cohort) ORDER BY 1, 2"
+        schema = _rows.schema_of(self._db, "tallies") | {"closed": pl.Boolean}
+        rows = [(*row[:-1], bool(row[-1])) for row in self._db.execute(query)]
+        return pl.DataFrame(rows, schema, orient="row")
+
+    def n_outcomes(self, only_closed: bool) -> int:
+        query = "SELECT total(outcomes) FROM tallies JOIN cohorts USING (cohort) WHERE closed >= ?"
+        return int(self._db.execute(query, (only_closed,)).fetchone()[0])
 
     def n_corrections(self) -> int:
         return self._db.execute("SELECT count(*) FROM corrections").fetchone()[0]
@@ -67,26 +72,37 @@ class People:
         if "reward" not in columns:
             return rows.select(columns)
         if self._rewards is None:
-            if len(rewards := self._all_rewards()) != len(rows):  # Another program added rows.
+            if (rewards := self._all_rewards(rows["place"].to_numpy())) is None:
                 return self.read(*columns, where="1")
             self._rewards = rows.select("place", reward=rewards)
         return rows.with_columns(self._rewards["reward"]).select(columns)
 
-    def _all_rewards(self) -> pl.Series:
-        """Those of the newest people are often pending, and need only be counted."""
-        query = "SELECT coalesce(max(place), -1) FROM decisions WHERE reward IS NOT NULL"
-        (last,) = self._db.execute(query).fetchone()
-        query = "SELECT count(*) FROM decisions WHERE place > ?"
-        (pending,) = self._db.execute(query, (last,)).fetchone()
-        known = self.read("reward", where=f"place <= {last}")["reward"]
-        return known.extend_constant(None, pending)
+    def _all_rewards(self, places: Integers) -> pl.Series | None:
+        """None if another program has added rows.
+
+        Most rewards are 0, 1 or pending. Their places come as one text, at a fifth of the cost.
+        """
+        count, others, ones, pending = self._db.execute(
+            "SELECT count(*), total(reward NOT IN (0, 1)),"
+            " group_concat(CASE WHEN reward = 1 THEN place END),"
+            " group_concat(CASE WHEN reward IS NULL THEN place END) FROM decisions"
+        ).fetchone()
+        if count != len(places):
+            return None
+        rewards = np.zeros(count)
+        for value, listed in (1, ones), (np.nan, pending):
+            rewards[places.searchsorted(np.fromstring(listed or "", np.int64, sep=","))] = value
+        if others:
+            rest = self.read("place", "reward", where="reward NOT IN (0, 1)")
+            rewards[places.searchsorted(rest["place"].to_numpy())] = rest["reward"].to_numpy()
+        return pl.Series(rewards, nan_to_null=True)
 
     def find(self, ids: pl.Series, *columns: str) -> pl.DataFrame:
-        """The rows with these ids, and perhaps others: all of them, if that costs little more."""
+        """The rows that these ids may mean, and perhaps others: all, if that costs little more."""
         if self.n_places() <= max(ROWS, 4 * len(ids)):
             return self.everyone(*columns)
         where = "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY place"
-        return self._frame("decisions", columns, where, json.dumps(ids.to_list()))
+        return self._frame("decisions", columns, where, json.dumps(_ids.spellings(ids).to_list()))
 
     def at(self, places: pl.Series, *columns: str) -> pl.DataFrame:
         where = f"{_AT_PLACES} ORDER BY place"

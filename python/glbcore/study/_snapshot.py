@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,19 +20,22 @@ from ..evaluation._findings import Findings, Timeline
 from ..evaluation._log import ELIGIBLE, OWN_COLUMNS
 from ..evaluation._next_step import NextStep, contenders, next_step
 from . import _chances, _ids
-from ._people import feature_values
+from ._people import feature_columns, feature_values
 from ._plan import exported_names
 from ._store import Store
 
 
 class Snapshot:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, with_ids: bool = False) -> None:
+        """Only `export` needs the ids."""
         people = store.people
         self.plan, self.roster, self.encoding = store.plan, store.roster(), store.encoding()
         goal = store.goal()
         outcome, unit = (store.get(key, str, "") for key in ("outcome", "currency"))
         self.goal = replace(goal, outcome=goal.outcome or outcome, unit=goal.unit or unit)
-        self.decisions, self.tallies = people.everyone(), people.tallies()
+        columns = "place", "arm", "probability", "cohort", "reward", *feature_columns(self.encoding)
+        self.decisions = people.everyone() if with_ids else people.everyone(*columns)
+        self.tallies = people.tallies()
         self.n_cohorts, self.n_corrections = store.n_cohorts(), people.n_corrections()
         self.n_erased = people.n_places() - len(self.decisions)
         arms = _ids.among(self.decisions["arm"], self.roster.names)
@@ -68,16 +72,16 @@ class Snapshot:
     @functools.cached_property
     def contexts(self) -> Floats:
         """Of the rows that are used."""
-        values = [
-            column.filter(self.used) for column in feature_values(self.decisions, self.encoding)
-        ]
+        used = self.decisions if self.used.all() else self.decisions.filter(self.used)
+        values = feature_values(used, self.encoding)
         return self.encoding.matrix(values, int(self.used.sum()), keep_outliers=False)
 
     @functools.cached_property
     def log(self) -> CohortLog | None:
-        if not (used := self.used).any():
+        if not self.used.any():
             return None
         progress.report("Estimating")
+        used: Any = slice(None) if self.used.all() else self.used
         columns = self.arms[used], self.rewards[used], self.chances[used], self.cohorts[used]
         return CohortLog(self.contexts, *columns, self.roster.names, available=self.available[used])
 

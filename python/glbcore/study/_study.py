@@ -326,7 +326,8 @@ class Study:
 
         A feature that shares its name with one of the study's own columns gets "feature_" in front.
         """
-        log = self._snapshot().export()
+        with transaction(self._path) as store:
+            log = Snapshot(store, with_ids=True).export()
         with _output.writer(out, self._path) as write:
             write(log)
         return log
