@@ -1,5 +1,7 @@
 #include "bound_rule.hpp"
 
+#include "sequences.hpp"
+
 namespace glbcore::bindings {
 namespace {
 
@@ -54,11 +56,26 @@ Bound BoundRule::bound(py::handle source) {
           keeper_.attribute(source, "width", {blocks})};
 }
 
-std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available) const {
+Rows BoundRule::try_features(py::handle arms, Values& copies) const {
+  const Index dim = rule_.dim, size = sequence_size(arms);
+  if (size == 0) {
+    if (rule_.n_arms == 0) return try_rows(arms, any, dim);
+    return {try_view<const double>(arms, {dim}), 1, dim, nullptr,
+            try_view<const float>(arms, {dim})};
+  }
+  if (rule_.n_arms > 0) return append_row(arms, dim, copies) ? Rows{copies.data(), 1, dim} : Rows{};
+  if (size > max_arms_) return {};
+  copies.reserve(static_cast<std::size_t>(std::min<Index>(size * dim, 1 << 16)));
+  for (Index i = 0; i < size; ++i) {
+    if (!append_row(item(arms, i), dim, copies)) return {};
+  }
+  return {copies.data(), size, dim};
+}
+
+std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available,
+                                         Copies& copies) const {
   const bool shared = rule_.n_arms == 0;
-  const Rows rows = shared ? try_rows(arms, any, rule_.dim)
-                           : Rows{try_view<const double>(arms, {rule_.dim}), 1, rule_.dim, nullptr,
-                                  try_view<const float>(arms, {rule_.dim})};
+  const Rows rows = try_features(arms, copies.features);
   if (!rows.data && (!rows.singles || unit_ball_)) return std::nullopt;
   ArmSet set{rows.data, shared ? rows.count : rule_.n_arms, nullptr, rows.singles};
   if (set.size == 0 || set.size > max_arms_) return std::nullopt;
@@ -70,7 +87,10 @@ std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available) 
     return std::nullopt;
   }
   if (!available.is_none()) {
-    const std::uint8_t* mask = set.available = try_view<const std::uint8_t>(available, {set.size});
+    const std::uint8_t* mask = set.available =
+        read_mask(available, set.size, copies.mask)
+            ? copies.mask.data()
+            : try_view<const std::uint8_t>(available, {set.size});
     if (!mask || std::count(mask, mask + set.size, 0) == set.size) return std::nullopt;
   }
   return set;

@@ -19,7 +19,8 @@ class BoundRule {
   /// `use(set)`, or DECLINED if the arm set is wrong or needs converting. Python then explains.
   template <typename Use>
   py::object with_set(py::handle arms, py::handle available, Use use) const {
-    const std::optional<ArmSet> set = try_set(arms, available);
+    Copies copies;
+    const std::optional<ArmSet> set = try_set(arms, available, copies);
     try {
       return set ? use(*set) : declined();
     } catch (const OutOfRange&) {
@@ -35,8 +36,16 @@ class BoundRule {
                    const std::function<bool(const ArmSet&, Index, Choice*)>& choose) const;
 
  private:
+  /// What a set views if it came as lists or tuples.
+  struct Copies {
+    Values features;
+    std::vector<std::uint8_t> mask;
+  };
+
   Bound bound(py::handle source);
-  std::optional<ArmSet> try_set(py::handle arms, py::handle available) const;
+  /// Gives rows without data if the arms are not of a form that is read here.
+  Rows try_features(py::handle arms, Values& copies) const;
+  std::optional<ArmSet> try_set(py::handle arms, py::handle available, Copies& copies) const;
 
   Rule rule_;
   std::uint64_t key_;

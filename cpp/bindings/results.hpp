@@ -3,6 +3,9 @@
 
 #include <pybind11/pybind11.h>
 
+#include <string_view>
+#include <unordered_map>
+
 #include "gil.hpp"
 #include "glbcore/rule.hpp"
 
@@ -10,9 +13,22 @@ namespace glbcore::bindings {
 
 namespace py = pybind11;
 
+/// Python caches the look-ups of such a string. Each is held for the life of the process.
+inline py::handle interned(const char* name) {
+  static auto& known = *new std::unordered_map<std::string_view, py::handle>;
+  if (const auto found = known.find(name); found != known.end()) return found->second;
+  const py::handle text = from_python([&] { return PyUnicode_InternFromString(name); }).release();
+  return known[PyUnicode_AsUTF8(text.ptr())] = text;
+}
+
 /// `owner.name`.
 inline py::object field(py::handle owner, const char* name) {
-  return from_python([&] { return PyObject_GetAttrString(owner.ptr(), name); });
+  const py::handle key = interned(name);
+  return from_python([&] { return PyObject_GetAttr(owner.ptr(), key.ptr()); });
+}
+
+inline bool has_field(py::handle owner, const char* name) {
+  return py::hasattr(owner, interned(name));
 }
 
 /// Looked up once, at import, and held for the life of the process.

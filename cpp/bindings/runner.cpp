@@ -8,10 +8,17 @@
 namespace glbcore::bindings {
 namespace {
 
+/// Python's `range`.
+struct Range {
+  Index start = 0, stop = 0, step = 1;
+
+  bool contains(Index i) const { return i >= start && i < stop && (i - start) % step == 0; }
+};
+
 class BoundRunner {
  public:
   BoundRunner(py::handle problem, py::handle epoch, py::handle history)
-      : rule_(problem, field(epoch, "rule"), !py::hasattr(epoch, "online")) {
+      : rule_(problem, field(epoch, "rule"), !has_field(epoch, "online")) {
     const py::tuple range = field(field(problem, "link"), "accepted");
     low_ = range[0].cast<double>();
     high_ = range[1].cast<double>();
@@ -21,17 +28,13 @@ class BoundRunner {
         static_cast<std::size_t>(sherman_morrison_scratch(core_.rule.dim) + core_.rule.dim));
     bind_history(history);
     bind_epoch(epoch);
-    if (py::hasattr(epoch, "online")) bind_baseline(epoch, history);
+    if (has_field(epoch, "online")) bind_baseline(epoch, history);
   }
 
   bool due() const { return core_.due(); }
 
   py::object select(py::handle arms, py::handle available) {
-    return rule_.with_set(arms, available, [&](const ArmSet& set) {
-      const History::Counts& counts = *core_.history.counts;
-      const std::optional<Choice> choice = core_.select(set);
-      return choice ? decision(counts.rounds - 1, *choice, counts.version) : declined();
-    });
+    return select_while(true, arms, available);
   }
 
   py::object select_top(py::handle arms, py::handle available, py::handle count) {
@@ -49,17 +52,15 @@ class BoundRunner {
     return core_.history.counts->pending == 0 && core_.due() ? switch_due() : recorded();
   }
 
-  // These two need no lock: they hold the GIL throughout, since only designs and online steps
-  // reach a checkpoint. The learner closes the runner whenever it is at work.
+  // These two need no lock. They hold the GIL throughout, unless a design's checkpoint runs a
+  // signal handler, and the learner closes the runner whenever it is at work.
   py::object try_select(py::handle arms, py::handle available) {
-    return open_ ? select(arms, available) : declined();
+    return open_ ? select_while(open_, arms, available) : declined();
   }
   py::object try_update(py::handle id, py::handle reward) {
     return open_ ? update(id, reward) : declined();
   }
-  void set_open(bool open) {
-    open_ = open && (core_.rule.ucb || core_.rule.maillard) && !core_.step;
-  }
+  void set_open(bool open) { open_ = open && !core_.step; }
 
   void update_many(py::handle ids, py::handle rewards) {
     const Index* numbers = view<const Index>(ids, {any}, "ids");
@@ -96,6 +97,34 @@ class BoundRunner {
   }
 
  private:
+  /// The decision is recorded only if `allowed` still holds once it has been made.
+  py::object select_while(const bool& allowed, py::handle arms, py::handle available) {
+    return rule_.with_set(arms, available, [&](const ArmSet& set) {
+      const History::Counts& counts = *core_.history.counts;
+      const Index id = counts.rounds;
+      const py::object copy = sampled_.contains(id) ? batch_of(set) : py::object();
+      const std::optional<Choice> choice =
+          counts.rounds == id ? core_.select(set, allowed) : std::nullopt;
+      if (!choice) return declined();
+      if (copy) sample_.append(copy);
+      return decision(id, *choice, counts.version);
+    });
+  }
+
+  /// A copy of the set, as `Batch.take` makes one.
+  py::object batch_of(const ArmSet& set) const {
+    const Index dim = core_.rule.dim, rows = core_.rule.n_arms > 0 ? 1 : set.size;
+    py::array_t<double> features({rows, dim});
+    Rows{set.features, 1, rows * dim, nullptr, set.singles}.read(0, features.mutable_data());
+    py::array_t<Index> offsets(2);
+    offsets.mutable_data()[0] = 0;
+    offsets.mutable_data()[1] = set.size;
+    py::array_t<bool> mask(set.size);
+    for (Index i = 0; i < set.size; ++i)
+      mask.mutable_data()[i] = !set.available || set.available[i];
+    return named_tuple(imported.batch, features, offsets, mask);
+  }
+
   void bind_history(py::handle source) {
     History& history = core_.history;
     history.counts = keeper_.structure<History::Counts>(source, "counts");
@@ -120,7 +149,14 @@ class BoundRunner {
                       *keeper_.structure<Progress>(epoch, "thresholds"),
                       field(epoch, "deadline").cast<Index>(),
                       field(epoch, "decision_gain").cast<double>()};
-    if (py::hasattr(epoch, "tracker")) {
+    if (has_field(epoch, "sampled")) {
+      const py::object ids = field(epoch, "sampled");
+      sampled_ = {field(ids, "start").cast<Index>(), field(ids, "stop").cast<Index>(),
+                  field(ids, "step").cast<Index>()};
+      require(sampled_.start >= 0 && sampled_.step > 0, "sampled");
+      sample_ = field(epoch, "sample");
+    }
+    if (has_field(epoch, "tracker")) {
       const py::object tracker = field(epoch, "tracker");
       core_.tracker = {keeper_.attribute<double>(tracker, "factor", {blocks, dim, dim}),
                        keeper_.attribute(tracker, "theta", {blocks, dim}),
@@ -163,6 +199,9 @@ class BoundRunner {
   BoundRule rule_;
   Keeper keeper_;
   Runner core_;
+  /// The decisions whose arm sets a batch keeps for its design, and the list that they go to.
+  Range sampled_;
+  py::list sample_;
   double low_, high_;
   Index logged_ = 0;
   bool open_ = false;

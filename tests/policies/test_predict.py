@@ -44,7 +44,8 @@ def _played(name, per_arm, link, seed):
 @pytest.mark.parametrize("name", MAKERS)
 def test_intervals_cover_and_are_not_idle(name, per_arm, link):
     covered, scores = [], []
-    for seed in range(20):
+    # A shared model's errors all come from one θ, so its coverage varies more between seeds.
+    for seed in range(20 if per_arm else 60):
         policy, draw = _played(name, per_arm, link, seed)
         x, means, _ = draw(100)
         mean, low, high = policy.predict(x)

@@ -78,8 +78,9 @@ struct Runner {
   bool ready() const;
   bool is_pending(Index id) const;
 
-  /// Makes decision number `history.counts->rounds`. Returns nothing unless `ready()`.
-  std::optional<Choice> select(const ArmSet& set);
+  /// Makes decision number `history.counts->rounds`. Returns nothing unless `ready()`, or if a
+  /// signal handler that runs meanwhile clears `allowed`.
+  std::optional<Choice> select(const ArmSet& set, const bool& allowed);
   /// Makes the next `count` decisions, as `Rule::choose_top` does, if `ready()` and they have rows.
   bool select_top(const ArmSet& set, Index count, Choice* out);
   /// Records the reward of a pending decision.

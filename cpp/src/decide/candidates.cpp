@@ -89,12 +89,7 @@ void Candidates::scatter(const double* values, double otherwise, double* out) co
 }
 
 Choice Candidates::draw(double uniform, bool is_warm_up) const {
-  Index chosen = 0;
-  double total = 0.0;
-  for (Index i = 0; i < count && total <= uniform; ++i) {
-    if (chances[i] > 0.0) chosen = i;
-    total += chances[i];
-  }
+  const Index chosen = draw_place(count, uniform, [this](Index i) { return chances[i]; });
   return {arms[chosen], chances[chosen], is_warm_up};
 }
 

@@ -13,6 +13,19 @@ GLBCORE_INLINE Pack with_floor(Pack chance, Pack available, double floor) {
   return madd(max(madd(available, -floor, 1.0), 0.0), chance, floor);
 }
 
+/// Inverts the cumulative distribution. Rounding never lands on an arm without a chance.
+template <typename ChanceOf>
+Index draw_place(Index count, double uniform, ChanceOf chance_of) {
+  Index chosen = 0;
+  double total = 0.0;
+  for (Index i = 0; i < count && total <= uniform; ++i) {
+    const double chance = chance_of(i);
+    if (chance > 0.0) chosen = i;
+    total += chance;
+  }
+  return chosen;
+}
+
 /// The arms of a set that are still in play. Entry i of each array is for `arms[i]`.
 class Candidates {
  public:
@@ -28,8 +41,10 @@ class Candidates {
   void keep_if(Predicate keep) {
     const Index first = arms[0], before = count;
     Index kept = 0;
-    for (Index i = 0; i < before; ++i) {
-      if (keep(i)) arms[kept++] = arms[i];
+    for (Index i = 0; i < before; ++i) {  // Without a branch, which no processor could predict.
+      const bool stays = keep(i);
+      arms[kept] = arms[i];
+      kept += stays;
     }
     if (kept == 0) arms[kept++] = first;
     count = kept;
@@ -44,7 +59,6 @@ class Candidates {
   void raise_to_floor();
   /// Writes a value for every arm of the set.
   void scatter(const double* values, double otherwise, double* out) const;
-  /// Inverts the cumulative distribution. Rounding never lands on an arm without a chance.
   Choice draw(double uniform, bool is_warm_up = false) const;
 
   const Rule* rule = nullptr;

@@ -54,12 +54,20 @@ void design_sampling(Candidates& c, const Design& design) {
   if (design.stages == 0) return;
   for (Index i = 0; i < c.count; ++i) c.chances[i] *= 0.5;
   const Index stage_size = c.rule->blocks() * c.rule->dim * c.rule->dim;
-  for (Index stage = 0; stage < design.stages; ++stage) {
-    c.score(nullptr, design.stage_factors + stage * stage_size);
-    for (Index i = 0; i < c.count; ++i) c.spreads[i] *= c.scales[i] * c.scales[i];
-    power_softmax(c.spreads, c.count, design.exponent);
-    for (Index i = 0; i < c.count; ++i)
-      c.chances[i] += 0.5 * design.stage_weights[stage] * c.spreads[i];
+  const Index count = c.count, together = std::clamp<Index>(1024 / count, 1, design.stages);
+  double* shares = c.scratch.reserve(together * count);
+  for (Index first = 0; first < design.stages; first += together) {
+    const Index stages = std::min(together, design.stages - first);
+    for (Index s = 0; s < stages; ++s) {
+      c.score(nullptr, design.stage_factors + (first + s) * stage_size);
+      for (Index i = 0; i < count; ++i)
+        shares[s * count + i] = c.spreads[i] * (c.scales[i] * c.scales[i]);
+    }
+    power_softmax(shares, stages, [count](Index s) { return s * count; }, design.exponent);
+    for (Index s = 0; s < stages; ++s) {
+      for (Index i = 0; i < count; ++i)
+        c.chances[i] += 0.5 * design.stage_weights[first + s] * shares[s * count + i];
+    }
   }
 }
 

@@ -7,7 +7,7 @@
 namespace glbcore {
 namespace {
 
-// Both write each arm's gap to `means`, and that gap's variance to `spreads`.
+// These write each arm's gap to `means`, and that gap's variance to `spreads`.
 
 void gaps_per_arm(Candidates& c, const Bound& bound) {
   c.score(bound.theta, bound.factor);
@@ -19,8 +19,32 @@ void gaps_per_arm(Candidates& c, const Bound& bound) {
   }
 }
 
+/// With few features the differences need never leave the registers.
+template <Index Dim>
+void gaps_narrow(Candidates& c, const Bound& bound) {
+  const Rows rows{c.set.features, c.count, Dim, c.count < c.set.size ? c.arms.data() : nullptr};
+  double *const means = c.means, *const spreads = c.spreads;
+  Pack x[Dim];
+  for (Index first = 0; first < rows.count; first += lanes) {
+    load_columns(rows, first, x);
+    store(means + first, narrow_mean(bound.theta, x));
+  }
+  const double* best = rows[first_largest(means, rows.count)];
+  for (Index first = 0; first < rows.count; first += lanes) {
+    load_columns(rows, first, x);
+    GLBCORE_UNROLL
+    for (Index j = 0; j < Dim; ++j) x[j] = x[j] - best[j];
+    store(means + first, narrow_mean(bound.theta, x));
+    store(spreads + first, narrow_variance(bound.factor, x));
+  }
+}
+
 void gaps_shared(Candidates& c, const Bound& bound) {
+  static constexpr decltype(&gaps_shared) narrow[] = {
+      gaps_narrow<1>, gaps_narrow<2>, gaps_narrow<3>, gaps_narrow<4>,
+      gaps_narrow<5>, gaps_narrow<6>, gaps_narrow<7>, gaps_narrow<8>};
   const Index dim = c.rule->dim;
+  if (dim <= 8) return narrow[dim - 1](c, bound);
   const auto arm = [&](Index i) { return VectorView(c.set.features + c.arms[i] * dim, dim); };
   for (Index i = 0; i < c.count; ++i) c.means[i] = arm(i).dot(VectorView(bound.theta, dim));
   const VectorView best = arm(std::max_element(c.means, c.means + c.count) - c.means);

@@ -20,6 +20,18 @@ GLBCORE_INLINE double largest_of(Index count, PackAt pack_at) {
   return largest(best);
 }
 
+/// The place of the first of the largest values.
+GLBCORE_INLINE Index first_largest(const double* values, Index count) {
+  const double top = largest_of(count, [=](Index i) { return load(values + i); });
+  for (Index first = 0; first < count; first += 64) {
+    std::uint64_t found = 0;
+    for (Index i = 0; i < std::min<Index>(count - first, 64); i += lanes)
+      found |= lanes_at_most(top, load(values + first + i)) << i;
+    if (found != 0) return std::min(first + lowest_bit(found), count - 1);
+  }
+  return 0;
+}
+
 /// The least of the `places` largest values, leaving out NaN. `heap` has room for that many.
 inline double least_of_best(const double* values, Index count, Index places, double* heap) {
   std::fill_n(heap, places, minus_infinity);

@@ -94,8 +94,9 @@ void Rule::choose_many(const Batch& batch, Index first, Index count, const doubl
     sets->score(ucb->bound,
                 {from.features, offsets[count] - offsets[0], dim, nullptr, from.singles});
     for (Index i = 0; i < count; ++i) {
-      const auto arm = sets->clear_winner(offsets[i] - offsets[0], offsets[i + 1] - offsets[i]);
-      out[i] = arm ? Choice{*arm, 1.0, false} : alone(i);
+      const Index size = offsets[i + 1] - offsets[i];
+      const auto arm = sets->clear_winner(offsets[i] - offsets[0], size);
+      out[i] = arm ? SmallSetUcb::draw(*arm, size, floor, uniforms[i]) : alone(i);
     }
     return;
   }

@@ -11,6 +11,7 @@
 #include "glbcore/sherman_morrison.hpp"
 #include "glbcore/standardisation.hpp"
 #include "glbcore/threads.hpp"
+#include "platform/simd.hpp"
 
 namespace glbcore {
 
@@ -45,12 +46,12 @@ bool Runner::is_pending(Index id) const {
   return row && std::isnan(history.rewards[*row]);
 }
 
-std::optional<Choice> Runner::select(const ArmSet& set) {
+std::optional<Choice> Runner::select(const ArmSet& set, const bool& allowed) {
   if (!ready()) return std::nullopt;
   const Index id = history.counts->rounds;
   const Choice choice = rule.choose(set, uniform(key, id));
   // A signal handler that ran during the choice may have taken this id.
-  if (history.counts->rounds != id) return std::nullopt;
+  if (history.counts->rounds != id || !allowed) return std::nullopt;
   record_decision(set, choice);
   return choice;
 }
@@ -121,6 +122,10 @@ Index Runner::play(const Batch& batch, Index start, const double* rewards, const
                 count =
                     std::min({bulk, 1 + (i - start) / 2, batch.count - i, history.capacity - row});
     for (Index k = 0; k < count; ++k) uniforms[k] = uniform(key, id + k);
+    // Only one reward of a set is read, which the processor cannot foresee.
+    const Index offered = std::min<Index>(batch.offsets[first + count] - batch.offsets[first], 256);
+    for (Index k = 0; rewards && k < offered; k += 8)
+      prefetch(rewards, batch.offsets[first + count] + k);
     rule.choose_many(batch, first, count, uniforms, choices);
 
     // A signal handler that ran during the choice may have taken this id.

@@ -21,9 +21,8 @@ void eliminate(Candidates& c) {
   for (const Bound& bound : c.rule->eliminations) {
     if (c.count == 1) return;
     c.score_interval(bound);
-    double best_lower = minus_infinity;
-    for (Index i = 0; i < c.count; ++i)
-      best_lower = std::max(best_lower, c.means[i] - c.spreads[i]);
+    const double best_lower =
+        largest_of(c.count, [&c](Index i) { return load(c.means + i) - load(c.spreads + i); });
     c.keep_if([&](Index i) { return !(c.means[i] + c.spreads[i] < best_lower); });
   }
 }

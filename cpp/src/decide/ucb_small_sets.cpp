@@ -21,7 +21,7 @@ void narrow_upper_bounds(const Bound bound, const Rows rows, double* out) {
 
 // With more features, an arm's score depends in its last bits on the size of its set.
 bool SmallSetUcb::suits(const Rule& rule) {
-  return rule.ucb && rule.sole_bound() && rule.n_arms == 0 && rule.dim <= 8 && rule.floor == 0.0;
+  return rule.ucb && rule.sole_bound() && rule.n_arms == 0 && rule.dim <= 8;
 }
 
 void SmallSetUcb::score(const Bound& bound, Rows rows) {
@@ -36,6 +36,14 @@ void SmallSetUcb::score(const Bound& bound, Rows rows) {
   }
   uppers_ = values_.reserve(round_up(rows.count) + lanes);
   by_dim[rows.dim - 1](bound, rows, uppers_);
+}
+
+Choice SmallSetUcb::draw(Index winner, Index size, double floor, double uniform) {
+  if (floor == 0.0) return {winner, 1.0, false};
+  const double most = largest(with_floor(1.0, static_cast<double>(size), floor));
+  const auto chance_of = [=](Index i) { return i == winner ? most : floor; };
+  const Index arm = draw_place(size, uniform, chance_of);
+  return {arm, chance_of(arm), false};
 }
 
 std::optional<Index> SmallSetUcb::clear_winner(Index start, Index size) const {

@@ -19,6 +19,8 @@ class SmallSetUcb {
   void score(const Bound& bound, Rows rows);
   /// The best of the `size` arms from `start` on. A near tie gives nothing, and is left to ucb.hpp.
   std::optional<Index> clear_winner(Index start, Index size) const;
+  /// Plays the winner, or another arm by the floor.
+  static Choice draw(Index winner, Index size, double floor, double uniform);
 
  private:
   double* uppers_ = nullptr;

@@ -124,7 +124,9 @@ class Learner {
     parallel_for(sets_.count, flops, [&](Index set) {
       const Rows arms{sets_.rows[begin(set)], size(set), dim_};
       double* weights = &weights_(begin(set));
-      if (sets_.blocks == nullptr) {
+      if (arms.count == 1) {
+        *weights = 1.0;
+      } else if (sets_.blocks == nullptr) {
         g_optimal_design(arms, design_tolerance, weights);
       } else {
         for (Index k = 0; k < arms.count; ++k) weights[k] = VectorView(arms[k], dim_).squaredNorm();
@@ -155,11 +157,11 @@ class Learner {
   }
 
   void weigh_by_softmax(const Stack& factors) {
-    const Vector scores = variances(factors);
-    for (const Index set : kept_) {
-      weights_.segment(begin(set), size(set)) = scores.segment(begin(set), size(set));
-      power_softmax(&weights_(begin(set)), size(set), settings_.exponent);
-    }
+    Vector chances = variances(factors);
+    power_softmax(
+        chances.data(), sets_.count, [this](Index set) { return begin(set); }, settings_.exponent);
+    for (const Index set : kept_)
+      weights_.segment(begin(set), size(set)) = chances.segment(begin(set), size(set));
   }
 
   /// Adds sets to `u`, from `position` on, until its determinant passes the limit or no steps are

@@ -97,15 +97,6 @@ double middle_of(const Values& distinct, Index codes) {
   return distinct[(low + high) / 2];
 }
 
-/// The distances of `values` from `middle`, but for zero.
-Values distances_from(const Values& values, double middle) {
-  Values distances;
-  for (const double value : values) {
-    if (std::abs(value - middle) >= least_feature) distances.push_back(std::abs(value - middle));
-  }
-  return distances;
-}
-
 /// The mean of the values within `reach` of `middle`, less `middle`.
 double mean_near(const Values& values, double middle, double reach) {
   double total = 0.0, count = 0.0;
@@ -128,23 +119,46 @@ std::vector<const double*> sample_of(const Rows& rows) {
   return sample;
 }
 
-/// `sample` has some of column j's values.
+/// Sorts each lane on its own, by Batcher's merge exchange (Knuth's Algorithm 5.2.2M).
+void sort_lanes(double* packs, Index count) {
+  Index top = 1;
+  while (2 * top < count) top *= 2;
+  for (Index p = top; p > 0; p /= 2) {
+    for (Index q = top, r = 0, d = p; d > 0; d = q - p, q /= 2, r = p) {
+      // Every i whose bit p is r is compared with i + d.
+      for (Index i = r; i + d < count; i = (((i | p) + 1) & ~p) | r) {
+        const Pack a = load(packs + i * lanes), b = load(packs + (i + d) * lanes);
+        store(packs + i * lanes, min(a, b));
+        store(packs + (i + d) * lanes, max(a, b));
+      }
+    }
+  }
+}
+
+/// The greatest distance of rising values from `middle`, once the `furthest` few are left out.
+double distance_without(const Values& values, double middle, Index furthest) {
+  std::size_t low = 0, high = values.size() - 1;
+  for (Index i = 0; i < furthest; ++i)
+    middle - values[low] > values[high] - middle ? ++low : --high;
+  return std::max(middle - values[low], values[high] - middle);
+}
+
+/// `sample` has some of column j's values, in rising order.
 void learn_column(const Rows& rows, Index j, const Values& sample, const Range& range,
                   const OutlierRule& outlier_rule, bool centred, Standardisation& standardisation) {
-  Values distinct = sample;
-  distinct.insert(distinct.end(), {range.low(j), range.high(j)});
-  std::sort(distinct.begin(), distinct.end());
+  Values distinct(sample.size() + 2, range.low(j));
+  *std::copy(sample.begin(), sample.end(), distinct.begin() + 1) = range.high(j);
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
 
   const double middle = middle_of(distinct, outlier_rule.codes);
-  Values distances = distances_from(distinct, middle);
-  const auto n = static_cast<Index>(distances.size());
+  const Index n = std::count_if(distinct.begin(), distinct.end(), [middle](double value) {
+    return std::abs(value - middle) >= least_feature;
+  });
   const Index bulk = std::max<Index>(n - std::max(outlier_rule.codes, n / 10), 1);
   double near = 0.0, reach = 0.0;
   if (n > 0) {
-    const double furthest = std::max(distances.front(), distances.back());
-    std::nth_element(distances.begin(), distances.begin() + bulk - 1, distances.end());
-    near = outlier_rule.distance * distances[bulk - 1];
+    const double furthest = std::max(middle - distinct.front(), distinct.back() - middle);
+    near = outlier_rule.distance * distance_without(distinct, middle, n - bulk);
     reach = outlier_rule.gap * furthest > near
                 ? follow_tail(rows, j, middle, near, outlier_rule.gap)
                 : near;
@@ -195,9 +209,15 @@ Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outli
   const Vector intercept = find_intercept(rows, range);
   standardisation.intercept = to_values(intercept);
   const std::vector<const double*> some = sample_of(rows);
-  Values sample(some.size());
+  const auto count = static_cast<Index>(some.size());
+  Values sample(some.size()), packs(some.size() * lanes);
   for (Index j = 0; j < rows.dim; ++j) {
-    std::transform(some.begin(), some.end(), sample.begin(), [j](const double* x) { return x[j]; });
+    if (j % lanes == 0) {
+      for (Index i = 0; i < count; ++i)
+        store(&packs[i * lanes], load_first(some[i] + j, std::min(lanes, rows.dim - j)));
+      sort_lanes(packs.data(), count);
+    }
+    for (Index i = 0; i < count; ++i) sample[i] = packs[i * lanes + j % lanes];
     learn_column(rows, j, sample, range, outlier_rule, !intercept.isZero(0.0), standardisation);
     checkpoint(static_cast<double>(8 * rows.count));
   }

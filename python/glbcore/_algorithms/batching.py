@@ -121,7 +121,7 @@ class Batching(Learner[BatchEpoch]):
         sources, blocks = np.divmod(kept, problem.n_arms) if problem.n_arms else (kept, None)
         exponent = math.log(batch.sizes.max())
         weights, factors = self.backend.learn_mixture(
-            batch.features[sources] * scales[kept, None] / units,
+            batch.features.take(sources, axis=0) * scales[kept, None] / units,
             kept.searchsorted(batch.offsets),
             blocks,
             problem.blocks,

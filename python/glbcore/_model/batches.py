@@ -35,15 +35,15 @@ class Batch(NamedTuple):
         offsets = offsets_of(sizes)
         arms = np.arange(offsets[-1]) + np.repeat(self.offsets[sets] - offsets[:-1], sizes)
         available = np.ones(len(arms), bool) if self.available is None else self.available[arms]
-        features = self.features[sets if problem.n_arms else arms]
+        features = self.features.take(sets if problem.n_arms else arms, axis=0)
         return Batch(features.astype(np.float64, copy=False), offsets, available)
 
     @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":
         """Concatenate batches that `take` made."""
-        features, _, masks = zip(*batches, strict=True)
-        sizes = np.concatenate([batch.sizes for batch in batches])
-        return Batch(np.concatenate(features), offsets_of(sizes), np.concatenate(masks))
+        features, offsets, masks = map(np.concatenate, zip(*batches, strict=True))
+        steps = np.diff(offsets)  # They fall where the next batch begins.
+        return Batch(features, offsets_of(steps[steps > 0]), masks)
 
 
 def offsets_of(sizes: Sequence[int] | Integers) -> Integers:

@@ -52,9 +52,15 @@ class Family(ABC):
     def is_custom(self) -> bool:
         return self.code is None
 
-    def check_rewards(self, name: str, value: ArrayLike, shape: checks.Shape) -> Floats:
+    def check_rewards(
+        self,
+        name: str,
+        value: ArrayLike,
+        shape: checks.Shape,
+        test: checks.RangeTest = checks.all_within,
+    ) -> Floats:
         remedy = f"rescale it, or choose another link than {self.name!r}"
-        return checks.within(name, checks.floats(name, value, shape), *self.accepted, remedy)
+        return checks.within(name, checks.floats(name, value, shape), *self.accepted, remedy, test)
 
     def inverse(self, means: Floats) -> Floats:
         """The z that has each mean, or an infinity where there is none."""

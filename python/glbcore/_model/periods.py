@@ -1,7 +1,9 @@
 """Periods: the stretches of a history that each have a base rate of their own."""
 
 import functools
-from collections.abc import Iterable
+import operator
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,29 +36,35 @@ class Periods(NamedTuple):
 
     def are_several(self, history: History) -> bool:
         """A single period is no period."""
-        logged = sum(start < history.all_logged for start in self.logged)
-        return logged + sum(start < history.rounds for start in self.rounds) > 1
+        logged = bisect_left(self.logged, history.all_logged)
+        return logged + bisect_left(self.rounds, history.rounds) > 1
 
     def first_rows(self, history: History) -> Integers:
         """Positions in the history's table."""
-        logged, rounds = self._positions(history)
-        rows = np.unique(
-            np.concatenate([logged.clip(max=history.n_logged), history.n_logged + rounds])
-        )
-        return rows[(rows < history.n_logged + history.used) & self.are_several(history)]
+        if not self.are_several(history):
+            return np.zeros(0, np.int64)
+        (logged, rounds), n_logged = self._positions(history), history.n_logged
+        rows = [*logged[: bisect_left(logged, n_logged)], n_logged, *map(n_logged.__add__, rounds)]
+        rows = list(dict.fromkeys(rows))
+        return np.array(rows[: bisect_left(rows, n_logged + history.used)], np.int64)
 
-    def _positions(self, history: History) -> tuple[Integers, Integers]:
+    def _positions(self, history: History) -> tuple[Sequence[int], Sequence[int]]:
         """Where each begins among the rows of its kind that are kept."""
-        archive, rounds = history.archive, np.array(self.rounds)
-        later = (rounds - archive.gone - len(archive.held)).clip(min=0)
-        logged = (np.array(self.logged) - archive.logged_gone).clip(min=0)
-        return logged, archive.held.searchsorted(rounds) + later
+        archive = history.archive
+        if not (archive.gone or archive.logged_gone):
+            return self.logged, self.rounds
+        rounds = np.array(self.rounds)
+        later = np.maximum(rounds - archive.gone - len(archive.held), 0)
+        logged = [max(start - archive.logged_gone, 0) for start in self.logged]
+        return logged, (archive.held.searchsorted(rounds) + later).tolist()
 
 
-def _occupied(starts: tuple[int, ...], positions: Integers) -> tuple[int, ...]:
+def _occupied(starts: tuple[int, ...], positions: Sequence[int]) -> tuple[int, ...]:
     """The first and the last always stay."""
-    empty = set((np.flatnonzero(positions[1:-1] == positions[2:]) + 1).tolist())
-    return tuple(start for i, start in enumerate(starts) if i not in empty)
+    if len(set(positions)) == len(positions):
+        return starts
+    inner = zip(starts[1:-1], positions[1:-1], positions[2:], strict=True)
+    return starts[0], *(start for start, first, end in inner if first != end), starts[-1]
 
 
 def _extended(starts: tuple[int, ...], start: int) -> tuple[int, ...]:
@@ -66,5 +74,6 @@ def _extended(starts: tuple[int, ...], start: int) -> tuple[int, ...]:
     if len(starts) <= MAX_PERIODS:
         return starts
     # The two neighbours that are shortest together become one.
-    merged = min(range(1, len(starts) - 1), key=lambda i: starts[i + 1] - starts[i - 1])
+    lengths = list(map(operator.sub, starts[2:], starts))
+    merged = 1 + lengths.index(min(lengths))
     return starts[:merged] + starts[merged + 1 :]

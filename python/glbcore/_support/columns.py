@@ -12,6 +12,8 @@ from .warnings import warn
 
 Names = tuple[str, ...]
 _UNNAMED = np.ndarray, float, int, list, tuple
+# The rows of one frame share an index, which cannot change and is slow to read.
+_last_index: tuple[Any, Names | None] = None, None
 
 
 def names_of(value: Any) -> Names | None:
@@ -95,6 +97,33 @@ def matched(
     if given == names:
         return value, names
     return taken(value, given, positions(argument, given, names, owner)), names
+
+
+def plain_row(value: Any, names: Names | None, any_names: bool = False) -> list[Any] | None:
+    """A Series as a list, if `matched` would leave both it and the names as they are.
+
+    With `any_names`, a row may have names where none are known.
+    """
+    global _last_index
+    kind = type(value)
+    if kind.__name__ != "Series" or not kind.__module__.startswith(("pandas", "polars")):
+        return None
+    if kind.__module__.startswith("pandas"):
+        index, labels = _last_index
+        if index is None or not index.is_(value.index):
+            _last_index = index, labels = value.index, _plain_labels(value.index.tolist())
+        if labels is None or (labels != (names or ()) and (names or not any_names)):
+            return None
+    values: list[Any] = value.to_list()
+    return values
+
+
+def _plain_labels(labels: list[Any]) -> Names | None:
+    """Labels that are all text; none for the default ones; and otherwise None."""
+    kinds = set(map(type, labels))
+    if kinds == {str}:
+        return tuple(labels)
+    return () if kinds == {int} and labels == list(range(len(labels))) else None
 
 
 def taken(value: Any, given: Names, places: list[int]) -> Any:

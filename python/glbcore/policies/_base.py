@@ -36,6 +36,8 @@ class Policy(Driver):
         `available` is a boolean mask over the arms.
         """
         decision = self._runner.try_select(arms, available)
+        if decision is DECLINED and (row := columns.plain_row(arms, self._names)):
+            decision = self._runner.try_select(row, available)
         return self._select(arms, available) if decision is DECLINED else decision
 
     @exclusive

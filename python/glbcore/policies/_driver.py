@@ -111,11 +111,6 @@ class Driver(Savable, Guarded):
             if decision is DECLINED:
                 raise RuntimeError("the arms or the policy were changed during the call")
             self._names = names
-        if isinstance(epoch := self._epoch, BatchEpoch) and decision.id in epoch.sampled:
-            batch = batches.single(self._problem, arms, available)
-            epoch.keep_sample(
-                self._problem, batch, decision.id, range(decision.id, decision.id + 1)
-            )
         return decision
 
     @exclusive
@@ -217,7 +212,8 @@ class Driver(Savable, Guarded):
         batch = batches.check_batch(problem, arm_sets, available, place, self._backend.all_within)
         if given:
             name = parts.named("rewards", place)
-            rewards = batches.per_arm(batch, name, given[0], problem.link.check_rewards)
+            check = functools.partial(problem.link.check_rewards, test=self._backend.all_within)
+            rewards = batches.per_arm(batch, name, given[0], check)
         count, done, first = batch.n_sets, 0, self._history.rounds
         results = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
         # Rows whose rewards come at once are summarised on the way, and need no room for all.

@@ -69,6 +69,8 @@ class FrozenRule(Savable):
     ) -> Decision:
         id = randomness.fresh_id() if id is None else id
         decision = self._chooser.choose(arms, available, id, self._version)
+        if decision is DECLINED and (row := columns.plain_row(arms, self._names, any_names=True)):
+            decision = self._chooser.choose(row, available, id, self._version)
         if decision is DECLINED:
             ids = np.array([checks.integer("id", id, 0, 2**63 - 1)], np.int64)
             return self._choose(self._single(arms, available), ids)[0]

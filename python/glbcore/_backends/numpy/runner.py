@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from ..._model.batches import single
 from ..._model.decisions import Decision
-from ..._model.epoch import Epoch, OnlineEpoch, SwitchingEpoch
+from ..._model.epoch import BatchEpoch, Epoch, OnlineEpoch, SwitchingEpoch
 from ..._model.history import NO_ROW, History
 from ..._model.problem import Problem
 from ..._support.types import Booleans, Floats, Integers
@@ -30,11 +31,13 @@ class Runner:
         )
 
     def select(self, arms: Any, available: Any) -> Decision | Declined:
-        if self._ready() and self._chooser.accepts(arms, available):
-            return self._record_decision(
-                arms, *self._chooser.draw(arms, available, self._history.rounds)
-            )
-        return DECLINED
+        if not (self._ready() and self._chooser.accepts(arms, available)):
+            return DECLINED
+        problem, epoch, id = self._problem, self._epoch, self._history.rounds
+        decision = self._record_decision(arms, *self._chooser.draw(arms, available, id))
+        if isinstance(epoch, BatchEpoch) and id in epoch.sampled:
+            epoch.keep_sample(problem, single(problem, arms, available), id, range(id, id + 1))
+        return decision
 
     def select_top(self, arms: Any, available: Any, k: Any) -> tuple[Integers, Floats] | Declined:
         if type(k) is not int or k > self._history.free or self.due():
