@@ -71,7 +71,7 @@ def test_nothing_else_looks_public():
         module = importlib.import_module(f"glbcore{package}")
         children = {child.name for child in pkgutil.iter_modules(module.__path__)}
         names = {name for name in {*dir(module), *children} if not name.startswith("_")}
-        assert names - set(module.__all__) == (set() if package else {"cli", "policies"})
+        assert names - set(module.__all__) == (set() if package else {"cli", "policies", "sklearn"})
 
 
 if __name__ == "__main__":

@@ -72,6 +72,7 @@ _LAZY = {
     "experiments": "experiments",
     "kernels": "kernels",
     "simulate": "experiments",
+    "sklearn": "sklearn",
     "evaluation": "evaluation",
     "study": "study",
     "Study": "study",

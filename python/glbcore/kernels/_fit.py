@@ -129,6 +129,8 @@ def fit_glm(
     if in_parts:
         X = parts.column("X", X, ("n", "dim"))
     else:
+        X = checks.numeric("X", X, ("n", "dim"))
+        _require_dense_width(X)
         X = checks.features("X", X, ("n", "dim"), singles=True, test=solver.all_within)
     is_csr = in_parts and _takes_sparse_arithmetic(X, bool(hessian))
     if start is not None:
@@ -151,11 +153,20 @@ def fit_glm(
     return _result("fit_glm", fit, model.intercept)
 
 
+def _require_dense_width(X: Any) -> None:
+    if X.shape[1] > MAX_DIM:
+        raise ValueError(
+            f"X has {X.shape[1]} columns; it needs from 1 to {MAX_DIM}, since a dense fit may have "
+            "to factor a matrix of that side. A SciPy sparse matrix may be wider"
+        )
+    checks.require_dim("X", X)
+
+
 def _takes_sparse_arithmetic(X: Any, hessian: bool) -> bool:
     """For rows that come in parts. It refuses any that are too wide for the arithmetic they get."""
     count, dim = X.shape
     if not (arrays.is_sparse(X) and hasattr(X, "indptr") and dim):
-        checks.require_dim("X", X)
+        _require_dense_width(X)
         return False
     if dim > _MAX_SPARSE_DIM:
         raise ValueError(
