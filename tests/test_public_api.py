@@ -35,6 +35,7 @@ def _describe(name, thing):
     elif thing is not glbcore.Policy and inspect.isfunction(thing.__init__):
         yield from _parameters(name, thing.__init__)
     inherited = ["save"] if thing in (glbcore.Policy, glbcore.FrozenRule) else []
+    inherited += vars(thing.__base__) if thing is glbcore.Study else ()
     inherited += thing._fields if issubclass(thing, tuple) else ()
     for member in [*vars(thing), *inherited]:
         if not member.startswith("_"):

@@ -3,7 +3,7 @@ from typing import Any
 
 from .._support import randomness
 from .._tables.read import Dialect
-from ..evaluation._read import ASSUMPTIONS, ColumnNames, Columns
+from ..evaluation._read import ColumnNames, Columns
 from ..evaluation._report import report
 from ..study._candidate import candidate
 from . import _options
@@ -15,16 +15,7 @@ def add_to(commands: Any) -> None:
     )
     add = parser.add_argument
     add("log", help="a table with each decision's arm, reward, probability and features")
-    for role in "arm", "reward", "probability":
-        add(f"--{role}", metavar="COLUMN", help="if it has none of the usual names")
-    add(
-        "--assume",
-        choices=ASSUMPTIONS,
-        help="the chances of a randomised log without probabilities",
-    )
-    add("--cluster", metavar="COLUMN", help="rows with one value belong together, as a person's do")
-    add("--count", metavar="COLUMN", help="in a log of totals, the decisions that a row stands for")
-    add("--time", metavar="COLUMN", help="when a row came; these three are looked for, unless none")
+    _options.add_log_columns(parser)
     add("--minimize", action="store_true", help="lower rewards are better")
     _options.add_features(parser)
     add("--policy", metavar="FILE", help="a study, or a saved policy or rule, to evaluate")

@@ -7,6 +7,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from ..evaluation._read import ASSUMPTIONS
+
 
 def names(text: str) -> list[str]:
     """A comma-separated list, in which a name with a comma is quoted."""
@@ -55,6 +57,25 @@ def add_features(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="columns whose numbers are labels",
     )
+
+
+def add_log_columns(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    for role in "arm", "reward", "probability":
+        add(f"--{role}", metavar="COLUMN", help="if it has none of the usual names")
+    add(
+        "--assume",
+        choices=ASSUMPTIONS,
+        help="the chances of a randomised log without probabilities",
+    )
+    add("--cluster", metavar="COLUMN", help="rows with one value belong together, as a person's do")
+    add("--count", metavar="COLUMN", help="in a log of totals, the decisions that a row stands for")
+    add("--time", metavar="COLUMN", help="when a row came; these three are looked for, unless none")
+
+
+def log_columns(arguments: Namespace) -> dict[str, Any]:
+    names = "arm", "reward", "probability", "assume", "cluster", "count", "time"
+    return {name: getattr(arguments, name) for name in names}
 
 
 def add_dialect(parser: ArgumentParser) -> None:

@@ -187,7 +187,7 @@ class CohortScores:
         noise, squares = _only(counted, _combined(by_arm.noises, contrast**2)), weights**2
         if not self.recorded:
             shown = chosen**2 * self._variances[np.arange(len(self.log)), self.log.arms]
-            noise *= max(1.0, squares @ shown / max(squares @ noise, 1e-300))
+            noise *= max(1.0, float(squares @ shown) / max(float(squares @ noise), 1e-300))
         direct -= (self._sums(direct) / np.maximum(self._sums(counted), 1))[self.cohorts]
         spread = np.square(direct, out=direct)
         each = squares * (noise + spread)

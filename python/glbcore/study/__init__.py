@@ -1,6 +1,7 @@
 """A trial or campaign in one file: cohorts in, assignments out, outcomes back."""
 
 from ._forecast import Forecast, Prospects, plan
+from ._metrics import MetricStatus
 from ._outcomes import Recorded
 from ._rule import ExportedRule
 from ._status import ArmStatus, Status
@@ -10,6 +11,7 @@ __all__ = [
     "ArmStatus",
     "ExportedRule",
     "Forecast",
+    "MetricStatus",
     "Prospects",
     "Recorded",
     "Status",

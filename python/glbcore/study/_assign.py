@@ -50,10 +50,7 @@ def assign(
     table = _people_in(path, source := computed(source), dialect)
     # The file is complete before the commit, and takes its name only after it.
     with _output.writer(out, path, source) as write, transaction(path, write=True) as store:
-        ids = _ids.read_ids(table, store.plan.id)
-        if len(again := (~ids.is_first_distinct()).arg_true()):
-            first = table.rows[(ids == ids[again[0]]).arg_true()[0]]
-            table.fail(ids, again[0], f"is in row {first} too; give each person one row")
+        ids = _ids.read_distinct(table, store.plan.id)
         told, n_new = _enrol(store, table, ids, eligible, _caps(store, capacity))
         result = _output.beside(table, told[_TOLD]) if keep else told.rename({"id": store.plan.id})
         write(result)
@@ -126,7 +123,9 @@ def _enrol(
     plan, people, roster = store.plan, store.people, store.roster()
     is_first = not store.n_cohorts()
     if is_first:
-        _learn_encoding(store, table, eligible)
+        reserved = {key_of(name) for name in (plan.id, eligible) if name is not None}
+        others = [name for name in table.names if key_of(name) not in reserved]
+        learn_encoding(store, table, others if plan.features is None else plan.features)
     old = people.find(ids, "place", "id", *_TOLD)
     places = _ids.find(ids, old["id"])
     fresh, engine = places.is_null(), engine_of(store)
@@ -166,14 +165,9 @@ def _enrol(
     return everyone[places.scatter(fresh.arg_true(), len(old) + each)], len(new)
 
 
-def _learn_encoding(store: Store, table: Table, eligible: str | None) -> None:
+def learn_encoding(store: Store, table: Table, names: list[str]) -> None:
     plan = store.plan
-    reserved = {key_of(name) for name in (plan.id, eligible) if name is not None}
-    others = [name for name in table.names if key_of(name) not in reserved]
-    names, outlier_rule = (
-        others if plan.features is None else plan.features,
-        OUTLIER_RULE if plan.learns_prior else None,
-    )
+    outlier_rule = OUTLIER_RULE if plan.learns_prior else None
     encoding = Encoding.learn(
         table, names, plan.categorical, outlier_rule, with_dates=plan.learns_prior
     )

@@ -1,177 +1,213 @@
-"""What a study would achieve, from guessed rates.
-
-It simulates counts and not people, so a million take no longer than a thousand. Its policy and its
-intervals are those of a study without features.
-"""
+"""What a study would achieve, and how many people it needs, from guesses at the arms' means."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuning
-from .._backends.numpy.maillard import maillard_chances
-from .._support import checks, randomness
-from .._support.limits import MAX_HORIZON
+from .._support import checks, progress, randomness
+from .._support.limits import MAX_HORIZON, MAX_REWARD
 from .._support.text import table
-from .._support.types import Floats, Integers
 from .._tables.table import names_of
-from ..evaluation._estimate import normal_multiple
-from ..evaluation._sequential import anytime_multiple
+from .._tuning import UNBEATEN_SHARE
+from ..evaluation._findings import figure
+from ._goal import DEFAULT_AIM
 from ._plan import DEFAULT_EVEN_SHARE
+from ._simulation import Runs, World
 
-_RUNS, _MOST_ARMS, _MOST_COHORTS = 2000, 100, 1000
+_MOST_ARMS, _MOST_COHORTS, _MOST_NEEDED = 100, 1000, 10**10
 #: The A/B test splits this share of the cohorts evenly, and gives the rest its winner.
 _TESTED = 0.2
+_LABELS = {aim: f"aim {aim}" for aim in UNBEATEN_SHARE}
+_LABELS |= {"ab_test": "an A/B test", "even_split": "an even split"}
 
 
 @dataclass(frozen=True)
 class Prospects:
     """One way to run the campaign, on average.
 
-    Attributes:
-        finds_best: The chance that the best-looking arm at the end is truly best.
-        settles: The chance that the verdict at the end names a truly best arm.
-        margin: Half the width of the 95% interval for the difference of the two best arms.
+    Attributes
+    ----------
+    successes : float
+        The sum of all outcomes.
+    finds_best : float
+        The chance that the best-looking arm at the end is truly best.
+    settles : float
+        The chance that the verdict at the end names a truly best arm, or rightly finds that no
+        difference worth having is left.
+    margin : float
+        Half the width of the 95% interval for the difference of the two best arms.
+    people_needed : int or None
+        For the verdict to come with the chance asked for, if that was asked and any number will do.
     """
 
     successes: float
     finds_best: float
     settles: float
     margin: float
+    people_needed: int | None = None
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """It prints as a table."""
+    """It prints as a table.
+
+    Attributes
+    ----------
+    study : Prospects
+        Under the chosen `aim`.
+    ab_test, even_split, earn, balanced, decide : Prospects
+        Each way to run the campaign, with the same `people`.
+    power : float or None
+        The chance of a verdict for which the people were counted, if they were not given.
+    """
 
     study: Prospects
     ab_test: Prospects
     even_split: Prospects
+    earn: Prospects | None = None
+    balanced: Prospects | None = None
+    decide: Prospects | None = None
+    aim: str = "earn"
+    people: int | None = None
+    power: float | None = None
+    is_rate: bool = True
 
     def __str__(self) -> str:
-        ways = {
-            "the study": self.study,
-            "an A/B test": self.ab_test,
-            "an even split": self.even_split,
-        }
-        header = "", "successes", "finds the best arm", "reaches a verdict", "95% interval"
-        rows = [
-            (
-                name,
-                f"{w.successes:,.0f}",
-                f"{w.finds_best:.0%}",
-                f"{w.settles:.0%}",
-                f"+/- {100 * w.margin:.2g} points",
-            )
-            for name, w in ways.items()
-        ]
+        what = "successes" if self.is_rate else "total"
+        header = ["", what, "finds the best arm", "reaches a verdict", "95% interval"]
+        ways = {name: getattr(self, name) for name in _LABELS} | {self.aim: self.study}
+        rows = [[_LABELS[name], *self._cells(way)] for name, way in ways.items() if way]
         even, ab = (self.study.successes - w.successes for w in (self.even_split, self.ab_test))
-        return (
-            f"{table(header, rows)}\n\nThe study gains {even:+,.0f} successes over an even split, "
-            f"and {ab:+,.0f} over an A/B test.\nThat test splits the first fifth of the cohorts "
-            "evenly, and gives the rest its winner.\nThe interval is for the difference of the two "
-            "best arms. A higher --min-probability narrows it."
+        text = (
+            f"With the aim {self.aim}, a study gains {even:+,.0f} over an even split, and "
+            f"{ab:+,.0f} over an A/B test.\nThat test splits the first fifth of the cohorts "
+            "evenly, looks once, and gives the rest its winner.\nThe interval is for the "
+            "difference of the two best arms."
         )
+        if self.power is None:
+            return f"{table(header, rows)}\n\n{text}"
+        return (
+            f"With the aim {self.aim}, you need about {self.people:,} people for a verdict in "
+            f"{self.power:.0%} of studies.\nThe first four columns are for that many.\n\n"
+            f"{table([*header, 'people needed'], rows)}\n\n{text}"
+        )
+
+    def _cells(self, way: Prospects) -> list[str]:
+        margin = f"{100 * way.margin:.2g} points" if self.is_rate else figure(way.margin)
+        needed = "too many" if way.people_needed is None else f"{way.people_needed:,}"
+        chances = f"{way.finds_best:.0%}", f"{way.settles:.0%}"
+        cells = [f"{way.successes:,.0f}", *chances, f"+/- {margin}"]
+        return cells if self.power is None else [*cells, needed]
 
 
 def plan(
     rates: Mapping[str, float],
-    people: int,
+    people: int | None,
     cohorts: int = 10,
     *,
+    aim: str = DEFAULT_AIM,
+    sd: float | None = None,
+    worth: float | None = None,
+    power: float = 0.8,
     min_probability: float | None = None,
     seed: int = 0,
 ) -> Forecast:
-    """Simulate a study of yes-or-no outcomes, beside an A/B test and an even split.
+    """Simulate a study without features under each aim, beside an A/B test and an even split.
 
-    Args:
-        rates: Each arm's name, and a guess at its rate of success.
-        people: In all. They come in equal `cohorts`, each with its outcomes before the next.
+    Parameters
+    ----------
+    rates : dict
+        Each arm's name, and a guess at its rate of success or, with `sd`, at its mean amount.
+    people : int or None
+        In all. With None, as many as `aim` needs for a verdict.
+    cohorts : int, default 10
+        They are equal, and each has its outcomes before the next.
+    aim, worth, min_probability
+        As for `Study.create`.
+    sd : float, optional
+        For amounts, the standard deviation of one person's outcome, zeros included.
+    power : float, default 0.8
+        The chance of a verdict for which the people are counted.
+    seed : int, default 0
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> forecast = glbcore.study.plan({"a": 0.05, "b": 0.06}, None)
+    >>> 30_000 < forecast.people < 45_000
+    True
     """
-    if not isinstance(rates, Mapping):
-        raise ValueError(f"rates must be a dict of arms' names and numbers, not {rates!r}")
-    count = checks.integer("the number of arms", len(names_of("arms", rates)), 2, _MOST_ARMS)
-    truth = np.array(
-        [checks.real(f"the rate of {n!r}", r, 1e-9, 1 - 1e-9) for n, r in rates.items()]
-    )
-    people = checks.integer("people", people, 1, MAX_HORIZON)
-    cohorts = checks.integer("cohorts", cohorts, 1, min(people, _MOST_COHORTS))
+    world = _world(rates, sd, worth)
+    count, aim = len(world.means), checks.choice("aim", aim, UNBEATEN_SHARE)
+    people = checks.optional(checks.integer, "people", people, 1, MAX_HORIZON)
+    cohorts = checks.integer("cohorts", cohorts, 1, min(people or _MOST_COHORTS, _MOST_COHORTS))
     floor = DEFAULT_EVEN_SHARE / count if min_probability is None else min_probability
     floor = checks.real("min_probability", floor, 0, 1 / count)
-    sizes, seed = np.diff(np.arange(cohorts + 1) * people // cohorts), randomness.resolve_seed(seed)
-    runs = min(_RUNS, max(200, 10_000_000 // (count * cohorts)))
-    even, tested = np.full((runs, count), 1 / count), max(1, round(_TESTED * cohorts))
-    study, ab_test, even_split = (_Runs(truth, runs, seed) for _ in range(3))
-    for number, size in enumerate(sizes.tolist()):
-        length = sizes[:number].sum() / sizes[0]
-        study.play(floor + (1 - count * floor) * study.chances(length) if number else even, size)
-        if number == tested:
-            winners = np.eye(count)[ab_test.leaders()]
-        ab_test.play(even if number < tested else winners, size, teaches=number < tested)
-        even_split.play(even, size)
-    return Forecast(study.prospects(), ab_test.prospects(), even_split.prospects())
+    campaign = _Campaign(world, cohorts, floor, randomness.resolve_seed(seed))
+    power, needed = checks.real("power", power, 0.1, 0.99), {}
+    if people is None:
+        needed = {way: campaign.people_needed(way, power) for way in _LABELS}
+        if (people := needed[aim]) is None:
+            raise ValueError(
+                "no number of people gives a verdict, since the best arms are too much alike; say "
+                "with worth how small a difference matters"
+            )
+    ways = {w: replace(campaign.run(w, people), people_needed=needed.get(w)) for w in _LABELS}
+    return Forecast(
+        ways[aim],
+        **ways,
+        aim=aim,
+        people=people,
+        power=power if needed else None,
+        is_rate=sd is None,
+    )
 
 
-class _Runs:
-    """Many runs at once, with a row for each and a column for each arm."""
+def _world(rates: Mapping[str, float], sd: float | None, worth: float | None) -> World:
+    if not isinstance(rates, Mapping):
+        raise ValueError(f"rates must be a dict of arms' names and numbers, not {rates!r}")
+    checks.integer("the number of arms", len(names_of("arms", rates)), 2, _MOST_ARMS)
+    what, most = ("rate", 1 - 1e-9) if sd is None else ("mean", MAX_REWARD)
+    given = [checks.real(f"the {what} of {name!r}", x, 1e-9, most) for name, x in rates.items()]
+    means = np.sort(given)[::-1]
+    sd = checks.optional(checks.real, "sd", sd, 1e-9, MAX_REWARD)
+    # As with revenue, an arm's variance is in proportion to its mean.
+    dispersion = None if sd is None else sd**2 / float(means.mean())
+    return World(means, dispersion, checks.optional(checks.real, "worth", worth, 0, most))
 
-    def __init__(self, truth: Floats, runs: int, seed: int) -> None:
-        self._truth, self._rng, self._successes = truth, np.random.default_rng(seed), 0.0
-        self._best, self._second = np.argsort(-truth, kind="stable")[:2]
-        self._people, self._hits = np.zeros((2, runs, len(truth)))
-        # For the best arm against each: the sums of weights, of weighted scores, and of variances.
-        self._weights, self._scores, self._variances = np.zeros((3, runs, len(truth)))
-        self._first_variances = self._variances
 
-    def chances(self, length: float) -> Floats:
-        rates = self._rates()
-        z = np.log(rates / (1 - rates))
-        variances = 1 / (
-            self._people * rates * (1 - rates) + 1 / tuning.hyperprior(True, 1).least_intercept
-        )
-        best = np.arange(len(z)), z.argmax(axis=1)
-        gaps, variances = z - z[best][:, None], variances + variances[best][:, None]
-        return maillard_chances(gaps, variances, tuning.maillard_width(z.shape[1], length))
+class _Campaign(NamedTuple):
+    world: World
+    cohorts: int
+    floor: float
+    seed: int
 
-    def play(self, chances: Floats, size: int, teaches: bool = True) -> None:
-        people = self._rng.multinomial(size, chances / chances.sum(axis=1, keepdims=True))
-        self._successes += float((people @ self._truth).mean())
-        if not teaches:
-            return
-        truth, best, chances = self._truth, [self._best], np.maximum(chances, 1e-100)
-        hits = self._rng.binomial(people, truth)
-        scores, noise = (
-            truth + (hits - people * truth) / (size * chances),
-            truth * (1 - truth) / chances,
-        )
-        weights = size / np.sqrt(1 / chances + 1 / chances[:, best])
-        self._weights = self._weights + weights
-        self._scores = self._scores + weights * (scores[:, best] - scores)
-        self._variances = self._variances + weights**2 * (noise + noise[:, best]) / size
-        if not self._people.any():
-            self._first_variances = self._variances
-        self._people, self._hits = self._people + people, self._hits + hits
+    def run(self, way: str, people: int) -> Prospects:
+        progress.report(f"Simulating {_LABELS[way]} with {people:,} people")
+        sizes = np.diff([n * people // self.cohorts for n in range(self.cohorts + 1)]).tolist()
+        runs = Runs(self.world, self.cohorts, self.seed, anytime=way != "ab_test")
+        tested = max(1, round(_TESTED * self.cohorts)) if way == "ab_test" else self.cohorts
+        chances = runs.even
+        for number, size in enumerate(sizes):
+            if number == tested:
+                chances = np.eye(len(self.world.means))[runs.leaders()]
+            elif number and way in UNBEATEN_SHARE:
+                chances = runs.chances(number, self.floor, UNBEATEN_SHARE[way])
+            runs.play(chances, size, teaches=number < tested)
+        return Prospects(runs.earned, runs.finds_best(), runs.settles(), runs.margin())
 
-    def leaders(self) -> Integers:
-        return (self._rates() + 1e-15 * self._rng.random(self._hits.shape)).argmax(axis=1)
-
-    def prospects(self) -> Prospects:
-        truth, errors = self._truth, np.sqrt(self._variances)
-        multiples = anytime_multiple(
-            self._variances / self._first_variances, 0.05 / (len(truth) - 1)
-        )
-        beats = np.delete(self._scores > multiples * errors, self._best, axis=1)
-        margin = normal_multiple(0.05) * (errors / self._weights)[:, self._second].mean()
-        finds_best = (truth[self.leaders()] == truth.max()).mean()
-        return Prospects(
-            self._successes, float(finds_best), float(beats.all(axis=1).mean()), float(margin)
-        )
-
-    def _rates(self) -> Floats:
-        """Each pulled towards the overall rate, as the learnt prior does."""
-        overall = (self._hits.sum(axis=1, keepdims=True) + 0.5) / (
-            self._people.sum(axis=1, keepdims=True) + 1
-        )
-        pull = 1 / (tuning.hyperprior(True, 1).arm_intercept * overall * (1 - overall))
-        return (self._hits + pull * overall) / (self._people + pull)
+    def people_needed(self, way: str, power: float) -> int | None:
+        """By bisection of the logarithm, to two digits."""
+        low, high = float(self.cohorts), float(_MOST_NEEDED)
+        if self.run(way, _MOST_NEEDED).settles < power:
+            return None
+        while high > 1.02 * low:
+            middle = (low * high) ** 0.5
+            is_enough = self.run(way, round(middle)).settles >= power
+            low, high = (low, middle) if is_enough else (middle, high)
+        return max(int(float(f"{high:.2g}")), self.cohorts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,13 @@ from .._tuning import UNBEATEN_SHARE
 from ._plan import Plan
 
 DEFAULT_AIM = "balanced"
+#: The first that a metric's name matches says which way is better.
+_DIRECTIONS = {
+    "lower": r"unsub|churn|complain|refund|cancel|bounce|spam|opt(ed)?.?out|adverse|death|died"
+    r"|drop(ped)?.?out|uninstall|\bcosts?\b|error|\bleft\b",
+    "higher": r"revenue|spen[dt]|sales|profit|margin|purchase|bought|conver|click|visit|orders"
+    r"|retention|retained|surviv",
+}
 
 
 @dataclass(frozen=True)
@@ -42,3 +50,18 @@ class Goal:
             if not isinstance(given.get(name, ""), str):
                 raise ValueError(f"{name} must be text, not {given[name]!r}")
         return replace(self, **given)
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A further outcome. Stored as JSON."""
+
+    name: str
+    #: "higher", "lower", or None if that is not known.
+    better: str | None
+
+    @staticmethod
+    def named(name: str) -> Metric:
+        words = name.lower().replace("_", " ")
+        ways = (way for way, pattern in _DIRECTIONS.items() if re.search(pattern, words))
+        return Metric(name, next(ways, None))

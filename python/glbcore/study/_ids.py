@@ -19,6 +19,14 @@ def read_ids(table: Table, name: str, may_be_empty: bool = False) -> pl.Series:
     return ids
 
 
+def read_distinct(table: Table, name: str) -> pl.Series:
+    ids = read_ids(table, name)
+    if len(again := (~ids.is_first_distinct()).arg_true()):
+        first = table.rows[(ids == ids[again[0]]).arg_true()[0]]
+        table.fail(ids, again[0], f"is in row {first} too; give each person one row")
+    return ids
+
+
 def refuse_rounded(table: Table, ids: pl.Series) -> None:
     rounded = ids.str.contains(r"^-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}$")
     table.refuse(ids, rounded, "is a number that has lost digits; store the ids as text")

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from .._model.links import family_of
 from .._support import checks, progress
+from .._support.limits import MAX_REWARD
 from .._support.warnings import warn
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
-from .._tables.table import Table, key_of
+from .._tables.table import Table, names_of
 from .._tables.write import unescape
 from . import _hints, _ids, _order_rows, _orders, _rewards
 from ._engines import engine_of
@@ -68,11 +69,68 @@ def record(path: Path, source: Any, dialect: Dialect, asked: Request) -> Recorde
             _hints.warn_of_outcomes(store, table, changes["given"])
             store.people.set_rewards(changes, are_corrections=asked.correct)
             engine_of(store).learn(changes)
-            if key_of(asked.reward) != "reward":
-                store.put("outcome", asked.reward)
+            _rewards.note_name(store, asked.reward)
             if sign := _hints.selection(store.plan, store.people.tallies()):
                 warn(f"the recorded outcomes look selected: {sign}. {_hints.SELECTION_REMEDY}")
     counts.corrected, counts.unknown = changes["reward"].count(), len(whole) - len(table)
+    return counts
+
+
+def record_metric(
+    path: Path, source: Any, dialect: Dialect, asked: Request, name: str, better: str | None
+) -> Recorded:
+    (name,) = names_of("metric", [name])
+    if better is not None:
+        checks.choice("better", better, ("higher", "lower"))
+    if asked.order is not None:
+        raise ValueError("a metric keeps no orders, so drop --order; give a person's all at once")
+    with transaction(path) as store:
+        id = store.plan.id
+    progress.report("Reading the table")
+    whole = read(source, [id, name, asked.reward], dialect)
+    with transaction(path, write=True) as store:
+        people, kept = _people_in(store, whole, asked.skip_unknown)
+        table = whole.keep(kept)
+        if len(whole.names) == 1:  # A list of those to whom it happened.
+            column, given = table.column(id), pl.repeat(1.0, len(table), eager=True)
+        else:
+            is_own = asked.reward == "reward" and (table.has(name) or not table.has("reward"))
+            given = _rewards.read(whole, kept, name if is_own else asked.reward, asked.success)
+            column = table.column(name if is_own else asked.reward)
+        number = store.add_metric(name, better)
+        counts = store_metric(store, number, table, column, people, given, asked.correct, asked.sum)
+    counts.unknown = len(whole) - len(table)
+    return counts
+
+
+def store_metric(
+    store: Store,
+    number: int,
+    table: Table,
+    column: pl.Series,
+    people: pl.DataFrame,
+    given: pl.Series,
+    correct: bool = False,
+    add_up: bool = False,
+) -> Recorded:
+    """`people` has the `place` and `id` of each of the table's rows."""
+    table.refuse(column, given.abs() > MAX_REWARD, f"is beyond {MAX_REWARD:g}; rescale the metric")
+    stored = store.metric_rows.read(number).rename({"value": "reward"})
+    rows = people.select("place", "id", given=given)
+    rows = rows.join(stored, "place", "left", maintain_order="left")
+    if add_up:
+        # Sorted, so that rounding does not depend on the rows' order. A net of 0 is as no row.
+        net = pl.col("given").sort().sum().over("place")
+        size = pl.col("given").abs().max().over("place")
+        rows = rows.with_columns(given=pl.when(net.abs() > 1e-9 * size).then(net))
+    changes = _changes(table, column, rows, correct, may_be_orders=not add_up)
+    store.metric_rows.write(number, changes["place"], changes["given"])
+    new, retracted = changes["reward"].null_count(), changes["given"].null_count()
+    listed = rows.drop_nulls("given")["place"].n_unique()
+    counts = Recorded(
+        new, listed - len(changes) + retracted, max(given.null_count() - retracted, 0)
+    )
+    counts.corrected = changes["reward"].count()
     return counts
 
 

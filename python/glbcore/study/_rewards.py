@@ -7,7 +7,7 @@ from .._tables import currencies
 from .._tables.features import levels_of
 from .._tables.numbers import MISSING, currency_of, numbers
 from .._tables.polars import pl
-from .._tables.table import Table, listing, names_of
+from .._tables.table import Table, key_of, listing, names_of
 from .._tables.write import unescape
 from ._store import Store
 
@@ -42,6 +42,12 @@ def keep_to_one_currency(store: Store, table: Table, name: str, replaces_all: bo
     found = currency_of(table, name, None if replaces_all else stored or None, stated)
     if found and found != stored:
         store.put("currency", found)
+
+
+def note_name(store: Store, column: str) -> None:
+    """For the report, until the user gives the outcome a name."""
+    if key_of(column) != "reward":
+        store.put("outcome", column)
 
 
 def _successes(table: Table, column: pl.Series, success: str) -> pl.Series:

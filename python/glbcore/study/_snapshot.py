@@ -36,6 +36,8 @@ class Snapshot:
         columns = "place", "arm", "probability", "cohort", "reward", *feature_columns(self.encoding)
         self.decisions = people.everyone() if with_ids else people.everyone(*columns)
         self.tallies = people.tallies()
+        #: Each with its stored rows.
+        self.metrics = [(m, store.metric_rows.read(n)) for n, m in enumerate(store.metrics())]
         self.n_cohorts, self.n_corrections = store.n_cohorts(), people.n_corrections()
         self.n_erased = people.n_places() - len(self.decisions)
         arms = _ids.among(self.decisions["arm"], self.roster.names)

@@ -14,9 +14,10 @@ from .._support import extras
 from .._support.files import FilePath, replacing
 from .._support.text import table
 from ..policies import BGLinCB
-from . import _hints
+from . import _hints, _metrics
 from ._engines import engine_of
 from ._hints import SELECTION_REMEDY
+from ._metrics import MetricStatus
 from ._snapshot import Snapshot
 from ._store import transaction
 
@@ -64,6 +65,7 @@ class Status:
         action: "go on", or the reason to stop: "winner", "personalise" or "no difference".
         people_needed: About how many more outcomes it takes to stop, where that can be told.
         next_step: What to do now, in plain words.
+        metrics: The further outcomes.
     """
 
     cohorts: int
@@ -82,6 +84,7 @@ class Status:
     action: str = "go on"
     people_needed: int | None = None
     next_step: str = ""
+    metrics: tuple[MetricStatus, ...] = ()
 
     def __str__(self) -> str:
         def show(value: float) -> str:
@@ -95,13 +98,15 @@ class Status:
                 show(a.observed),
                 show(a.estimate),
                 "-" if math.isnan(a.low) else f"{show(a.low)} to {show(a.high)}",
+                *(show(metric.means[a.name]) for metric in self.metrics),
             )
             for a in self.arms
         ]
         budget = "" if self.budget is None else f" of {self.budget:,}"
         if self.batch_sizes and self.cohorts:
             budget += f", between batches of {' + '.join(map(str, self.batch_sizes))}"
-        header = "arm", "assigned", "outcomes", "observed", "estimate", "95% interval"
+        header = ["arm", "assigned", "outcomes", "observed", "estimate", "95% interval"]
+        header += [metric.name for metric in self.metrics]
         lost = f", {self.lost:,} lost" * bool(self.lost)
         notes = [
             f"An estimate is missing: {reason}."
@@ -116,7 +121,7 @@ class Status:
                 f"Not every arm was open to everyone ({', '.join(limited)}). Each estimate is for "
                 "those people and their cohorts alone, so set arms side by side with `compare`."
             )
-        texts = self.verdict, self.next_step, *notes
+        texts = self.verdict, self.next_step, *(m.warning for m in self.metrics), *notes
         words = "".join(f"{textwrap.fill(text, 100)}\n\n" for text in texts if text)
         return (
             f"Cohorts: {self.cohorts:,}. Assigned: {self.assigned:,}. "
@@ -178,6 +183,7 @@ def status_of(path: Path) -> Status:
         study.goal.aim,
         None if winner is None else study.roster.names[winner],
         *study.next_step(),
+        _metrics.describe(study),
     )
 
 

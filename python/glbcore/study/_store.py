@@ -11,16 +11,18 @@ import sqlite3
 import time
 import urllib.parse
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path, PurePath
 from typing import Any
 
 from .._support import progress
 from .._support.warnings import warn
 from .._tables.encoding import Encoding
+from .._tables.table import key_of
 from ..policies import FrozenRule, Policy
 from ..policies._internal import from_bytes, to_bytes
-from ._goal import Goal
+from ._goal import Goal, Metric
+from ._metric_rows import MetricRows
 from ._people import People
 from ._plan import Plan, Roster
 
@@ -146,6 +148,7 @@ def _patiently(step: Callable[[], Any]) -> Any:
 class Store:
     def __init__(self, db: sqlite3.Connection, path: Path, write: bool) -> None:
         self._db, self.path, self._write, self.people = db, path, write, People(db, write)
+        self.metric_rows = MetricRows(db)
 
     def check(self, may_be_blank: bool) -> None:
         if may_be_blank and self.is_blank():
@@ -183,6 +186,20 @@ class Store:
 
     def goal(self) -> Goal:
         return self.get("goal", lambda fields: Goal(**fields), Goal())
+
+    def metrics(self) -> list[Metric]:
+        return self.get("metrics", lambda each: [Metric(**fields) for fields in each], [])
+
+    def add_metric(self, name: str, better: str | None) -> int:
+        """Its number. A known one keeps its name, and takes `better` if that is given."""
+        metrics = self.metrics()
+        keys = [key_of(metric.name) for metric in metrics]
+        if key_of(name) not in keys:
+            metrics, keys = [*metrics, Metric.named(name)], [*keys, key_of(name)]
+        number = keys.index(key_of(name))
+        metrics[number] = replace(metrics[number], better=better or metrics[number].better)
+        self.put("metrics", list(map(asdict, metrics)))
+        return number
 
     def roster(self) -> Roster:
         return self.get("arms", lambda fields: Roster(**fields), Roster.of(self.plan))

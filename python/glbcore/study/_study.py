@@ -13,20 +13,15 @@ from .._support.files import FilePath
 from .._support.warnings import silenced
 from .._tables.read import Dialect, read
 from .._tables.table import names_of
-from ..evaluation import Estimate
-from ..policies import Policy
-from . import _assign, _changes, _create, _outcomes, _output, _report, _rule
+from ..evaluation._read import ColumnNames
+from . import _assign, _changes, _create, _import, _outcomes
+from ._answers import Answers
 from ._create import check_id, policy_options, read_arm_features
-from ._engines import engine_of
 from ._outcomes import Recorded  # Released pickles name it here.
 from ._plan import DEFAULT_EVEN_SHARE, Plan
-from ._rule import ExportedRule
-from ._snapshot import Snapshot
-from ._status import Status, status_of
-from ._store import transaction
 
 
-class Study:
+class Study(Answers):
     """An existing study file; `Study.create` makes one.
 
     Each call is one transaction, and repeating it gives the same answer. Any number of processes
@@ -35,11 +30,6 @@ class Study:
     A table is a frame of pandas, Polars, Arrow or Dask, or the path of a file. Where a file is
     ambiguous, `encoding`, `decimal` ("." or ",") and `sheet` settle it.
     """
-
-    def __init__(self, path: FilePath) -> None:
-        self._path = Path(path).absolute()
-        with transaction(self._path) as store:
-            store.roster()  # Refuses anything but a study.
 
     @classmethod
     def create(
@@ -131,18 +121,6 @@ class Study:
         _create.create(Path(path), planned, seed is not None, **goal)
         return cls(path)
 
-    @property
-    def arms(self) -> tuple[str, ...]:
-        """All that it has had, retired ones too."""
-        with transaction(self._path) as store:
-            return tuple(store.roster().names)
-
-    @property
-    def features(self) -> tuple[str, ...]:
-        """The feature columns, which the first cohort fixes."""
-        with transaction(self._path) as store:
-            return tuple(feature.name for feature in store.encoding().features)
-
     def assign(
         self,
         cohort: Any,
@@ -178,6 +156,8 @@ class Study:
         skip_unknown: bool = False,
         sum: bool = False,
         order: str | None = None,
+        metric: str | None = None,
+        better: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -194,9 +174,66 @@ class Study:
                 over all tables so far. A row that was recorded before is not added again. With
                 `correct`, the rows replace all earlier ones of the people in the table.
             order: With `sum`, the column of order numbers, if it has none of the usual names.
+            metric: Record a further outcome of this name, from its column or else `reward`. It is
+                reported beside the outcome, and steers nothing.
+            better: Whether the metric is better "higher" or "lower". By default its name tells.
         """
         asked = _outcomes.Request(reward, success, correct, skip_unknown, sum, order)
-        return _outcomes.record(self._path, outcomes, Dialect(encoding, decimal, sheet), asked)
+        dialect = Dialect(encoding, decimal, sheet)
+        if metric is not None:
+            return _outcomes.record_metric(self._path, outcomes, dialect, asked, metric, better)
+        if better is not None:
+            raise ValueError("--better goes with --metric; for the outcome, init has --minimize")
+        return _outcomes.record(self._path, outcomes, dialect, asked)
+
+    def import_log(
+        self,
+        log: Any,
+        *,
+        arm: str | None = None,
+        reward: str | None = None,
+        probability: str | None = None,
+        assume: str | None = None,
+        cluster: str | None = None,
+        count: str | None = None,
+        time: str | None = None,
+        metrics: Iterable[str] = (),
+        new_ids: bool = False,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Recorded:
+        """Take in an earlier randomised test of the study's arms, as closed cohorts.
+
+        Parameters
+        ----------
+        log : table
+            With each person's arm, outcome and features. Without the id column, ids are made up.
+        arm, reward, probability, assume, cluster, count, time : str, optional
+            As for `glbcore.evaluation.read_log`.
+        metrics : list of str
+            The columns of further outcomes, as for `record`.
+        new_ids : bool
+            Make up the ids in any case, so that the same people can be assigned afresh.
+        encoding, decimal, sheet : str, optional
+            They settle an ambiguous file.
+
+        Returns
+        -------
+        Recorded
+            The people who are new, and those who were imported before.
+
+        Examples
+        --------
+        >>> import polars as pl
+        >>> past = pl.DataFrame({"arm": ["a", "b"] * 200, "reward": [0, 1, 0, 0] * 100})
+        >>> study = glbcore.Study.create("sequel.db", ["a", "b"])
+        >>> study.import_log(past, assume="uniform").new, study.status().winner
+        (400, 'b')
+        """
+        names = ColumnNames(arm, reward, probability, cluster, count, time)
+        dialect, metrics = Dialect(encoding, decimal, sheet), names_of("metrics", metrics)
+        return _import.import_log(self._path, log, dialect, names, assume, metrics, new_ids)
 
     def close(self, cohort: int | None = None, missing: float | None = 0) -> int:
         """Give everyone still pending in that cohort, or in all open ones, the outcome `missing`.
@@ -251,100 +288,3 @@ class Study:
         `ids` is one id, several, or a frame or `pathlib.Path` of a table with the id column.
         """
         return _changes.erase(self._path, ids, Dialect())
-
-    def recommend(
-        self,
-        table: Any,
-        out: FilePath | None = None,
-        *,
-        eligible: str | None = None,
-        encoding: str | None = None,
-        decimal: str | None = None,
-        sheet: str | None = None,
-    ) -> Any:
-        """The id and the best-looking `arm` for each row. Nobody is enrolled."""
-        return _assign.recommend(
-            self._path, table, out, Dialect(encoding, decimal, sheet), eligible
-        )
-
-    def compare(
-        self, arm: str, versus: str, *, confidence: float = 0.95, anytime: bool = False
-    ) -> Estimate:
-        """The difference in mean outcome. With `anytime`, its interval holds at every look."""
-        return self._snapshot().compare(arm, versus, confidence, anytime)
-
-    def status(self) -> Status:
-        return status_of(self._path)
-
-    def report(self, out: FilePath) -> None:
-        """Write one self-contained HTML page, or its contents as JSON if the name ends so."""
-        _report.write(self._snapshot(), self._path, out)
-
-    def rule(
-        self, out: FilePath, *, depth: int | None = None, table: str = "people"
-    ) -> ExportedRule:
-        """Write the choice of `recommend` as a file that works on the raw columns.
-
-        Parameters
-        ----------
-        out : path
-            Its ending is .sql, .json or .onnx. The last needs the `onnx` extra.
-        depth : int, optional
-            Write a policy tree that asks each person at most this many questions, from 1 to 4.
-        table : str, default "people"
-            The table that the SQL reads. A dot parts a schema from it.
-
-        Returns
-        -------
-        ExportedRule
-            The columns that it reads. For a tree, also its words, and its value beside the full
-            rule's.
-
-        Raises
-        ------
-        ValueError
-            If the study has no outcomes yet.
-
-        Examples
-        --------
-        >>> import polars as pl
-        >>> study = glbcore.Study.create("ages.db", ["call", "letter"], seed=0)
-        >>> people = pl.DataFrame({"id": range(1000), "age": [30, 70] * 500})
-        >>> given = study.assign(people, keep=True)
-        >>> suited = (pl.col("arm") == "call") == (pl.col("age") > 50)
-        >>> _ = study.record(given.select("id", reward=suited))
-        >>> print(study.rule("tree.sql", depth=1).tree)
-        if age is at most 30:
-            'letter' (50% of people)
-        else:
-            'call' (50% of people)
-        """
-        return _rule.export(self._path, out, depth, table)
-
-    def export(self, out: FilePath | None = None) -> Any:
-        """Every decision with its outcome and features, as a Polars frame; also written to `out`.
-
-        A feature that shares its name with one of the study's own columns gets "feature_" in front.
-        """
-        with transaction(self._path) as store:
-            log = Snapshot(store, with_ids=True).export()
-        with _output.writer(out, self._path) as write:
-            write(log)
-        return log
-
-    def policy(self) -> Policy:
-        """A copy of the policy, which takes encoded features.
-
-        It seeks the highest outcome, and knows nothing of costs, a holdout or retired arms.
-        """
-        with transaction(self._path) as store:
-            if not store.n_cohorts():
-                raise ValueError(f"{self._path} has no policy until its first cohort is assigned")
-            return engine_of(store).policy()
-
-    def __repr__(self) -> str:
-        return f"Study({str(self._path)!r})"
-
-    def _snapshot(self) -> Snapshot:
-        with transaction(self._path) as store:
-            return Snapshot(store)

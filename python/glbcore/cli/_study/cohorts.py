@@ -30,6 +30,23 @@ def add_to(step: Callable[..., Any]) -> None:
     add("--skip-unknown", action="store_true", help="leave out rows with unknown or empty ids")
     add("--sum", action="store_true", help="add up each person's rows of orders and refunds")
     add("--order", metavar="COLUMN", help="for --sum: the order numbers, if under an unusual name")
+    add("--metric", metavar="NAME", help="a further outcome, which is reported and steers nothing")
+    add("--better", choices=("higher", "lower"), help="for --metric (default: by its name)")
+    _options.add_dialect(parser)
+
+    parser = step(import_, "take in an earlier test")
+    parser.add_argument("log", help="a table with each person's arm, outcome and features")
+    _options.add_log_columns(parser)
+    add = parser.add_argument
+    add(
+        "--metric",
+        type=_options.names,
+        action="extend",
+        default=[],
+        metavar="A,B",
+        help="the columns of further outcomes",
+    )
+    add("--new-ids", action="store_true", help="so that the same people can be assigned afresh")
     _options.add_dialect(parser)
 
     add = step(close, "give everyone who is still pending an outcome").add_argument
@@ -70,18 +87,26 @@ def assign(a: Namespace) -> None:
 
 
 def record(a: Namespace) -> None:
-    options = {
-        name: getattr(a, name) for name in ("success", "correct", "skip_unknown", "sum", "order")
-    }
+    names = "success", "correct", "skip_unknown", "sum", "order", "metric", "better"
+    options = {name: getattr(a, name) for name in names}
     new, repeated, blank = counts = Study(a.study).record(
         a.outcomes, a.reward, **options, **_options.dialect(a)
     )
     news = f"Added {new:,} new rows" if a.sum else f"Recorded {new:,} new outcomes"
+    news = news if a.metric is None else f"Recorded {a.metric} for {new:,} people"
     print(
         f"{news}; {repeated:,} were known already and {blank:,} are empty."
         + f" Corrected {counts.corrected:,}." * a.correct
         + f" Skipped {counts.unknown:,}." * a.skip_unknown
     )
+
+
+def import_(a: Namespace) -> None:
+    study, options = Study(a.study), _options.log_columns(a) | _options.dialect(a)
+    new, repeated, _ = study.import_log(a.log, metrics=a.metric, new_ids=a.new_ids, **options)
+    with transaction(Path(a.study)) as store:
+        print(f"Features: {', '.join(map(str, store.encoding().features)) or 'none'}.")
+    print(f"Imported {new:,} people with their outcomes; {repeated:,} were known already.")
 
 
 def close(a: Namespace) -> None:

@@ -9,6 +9,7 @@ from ..._model.families import NAMED
 from ..._model.links import Link
 from ..._tuning import UNBEATEN_SHARE
 from ...study import Study
+from ...study._goal import DEFAULT_AIM
 from ...study._plan import ALGORITHMS
 from .. import _options
 
@@ -16,10 +17,23 @@ _GOAL = "aim", "worth", "title", "outcome", "unit"
 
 
 def add_to(step: Callable[..., Any]) -> None:
-    add = step(plan, "simulate a study from guessed rates", has_file=False).add_argument
+    add = step(
+        plan, "simulate a study, or count the people that it needs", has_file=False
+    ).add_argument
     add("--arms", type=_options.names, metavar="A,B", help="default: their numbers")
-    add("--rates", type=rates, required=True, metavar="P,P", help="each arm's, as 0.04 or 4%%")
-    add("--people", type=int, required=True, metavar="N", help="in all")
+    add(
+        "--rates",
+        "--means",
+        type=rates,
+        required=True,
+        metavar="P,P",
+        help="each arm's, as 0.04 or 4%%; with --sd, its mean amount",
+    )
+    add("--sd", type=float, metavar="X", help="for amounts: one person's standard deviation")
+    add("--people", type=int, metavar="N", help="in all (default: as many as a verdict needs)")
+    add("--power", type=number, default=0.8, metavar="P", help="its chance (default: 80%%)")
+    add("--aim", choices=UNBEATEN_SHARE, default=DEFAULT_AIM, help=f"default: {DEFAULT_AIM}")
+    add("--worth", type=number, metavar="X", help="the least difference that matters")
     add("--cohorts", type=int, default=10, metavar="N", help="default: 10")
     add("--min-probability", type=float, metavar="P", help="default: 0.05 / arms")
     add("--seed", type=int, default=0)
@@ -157,10 +171,9 @@ def plan(a: Namespace) -> None:
         raise ValueError(
             f"--rates has {len(a.rates)} numbers, so --arms needs as many different names"
         )
-    with _options.naming_flags("people", "cohorts", "min_probability", "seed"):
-        guesses = dict(zip(arms, a.rates, strict=True))
-        print(
-            studies.plan(
-                guesses, a.people, a.cohorts, min_probability=a.min_probability, seed=a.seed
-            )
-        )
+    if a.sd is None and max(a.rates) > 1:
+        raise ValueError("a rate is at most 1, or 100%; for mean amounts, give --sd too")
+    names = "aim", "sd", "worth", "power", "min_probability", "seed"
+    with _options.naming_flags("people", "cohorts", *names):
+        guesses, options = dict(zip(arms, a.rates, strict=True)), {n: getattr(a, n) for n in names}
+        print(studies.plan(guesses, a.people, a.cohorts, **options))
