@@ -1,6 +1,6 @@
 """Mean and worst regret on campaigns in cohorts, against what a user would do instead.
 
-    python benchmarks/campaigns.py [--hillstrom FILE] [--only TEXT] [--seeds N] [--ours]
+    python benchmarks/campaigns.py [--hillstrom FILE] [--only TEXT] [--seeds N] [--ours | --aims]
 
 Our policies run with their defaults. Vowpal Wabbit and MABWiser get the best setting of a grid for
 each campaign, and the A/B test its best length, all found on other seeds than those reported.
@@ -8,18 +8,35 @@ each campaign, and the A/B test its best length, all found on other seeds than t
 
 import argparse
 import sys
+import tempfile
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import joblib
 import numpy as np
+import polars as pl
 
 import campaign_data
 import campaign_rivals as rivals
-from glbcore import BGLinCB, CohortBandit, RSGLinUCB
+from glbcore import BGLinCB, CohortBandit, RSGLinUCB, Study
 from glbcore._support.text import table
-from glbcore.experiments._campaigns import Player, ab_test, even_split, play
+from glbcore.experiments._campaigns import Campaign, Player, ab_test, even_split, play
+
+
+def study(aim: str, campaign: Campaign, seed: int) -> np.ndarray:
+    names, arms = list(map(str, range(campaign.n_arms))), []
+    people = pl.DataFrame(campaign.people).with_row_index("id").drop("column_0")
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of the features' long tails.
+        made = Study.create(Path(folder, "s.db"), names, link=campaign.link, aim=aim, seed=seed)
+        for rows in campaign.cohorts:
+            given = made.assign(people[rows])
+            arms.append(given["arm"].cast(int).to_numpy())
+            made.record(given.select("id", reward=campaign.outcomes[rows, arms[-1]]))
+    return np.concatenate(arms)
+
 
 # For each row: its settings, and the number of seeds on which the best is chosen.
 PLAYERS: dict[str, tuple[list[Player], int]] = {
@@ -34,6 +51,9 @@ PLAYERS: dict[str, tuple[list[Player], int]] = {
     "CohortBandit": ([partial(play, CohortBandit)], 0),
 }
 OURS = "RS-GLinUCB", "B-GLinCB", "CohortBandit"
+AIMS = {name: PLAYERS[name] for name in ("Even split", "A/B")} | {
+    aim: ([partial(study, aim)], 0) for aim in ("earn", "balanced", "decide")
+}
 FIRST_TUNING_SEED = 10_000
 
 
@@ -65,8 +85,10 @@ def main() -> None:
     parser.add_argument("--only", default="", metavar="TEXT", help="the campaigns with this name")
     parser.add_argument("--seeds", type=int, default=10, metavar="N")
     parser.add_argument("--ours", action="store_true", help="leave out the rivals")
+    parser.add_argument("--aims", action="store_true", help="real studies beside the A/B test")
     arguments = parser.parse_args()
     wanted = {name: PLAYERS[name] for name in (OURS if arguments.ours else PLAYERS)}
+    wanted = AIMS if arguments.aims else wanted
     campaigns = campaign_data.hillstrom(arguments.hillstrom) if arguments.hillstrom else {}
     rows = []
     for name, make in (campaigns | campaign_data.shipped()).items():

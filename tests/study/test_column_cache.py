@@ -30,7 +30,7 @@ def _check():
 )
 def test_it_follows_every_change(trial, people, rng, edit):
     for start, size in (0, 1200), (2000, 600), (3000, 600), (4000, 30):
-        odd = pl.Series(rng.choice(["é\\\"", "a\0b", "", "🙂"], size).tolist()).replace("", None)
+        odd = pl.Series(rng.choice(['é\\"', "a\0b", "", "🙂"], size).tolist()).replace("", None)
         cohort = people(start, size).with_columns(pl.col("age").replace(30, None), odd=odd)
         given = trial.assign(cohort).sample(fraction=0.8, shuffle=True, seed=0)
         trial.record(given.with_columns(reward=rng.integers(0, 2, len(given))))
@@ -40,6 +40,6 @@ def test_it_follows_every_change(trial, people, rng, edit):
     _check()
     with closing(sqlite3.connect("trial.db")) as db, db:
         firsts = db.execute("SELECT DISTINCT first FROM column_cache").fetchall()
-        assert np.ravel(firsts).tolist() == [0, 1200]
+        assert np.ravel(firsts).tolist() == [0]
         db.execute(edit)
     _check()

@@ -32,7 +32,7 @@ def _import(study, log, **options):
 def test_an_import_teaches_the_rule_and_enters_the_verdict(trial, past, people):
     assert _import(trial, past) == (3000, 0, 0)
     assert _import(trial, past.reverse()) == (0, 3000, 0)
-    status, means = trial.status(), past.group_by("arm").mean().sort("arm")
+    status, means = trial.status(), past.drop("id", "site").group_by("arm").mean().sort("arm")
     assert (status.winner, status.pending, trial.features) == ("call", 0, ("age", "site"))
     assert_allclose([arm.estimate for arm in status.arms], means["bought"], atol=0.005)
     (metric,) = status.metrics

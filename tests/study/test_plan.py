@@ -10,7 +10,9 @@ from glbcore.cli import main
 from glbcore.study import plan
 
 
-@pytest.mark.parametrize(("aim", "amounts"), [("earn", False), ("decide", False), ("balanced", True)])
+@pytest.mark.parametrize(
+    ("aim", "amounts"), [("earn", False), ("decide", False), ("balanced", True)]
+)
 def test_a_plan_foretells_real_studies(trial, rng, aim, amounts):
     rates, totals, margins = {"a": 0.1, "b": 0.17, "c": 0.13}, [], []
     for seed in range(8):
@@ -35,7 +37,10 @@ def test_an_even_split(capsys):
     assert forecast.even_split.successes == pytest.approx(480, abs=0.1)
     variance = (0.14 * 0.86 + 0.12 * 0.88) * 3 / 4000
     assert forecast.even_split.margin == pytest.approx(1.96 * variance**0.5, rel=1e-3)
-    assert main("study plan --rates 10%,0.14,0.12 --people 4000 --cohorts 4".split()) == 0
+    assert (
+        main(["study", "plan", "--rates", "10%,0.14,0.12", "--people", "4000", "--cohorts", "4"])
+        == 0
+    )
     assert capsys.readouterr().out.rstrip() == str(forecast)
 
 

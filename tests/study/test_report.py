@@ -11,8 +11,6 @@ import polars as pl
 import pytest
 
 from glbcore import Study
-from glbcore.cli import main
-from glbcore.study import plan
 
 HOSTILE = "<img src=x onerror='document.title=1'>\"{{7*7}}" + "w" * 60
 # Loads the report at one width, and writes down what the browser made of it.
@@ -87,28 +85,3 @@ def test_the_page_in_a_browser(finished, tmp_path):
         assert min(seen["bars"]) > 10
         assert HOSTILE in seen["text"]
         assert "<b>age averages" in seen["text"]
-
-
-def test_a_plan_foretells_real_studies(trial, rng, capsys):
-    rates, successes, margins = {"a": 0.1, "b": 0.14, "c": 0.12}, [], []
-    for seed in range(12):
-        study, total = Study.create(f"{seed}.db", list(rates), seed=seed, aim="earn"), 0
-        for start in range(0, 4000, 1000):
-            assigned = study.assign(pl.DataFrame({"id": np.arange(1000) + start}))
-            chances = assigned["arm"].replace_strict(rates).to_numpy()
-            study.record(assigned.with_columns(reward=rng.random(1000) < chances))
-            total += chances.sum()
-        found = study.compare("b", "c")
-        successes.append(total)
-        margins.append((found.high - found.low) / 2)
-    forecast = plan(rates, 4000, 4)
-    assert forecast.study.successes == pytest.approx(np.mean(successes), abs=10)
-    assert forecast.study.margin == pytest.approx(np.mean(margins), rel=0.15)
-    assert forecast.even_split.successes == pytest.approx(480, abs=0.1)
-    variance = (0.14 * 0.86 + 0.12 * 0.88) * 3 / 4000
-    assert forecast.even_split.margin == pytest.approx(1.96 * variance**0.5, rel=1e-3)
-    assert (
-        main(["study", "plan", "--rates", "10%,0.14,0.12", "--people", "4000", "--cohorts", "4"])
-        == 0
-    )
-    assert capsys.readouterr().out.rstrip() == str(forecast)

@@ -28,7 +28,10 @@ def _exactly(study, rates, size):
 
 @pytest.mark.parametrize(("aim", "least"), [("earn", 0), (None, 1 / 6), ("decide", 1 / 3)])
 def test_an_arm_keeps_its_share_until_it_is_beaten(aim, least):
-    study, rates = Study.create("s.db", list("abc"), aim=aim, seed=0), {"a": 0.3, "b": 0.24, "c": 0.1}
+    study, rates = (
+        Study.create("s.db", list("abc"), aim=aim, seed=0),
+        {"a": 0.3, "b": 0.24, "c": 0.1},
+    )
     _exactly(study, rates, 1500)
     status = study.status()
     assert (status.aim, status.winner, status.action) == (aim or "balanced", None, "go on")
