@@ -255,6 +255,6 @@ ITEM_VARIANCE, MAIN_VARIANCE, PRODUCT_VARIANCE = 0.1, 0.1, 0.3
 ITEM_GUESS_WEIGHT = 4.0
 #: θ is fitted again once the events have grown by this share of those that are kept. The switches
 #: between fit only the items.
-MIXED_GROWTH = 0.25
+MIXED_GROWTH = 0.33
 #: The rows that are kept unless `max_rows` says otherwise.
 REQUEST_ROWS = 20_000

@@ -140,10 +140,9 @@ def _of_frame(
 def _of_dicts(
     name: str, given: Sequence[Any], kinds: Mapping[str, bool]
 ) -> Iterable[tuple[str, Integers, Any, bool | None]]:
-    records = [
-        r if type(r) is dict and len(r) <= MAX_KEYS else record_of(f"{name}[{i}]", r)
-        for i, r in enumerate(given)
-    ]
+    records = given
+    if set(map(type, given)) != {dict} or max(map(len, given)) > MAX_KEYS:
+        records = [record_of(f"{name}[{i}]", record) for i, record in enumerate(given)]
     keys = dict.fromkeys(itertools.chain.from_iterable(records))
     if not all(type(key) is str and len(key) <= MAX_TEXT for key in keys):
         records = [
@@ -171,10 +170,13 @@ def _column(name: str, key: str, rows: Integers, values: Any, is_text: bool | No
         values = values.tolist() if isinstance(values, np.ndarray) else values
         types = set(map(type, values)) - {type(None)}
         if types == {str} and is_text is not False:
-            return _categories(rows, [value and value[:MAX_TEXT] for value in values])
-        if is_text or not types <= _NUMBERS or any(v and abs(v) > MAX_NUMBER for v in values):
+            return _categories(rows, values)
+        if is_text or not types <= _NUMBERS:
             return _value_by_value(name, key, rows, values, is_text)
-    floats = np.array(values, np.float64)
+    try:
+        floats = np.array(values, np.float64)
+    except OverflowError:
+        return _value_by_value(name, key, rows, values, is_text)
     if (np.abs(floats) > MAX_NUMBER).any():
         return _value_by_value(name, key, rows, floats.tolist(), is_text)
     known = ~np.isnan(floats)
@@ -193,6 +195,8 @@ def _value_by_value(
 
 def _categories(rows: Integers, texts: list[Any]) -> Column:
     labels = [label for label in dict.fromkeys(texts) if label is not None]
+    if max(map(len, labels), default=0) > MAX_TEXT:
+        return _categories(rows, [text and text[:MAX_TEXT] for text in texts])
     places = {label: place for place, label in enumerate(labels)} | {None: -1}
     codes = np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
     return Column(rows[codes >= 0], codes[codes >= 0], labels)

@@ -18,6 +18,11 @@ from .._backends.numpy.cholesky import force_factor
 from .._support.types import Floats, Integers
 
 
+_PART_VALUES = 2**16
+#: With more rows for each item, a product for each is faster than one pass over all.
+_FEW_ROWS = 16
+
+
 class ItemRows(NamedTuple):
     """Rows whose loss is ½·weight·(x·θ + u − target)². They are sorted by their item's slot."""
 
@@ -30,11 +35,11 @@ class ItemRows(NamedTuple):
     def none(dim: int) -> "ItemRows":
         return ItemRows(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, dim)), np.zeros(0))
 
-    def take(self, rows: Integers) -> "ItemRows":
+    def take(self, rows: Integers | slice) -> "ItemRows":
         return ItemRows._make(column[rows] for column in self)
 
-    def joined(self, other: "ItemRows") -> "ItemRows":
-        both = ItemRows._make(map(np.concatenate, zip(self, other, strict=True)))
+    def joined(self, *others: "ItemRows") -> "ItemRows":
+        both = ItemRows._make(map(np.concatenate, zip(self, *others, strict=True)))
         return both.take(both.slots.argsort(kind="stable"))
 
     def means(self) -> "ItemRows":
@@ -44,14 +49,19 @@ class ItemRows(NamedTuple):
         starts = np.flatnonzero(np.diff(self.slots, prepend=-1))
         weights = np.add.reduceat(self.weights, starts)
         shares = self.weights / np.repeat(weights + 1e-300, np.diff(starts, append=len(self.slots)))
-        features = np.add.reduceat(self.features * shares[:, None], starts)
         targets = np.add.reduceat(self.targets * shares, starts)
+        if len(starts) * _FEW_ROWS > len(shares):
+            features = np.add.reduceat(self.features * shares[:, None], starts)
+        else:
+            spans = map(slice, starts.tolist(), [*starts[1:].tolist(), None])
+            features = np.array([shares[span] @ self.features[span] for span in spans])
         return ItemRows(self.slots[starts], weights, features, targets)
 
     def system(self) -> Floats:
         """The rows [x | t] of the same least squares, without the items' effects."""
-        rows = np.column_stack([self.features, self.targets])
-        rows *= np.sqrt(self.weights)[:, None]
+        roots, rows = np.sqrt(self.weights), np.empty(np.add(self.features.shape, (0, 1)))
+        np.multiply(self.features, roots[:, None], out=rows[:, :-1])
+        rows[:, -1] = roots * self.targets
         return rows
 
 
@@ -72,9 +82,14 @@ class Equations(NamedTuple):
     @staticmethod
     def of(rows: ItemRows, earlier: ItemRows, system: Floats) -> "Equations":
         """`earlier` are more rows, and `system` holds rows [x | t] that belong to no item."""
-        parts = rows.system(), earlier.system(), system
-        gram = np.sum([part.T @ part for part in parts], axis=0)
-        return Equations(gram, rows.means().joined(earlier).means())
+        (count, dim), more = rows.features.shape, np.vstack([earlier.system(), system])
+        gram, means = more.T @ more, [earlier]
+        # A part at a time, which stays in the processor's cache.
+        for start in range(0, count, step := max(_PART_VALUES // dim, dim)):
+            part = rows.take(slice(start, start + step))
+            gram += (scaled := part.system()).T @ scaled
+            means.append(part.means())
+        return Equations(gram, ItemRows.joined(*means).means())
 
     def solve(
         self, mean: Floats, variance: Floats, item_variance: float, dispersion: float
