@@ -188,5 +188,6 @@ void bind_prior(py::module_& module);
 void bind_design(py::module_& module);
 void bind_rule(py::module_& module);
 void bind_runner(py::module_& module);
+void bind_request(py::module_& module);
 
 }  // namespace glbcore::bindings

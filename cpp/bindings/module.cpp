@@ -20,4 +20,5 @@ PYBIND11_MODULE(GLBCORE_MODULE, module) {
   bind_design(module);
   bind_rule(module);
   bind_runner(module);
+  bind_request(module);
 }

@@ -142,6 +142,21 @@ class Backend(Protocol):
     def all_within(self, values: Floats, low: float, high: float, /) -> bool:
         """Whether all values lie in [low, high]. NaN does not."""
 
+    def request_rows(
+        self,
+        items: dict[Any, Any],
+        ready: dict[Any, Any],
+        table: Floats,
+        context: list[float],
+        columns: Integers,
+        /,
+    ) -> Floats | Declined:
+        """For each item, its row of `table` times `context[columns]`.
+
+        An entry of `ready` begins with the item's attributes and the number of its row. It declines
+        if an item has none, or other attributes.
+        """
+
     def curvature_factor(
         self, rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float, /
     ) -> Floats:

@@ -227,7 +227,7 @@ class Bandit(Deciding):
         with self._lock:
             rule, front, arms = self._rule(), self._front, self._front.arms
             if isinstance(live := arms, Catalogue):
-                arms = Catalogue(Side(live.side.options), learns=False)
+                arms = Catalogue(Side(live.side.options), live.backend, learns=False)
                 arms.fitted_slots = live.fitted_slots
                 arms.follow(front.layout, self._books.engine.effects)
             context = Side(front.context.options)

@@ -95,7 +95,7 @@ class Bookkeeper:
             self.prepare()
             if front.layout is not layout:
                 layout, contexts = front.layout, front.contexts(records)
-            rows = front.arms.rows("arms", items, front.most_arms) * contexts[i].take(layout.left)
+            rows = front.arms.rows(items, contexts[i].tolist(), front.most_arms)
             decisions.append(decision := engine.select(rows))
             names.append(self._note_item(front.arms, list(items)[decision.arm], decision))
         columns = np.array(decisions).reshape(-1, 4).T
@@ -148,7 +148,7 @@ class Bookkeeper:
         return self._note_item(self.catalogue, request.names[decision.arm], decision)
 
     def _note_item(self, catalogue: Catalogue, given: Any, decision: Decision) -> Name:
-        name, attributes, unknown = catalogue.items[given]
+        _, _, name, attributes, unknown = catalogue.items[given]
         history = self.engine.history
         history.features[decision.id - history.archive.gone, -1] = catalogue.slot_of(name)
         if unknown:

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends.interface import DECLINED, Backend
+from .._encoding.coding import Coding
 from .._encoding.reading import record_of
 from .._model.rules import ItemEffects
 from .._support.limits import MAX_ARMS, MAX_FEATURE
@@ -23,6 +25,9 @@ _MOST_VALUES = 2**21
 
 
 class Item(NamedTuple):
+    #: A copy of the attributes that it came with, or None; and the number of its ready row.
+    given: dict[Any, Any] | None
+    place: int
     name: Name
     attributes: dict[Any, Any]
     unknown: Unknown
@@ -47,8 +52,8 @@ def items_of(what: str, given: Any) -> dict[Any, Any]:
 
 
 class Catalogue:
-    def __init__(self, side: Side, learns: bool = True) -> None:
-        self.side, self._learns = side, learns
+    def __init__(self, side: Side, backend: Backend, learns: bool = True) -> None:
+        self.side, self.backend, self._learns = side, backend, learns
         self.slots: dict[Name, int] = {}
         #: The slots as they were when the rule was fitted.
         self.fitted_slots: dict[Name, int] = {}
@@ -58,10 +63,8 @@ class Catalogue:
         self._free: list[int] = []
         #: For each slot and then for a new item: the effect, and its two standard errors.
         self._effects = np.array([[0.0, 1.0, 1.0]])
-        self._layout: Layout | None = None
-        self._given: dict[Name, Any] = {}
-        self._places: dict[Name, int] = {}
-        self._ready = np.zeros((0, 0))
+        self._layout = Layout(Coding())
+        self._ready: Floats = np.zeros((0, 0))
 
     def follow(self, layout: Layout, effects: ItemEffects | None) -> None:
         """Take the effects of a rule that was fitted with `fitted_slots`."""
@@ -71,37 +74,42 @@ class Catalogue:
             table = np.column_stack([np.append(effects.mean, 0.0), errors])
             self._effects = table.clip(-MAX_FEATURE, MAX_FEATURE)
         if layout is not self._layout:
-            self.clear(layout.dim)
             self._layout = layout
-        self._ready[: len(self._places), -2:] = self._effects_of(self._places)[:, :2]
+            self.clear()
+        names = (item.name for item in self.items.values())
+        self._ready[: len(self.items), -2:] = self._effects_of(names)[:, :2]
 
-    def rows(self, what: str, items: dict[Any, Any], most: int) -> Floats:
-        """The items' half of the products, for a decision. There may be at most `most` items."""
+    def rows(self, items: dict[Any, Any], context: list[float], most: int) -> Floats:
+        """For a decision among at most `most` items."""
         if len(items) > most:
-            self.require_at_most(what, items, most)
-        try:
-            is_ready = items.items() <= self._given.items()
-        except (ValueError, TypeError):  # A value such as an array has no plain truth.
-            is_ready = False
-        if not is_ready:
-            self._add(what, items)
-        return self._ready.take(list(map(self._places.__getitem__, items)), axis=0)
+            self.require_at_most("arms", items, most)
+        left = self._layout.left
+        rows = self.backend.request_rows(items, self.items, self._ready, context, left)
+        if rows is DECLINED:
+            self._add(items)
+            places = [self.items[name].place for name in items]
+            return self._ready[places] * np.array(context)[left]
+        return rows
 
     def rows_apart(
         self, what: str, items: dict[Any, Any], kinds: dict[str, bool], settled: bool = False
     ) -> tuple[Floats, list[Item]]:
-        """The same, but it changes only `kinds`. `settled` leaves out the pending decisions."""
-        assert self._layout is not None
+        """The items' half of the products. `settled` leaves out the pending decisions.
+
+        It changes nothing but `kinds`.
+        """
         coding, rows, read = self._layout.attributes, [], []
         for given, attributes in items.items():
             name = name_of(f"a name in {what}", given)
             place, unknown = f"{what}[{name!r:.60}]", Unknown()
-            attributes = record_of(place, attributes).copy()
-            rows.append(coding.row(place, attributes, kinds, False, unknown))
+            record = record_of(place, attributes).copy()
+            rows.append(coding.row(place, record, kinds, False, unknown))
             kinds.update((key, isinstance(value, str)) for key, value in unknown)
-            read.append(Item(name, attributes, unknown))
+            read.append(Item(None if attributes is None else record, 0, name, record, unknown))
         own = self._effects_of(item.name for item in read)[:, [0, 1 + settled]]
-        return np.hstack([np.array(rows).take(self._layout.pairs[1], axis=1), own]), read
+        return np.hstack(
+            [np.reshape(rows, (-1, coding.dim)).take(self._layout.pairs[1], axis=1), own]
+        ), read
 
     @staticmethod
     def require_at_most(what: str, items: dict[Any, Any], most: int) -> None:
@@ -127,33 +135,31 @@ class Catalogue:
         taken = set(self.slots.values())
         self._free = sorted(set(range(max(taken, default=0))) - taken, reverse=True)
 
-    def clear(self, dim: int | None = None) -> None:
+    def clear(self) -> None:
         self.offered = self.all_offered()
-        ready = np.zeros((64, self._ready.shape[1] if dim is None else dim))
-        self._given, self._places, self.items, self._ready = {}, {}, {}, ready
+        self.items, self._ready = {}, np.zeros((64, self._layout.dim))
 
-    def _add(self, what: str, items: dict[Any, Any]) -> None:
-        size, dim = len(self._places) + len(items), self._ready.shape[1]
+    def _add(self, items: dict[Any, Any]) -> None:
+        size, dim = len(self.items) + len(items), self._layout.dim
         is_full = size * dim > _MOST_VALUES and size > 2 * len(items)
         new = {k: v for k, v in items.items() if is_full or not self._has(k, v)}
-        rows, read = self.rows_apart(what, new, dict(self.side.kinds))
+        rows, read = self.rows_apart("arms", new, dict(self.side.kinds))
         if is_full:
             self.clear()
-        if size > len(self._ready):
-            self._ready = np.resize(self._ready, (2 * len(items) + 2 * len(self._places), dim))
-        for (given, attributes), row, item in zip(new.items(), rows, read, strict=True):
+        if (size := len(self.items) + len(new)) > len(self._ready):
+            self._ready = np.resize(self._ready, (2 * size, dim))
+        for name, row, item in zip(new, rows, read, strict=True):
             self.side.meet(item.unknown if self._learns else [])
-            self._ready[self._places.setdefault(given, len(self._places))] = row
-            self.items[given] = item
-            self._given[given] = None if attributes is None else item.attributes
+            place = self.items[name].place if name in self.items else len(self.items)
+            self._ready[place], self.items[name] = row, item._replace(place=place)
 
     def _has(self, name: Any, attributes: Any) -> bool:
         try:
-            return name in self._given and bool(self._given[name] == attributes)
-        except (ValueError, TypeError):
+            return name in self.items and bool(self.items[name].given == attributes)
+        except Exception:  # A value such as an array has no plain truth.
             return False
 
-    def _effects_of(self, names: Iterable[Any]) -> Floats:
+    def _effects_of(self, names: Iterable[Name]) -> Floats:
+        """A slot that the fit did not reach is as good as none."""
         slots, new = self.fitted_slots, len(self._effects) - 1
-        found = [slots.get(n if type(n) in (str, int) else name_of("arm", n), new) for n in names]
-        return self._effects.take(np.array(found, np.int64), axis=0, mode="clip")
+        return self._effects[np.minimum([slots.get(name, new) for name in names], new).astype(int)]

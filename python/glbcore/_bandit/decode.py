@@ -22,6 +22,7 @@ from ..policies._internal import (
     ItemRows,
     MixedSummary,
     RuleView,
+    backend_of,
     restore_mixed,
     slots_of,
 )
@@ -51,7 +52,7 @@ def restore(policy: Policy | FrozenRule, stored: dict[str, Any]) -> Bandit | Fro
         arms = FixedArms(_distinct("arms", state["arms"]), _distinct("removed", state["removed"]))
         _require(bool(arms.active) and len(arms.names) == problem.n_arms, "arms")
     else:
-        arms = Catalogue(Side(options), learns=not is_frozen)
+        arms = Catalogue(Side(options), backend_of(policy), learns=not is_frozen)
         arms.side.kinds.update(layout.attributes.kinds)
         arms.fitted_slots = _slots(state["fitted_slots"])
         effects = state["effects"] and _effects(state["effects"], arrays, layout)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._encoding import reading
 from .._encoding.column import Records
 from .._support import alignment
@@ -56,9 +54,7 @@ class Front:
             self._refuse_mixing(arms, available)
         x = layout.context.row("record", record, self.context.kinds, False, unknown)
         items = arms if type(arms) is dict and arms else items_of("arms", arms)
-        rows = own.rows("arms", items, self.most_arms)
-        rows *= np.array(x).take(layout.left)
-        return Request(rows, None, list(items), record, unknown)
+        return Request(own.rows(items, x, self.most_arms), None, list(items), record, unknown)
 
     def requests(self, records: Any, arms: Any, available: Any, ids: Any = None) -> Requests:
         """It changes nothing, and checks all but the items' attributes."""

@@ -8,7 +8,7 @@ from .._encoding.coding import Coding
 from .._encoding.learning import Options
 from .._support import checks
 from ..policies import BGLinCB, CohortBandit, Policy, RSGLinUCB
-from ..policies._internal import Engine
+from ..policies._internal import Engine, backend_of
 from .bookkeeper import Bookkeeper
 from .catalogue import Catalogue
 from .fixed_arms import FixedArms
@@ -46,7 +46,7 @@ def made(
         "ridge": checks.optional(checks.real, "ridge", keywords.get("ridge"), 0, float("inf")),
         "constants": {k: float(v) for k, v in (keywords.get("constants") or {}).items()},
     }
-    own = Catalogue(Side(options)) if names is None else FixedArms(names)
+    own = Catalogue(Side(options), backend_of(first)) if names is None else FixedArms(names)
     return assembled(first, chosen, Side(options), own, layout, finds_curves, Ids())
 
 

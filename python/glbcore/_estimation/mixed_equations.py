@@ -17,7 +17,6 @@ import numpy as np
 from .._backends.numpy.cholesky import force_factor
 from .._support.types import Floats, Integers
 
-
 _PART_VALUES = 2**16
 #: With more rows for each item, a product for each is faster than one pass over all.
 _FEW_ROWS = 16

@@ -28,9 +28,9 @@ from .._model.summary import Past
 from .._support.types import Booleans, Floats, Integers
 from .estimator import EVENTS_PER_ROW, Estimator, Fitted, count_events
 from .mixed_equations import Equations, ItemRows, Solution
-from .mixed_summary import ITEM_COLUMNS, MixedSummary, slots_of, working_rows
+from .mixed_summary import ITEM_COLUMNS, MixedSummary, working_rows
 
-_MAX_PASSES, _VARIANCE_STEPS = 50, 3
+_MAX_PASSES, _VARIANCE_STEPS = 50, 2
 #: Newton's method ends with a step that moves no z by more than this. The rest is of second order.
 _SETTLED = 0.3
 
@@ -61,13 +61,15 @@ class MixedModel(Estimator):
         changed: Booleans | None,
         count_pending: bool,
     ) -> Fitted:
-        last, rows = old.bound, _Rows(self._problem.link, history)
+        link, last = self._problem.link, old.bound
         if last and last.effects and changed is not None:
-            kept = min(len(rows.slots), history.memory.span)
-            if rows.events - last.effects.events < tuning.MIXED_GROWTH * EVENTS_PER_ROW * kept:
+            kept = min(history.n_logged + history.used, history.memory.span)
+            growth = count_events(history, 1)[0] - last.effects.events
+            if growth < tuning.MIXED_GROWTH * EVENTS_PER_ROW * kept:
+                rows = _Rows(link, history, last.effects)
                 effects = rows.effects(last.theta[0, :-ITEM_COLUMNS], last.effects, count_pending)
                 return Fitted(replace(last, effects=effects), effects.dispersion)
-        fit = _Fit(rows, self._groups, past, last)
+        fit = _Fit(rows := _Rows(link, history), self._groups, past, last)
         factor, settled = fit.run(count_pending)
         effects = rows.effects(fit.theta, fit.effects, count_pending)
         theta = np.r_[fit.theta, 1.0, 0.0][None]
@@ -83,12 +85,17 @@ def _extended(factor: Floats) -> Floats:
 
 
 class _Rows:
-    """A history's rows, with its summary."""
+    """A history's rows, with its summary. `same` are effects that were fitted under the same θ."""
 
-    def __init__(self, link: Family, history: History) -> None:
+    def __init__(self, link: Family, history: History, same: ItemEffects | None = None) -> None:
         table, weights = history.filled(), history.weights()
-        self.link, self.features, self.slots = link, table.features, slots_of(history)
-        self.known = table.rewarded
+        self.link, self.features, self.known = link, table.features, table.rewarded
+        self._key = history.archive.gone + history.archive.logged_gone, history.n_logged
+        slots: Integers = np.zeros(0, np.int64)
+        self._offsets: Floats = np.zeros(0)
+        if same and same.rows and same.rows[0] == self._key:
+            _, slots, self._offsets = same.rows
+        self.slots = np.concatenate([slots, self.features[len(slots) :, -1].astype(np.int64)])
         self.rewards = np.where(self.known, table.rewards, 0.0)
         self.weights, self.pending_weights = weights * self.known, weights * ~self.known
         self.summary = MixedSummary.of(history)
@@ -96,12 +103,13 @@ class _Rows:
         self.events = int(count_events(history, 1)[0])
 
     def start(self, effects: ItemEffects) -> Floats:
-        return np.r_[effects.mean, np.zeros(self.size)][: self.size]
+        return np.concatenate([effects.mean, np.zeros(self.size)])[: self.size]
 
     def effects(self, theta: Floats, old: ItemEffects, count_pending: bool) -> ItemEffects:
         """Given θ, each item's effect is a problem in one variable."""
         slots, earlier, u = self.slots, self.summary.items, self.start(old)
-        offsets = self.features @ np.r_[theta, np.zeros(ITEM_COLUMNS)]
+        offsets = self.features[len(self._offsets) :, :-ITEM_COLUMNS] @ theta
+        offsets = np.concatenate([self._offsets, offsets])
         precision, pull = np.full(self.size, old.dispersion / old.prior[-1]), np.zeros(self.size)
         precision[earlier.slots] += earlier.weights
         pull[earlier.slots] = earlier.weights * (earlier.targets - earlier.features @ theta)
@@ -119,7 +127,8 @@ class _Rows:
         if count_pending:
             information = information + np.bincount(slots, self.pending_weights * slopes, self.size)
         narrowed = old.dispersion / information
-        return replace(old, mean=u, variance=variance, pending_variance=narrowed)
+        rows = self._key, slots, offsets
+        return replace(old, mean=u, variance=variance, pending_variance=narrowed, rows=rows)
 
 
 class _Fit:

@@ -64,7 +64,9 @@ def summarised(
     """An item stays if it has a row that is kept, or if its slot is among the `offered`."""
     if not len(oldest := oldest_rows(history)):
         return history
-    bound, table = estimator.refit(old, history).bound, estimator.as_fitted(history).filled()
+    # Naming the changed blocks lets it keep a θ that is fresh enough.
+    bound = estimator.refit(old, history, np.ones(1, bool)).bound
+    table = estimator.as_fitted(history).filled()
     assert bound.effects is not None
     slots, summary = slots_of(history), MixedSummary.of(history)
     oldest = oldest[slots[oldest].argsort(kind="stable")]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.types import Booleans, Floats, record
+from .._support.types import Booleans, Floats, Integers, record
 from .problem import Problem
 
 
@@ -27,6 +27,8 @@ class ItemEffects:
     dispersion: float
     #: The history's decisions and rewards, together, when θ was last fitted.
     events: int
+    #: To save work: which rows the history began with, and their slots and x·θ.
+    rows: tuple[tuple[int, int], Integers, Floats] | None = None
 
 
 @record

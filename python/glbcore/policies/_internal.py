@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import _backends
 from .._algorithms.cohort import CohortLearner
+from .._backends.interface import Backend
 from .._backends.numpy.maillard import maillard_chances, net_gaps
 from .._estimation.mixed_equations import ItemRows
 from .._estimation.mixed_model import Groups
@@ -32,6 +34,7 @@ __all__ = [
     "MixedSummary",
     "Move",
     "RuleView",
+    "backend_of",
     "contents_of",
     "fit_to_cohorts",
     "from_bytes",
@@ -103,6 +106,10 @@ def select_with_chances(
 
     made = policy._play(arm_sets, available, after_epoch=keep)
     return made.ids, made.arms, made.versions, np.concatenate(parts)
+
+
+def backend_of(source: Policy | FrozenRule) -> Backend:
+    return _backends.resolve(source._backend_name, source._problem.link)
 
 
 def contents_of(source: Engine | FrozenRule) -> tuple[dict[str, Any], dict[str, Any]]:

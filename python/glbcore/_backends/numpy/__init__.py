@@ -13,6 +13,7 @@ from .loss import loss_around
 from .newton import fit
 from .newton_cg import fit_sparse
 from .projection import project
+from .request import request_rows
 from .rule import Chooser
 from .runner import Runner
 from .standardisation import has_outliers, learn_standardisation
@@ -34,4 +35,5 @@ __all__ = [
     "learn_standardisation",
     "loss_around",
     "project",
+    "request_rows",
 ]
