@@ -1,15 +1,13 @@
 """`fit_glm` against the solvers of scikit-learn and glum, at equal accuracy."""
 
 import math
-import time
-import warnings
-from functools import cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 from glum import GeneralizedLinearRegressor
 from scipy import special
-from sklearn.linear_model import LogisticRegression
 
+from glbcore._bench import solvers
 from glbcore._bench.algebra import regression
 from glbcore._bench.contest import OURS, Contest, Load
 from glbcore.kernels import fit_glm
@@ -29,52 +27,35 @@ def correlated(n, dim):
     return np.ascontiguousarray(X.T * 30 ** rng.uniform(-0.5, 0.5, dim)), y.astype(float)
 
 
-def _solvers(n, dim):
-    """liblinear and glum are left out of the wide fits, whose target is scikit-learn's fastest."""
-    for solver in "newton-cholesky", "lbfgs", "newton-cg", *["liblinear"] * (dim < 100):
-        yield f"scikit-learn {solver}", partial(LogisticRegression, solver=solver), "tol"
-    glum = partial(GeneralizedLinearRegressor, family="binomial", alpha=1 / n, l1_ratio=0)
+def _models(n, dim, data):
+    """liblinear and glum are left out of the wide fits, whose target is scikit-learn's fastest.
+
+    The likely winner goes first, so that the others can drop out early.
+    """
+    names = ["lbfgs", "newton-cg", "newton-cholesky"][:: -1 if data is correlated else 1]
+    models = solvers.scikit_learn(*names, *["liblinear"] * (dim < 100))
     for solver in ("irls-ls", "lbfgs") if dim < 100 else ():
-        yield f"glum {solver}", partial(glum, solver=solver), "gradient_tol"
-
-
-def _coefficients(model, X, y):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return model.fit(X, y).coef_.ravel()
+        models[f"glum {solver}"] = lambda tol, solver=solver: GeneralizedLinearRegressor(
+            family="binomial",
+            alpha=1 / n,
+            l1_ratio=0,
+            fit_intercept=False,
+            solver=solver,
+            gradient_tol=tol,
+        )
+    return models
 
 
 def _error(exact, theta):
     return np.linalg.norm(exact - theta) / np.linalg.norm(exact)
 
 
-def _rivals(X, y, exact):
-    """Each solver gets the loosest tolerance that reaches `ACCURACY`.
-
-    One that has taken 1.5 times as long as the best, and is not there yet, is out.
-    """
-    best, rivals = math.inf, {}
-    for name, make, keyword in _solvers(*X.shape):
-        exponent = 4
-        while exponent < 13:
-            model = make(fit_intercept=False, max_iter=150, **{keyword: 10.0**-exponent})
-            start = time.perf_counter()
-            error = _error(exact, _coefficients(model, X, y))
-            seconds = time.perf_counter() - start
-            if error <= ACCURACY:
-                best = min(best, seconds)
-                rivals[name] = seconds, partial(_coefficients, model, X, y)
-            if error <= ACCURACY or seconds > 1.5 * best or np.max(model.n_iter_) >= 150:
-                break
-            exponent += 1
-    return {name: job for name, (seconds, job) in rivals.items() if seconds <= 1.5 * best}
-
-
-@cache
+@lru_cache(1)
 def _prepared(data, n, dim):
     X, y = data(n, dim)
     exact = fit_glm(X, y).theta
-    return X, y, exact, _rivals(X, y, exact)
+    models, powers = _models(n, dim, data), range(4, 13)
+    return X, y, exact, solvers.tuned(models, X, y, lambda t: _error(exact, t) <= ACCURACY, powers)
 
 
 def _fit(n, dim, target, hessian=True, data=regression):

@@ -15,9 +15,19 @@ class Machine:
         flags = "-std=c++17", "-O2", "-march=native", "-ffp-contract=fast"
         compiler = os.environ.get("CXX", "c++")
         subprocess.run([compiler, *flags, source, "-o", self._program], check=True)
+        #: What it does in a second, for each size of the data.
+        self._peaks: dict[int, Load] = {}
 
-    def peak(self, load: Load) -> Load:
-        """What it does in a second, on data of the load's size."""
-        command = self._program, str(max(4096, int(load.footprint or load.bytes_read)))
-        rates = [subprocess.check_output(command, text=True).split() for _ in range(3)]
-        return Load(*np.array(rates, float).max(axis=0))
+    def share(self, load: Load, seconds: float) -> str:
+        """The time that the tighter of the two limits would take, over ours."""
+        size = max(4096, int(load.footprint or load.bytes_read))
+        if size not in self._peaks:
+            runs = (
+                subprocess.check_output([self._program, str(size)], text=True) for _ in range(3)
+            )
+            self._peaks[size] = Load(*np.array([run.split() for run in runs], float).max(axis=0))
+        peak = self._peaks[size]
+        least, limit = max(
+            (load.flops / peak.flops, "arithmetic"), (load.bytes_read / peak.bytes_read, "memory")
+        )
+        return f"{least / seconds:.0%} {limit}"

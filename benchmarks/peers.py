@@ -1,20 +1,21 @@
 """The contests against other libraries, and between one thread and two."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import vowpalwabbit
 from bayesianbandits import BayesianGLM
 from mabwiser.mab import MAB, LearningPolicy
-from scipy import optimize, special
 
 import fits
 import glbcore
+from glbcore._bench import overview
 from glbcore._bench.algebra import regression
-from glbcore._bench.cases import loop, rounds_of
 from glbcore._bench.contest import OURS, Contest, agree
+from glbcore._bench.learning import loop, rounds_of
 from glbcore.experiments import digits, instance
-from glbcore.kernels import DesignMatrix, fit_glm, project
+from glbcore.kernels import DesignMatrix, fit_glm
 
 # Each peer bandit's setting is the best of a grid on other seeds: see tune_peers.py.
 VOWPAL_WABBIT = "--squarecb --gamma_scale 100000 -l 0.5"
@@ -90,29 +91,10 @@ def _bandit(title, environment, peer, prepare, play, target):
 
 
 def _project():
-    X, y = regression(1000, 5)
-    outside = fit_glm(X, y).theta
-    radius, means = np.linalg.norm(outside) / 2, special.expit(X @ outside)
-
-    def mismatch(theta):
-        mean = special.expit(X @ theta)
-        slope = mean * (1 - mean)
-        gap = (mean - means) @ X + theta - outside
-        direction = np.linalg.solve((X.T * slope) @ X + np.eye(5), gap)
-        return gap @ direction, 2 * gap - (slope * (1 - 2 * mean) * (X @ direction) ** 2) @ X
-
-    def slsqp():
-        inside = {"type": "ineq", "fun": lambda t: radius**2 - t @ t, "jac": lambda t: -2 * t}
-        return optimize.minimize(
-            mismatch, outside / 2, jac=True, method="SLSQP", constraints=inside
-        ).x
-
-    def compare(ours, theirs):
-        np.testing.assert_allclose(mismatch(theirs)[0], mismatch(ours)[0], rtol=1e-6)
-        return ""
-
-    sides = {OURS: lambda: project(X, y, outside, radius).theta, "SciPy SLSQP": slsqp}
-    return Contest("project, 1,000 x 5, constraint active", lambda: sides, 1, 10, compare)
+    """The overview's contest, with the fastest rival alone."""
+    contest = overview.projection()
+    rivals = OURS, "SciPy SLSQP"
+    return replace(contest, sides=lambda: {n: s for n, s in contest.sides().items() if n in rivals})
 
 
 def _threads(name, make_job):

@@ -1,7 +1,7 @@
 """Checks that the sides of each contest agree, and then times them. A missed target is marked in
 the table and does not fail the run."""
 
-import math
+import time
 
 import pytest
 
@@ -11,26 +11,43 @@ from glbcore._bench.contest import OURS, fastest
 
 CONTESTS = [("target", c) for c in cases.targets() + peers.contests()]
 CONTESTS += [("sweep", c) for c in cases.sweep()]
+#: A shared machine's slow spells last for seconds, and each side should outlast one. So a target
+#: gets this many heats of this many seconds, and a size of the sweep gets more only if it is close.
+HEATS, SECONDS = 4, {"target": 0.7, "sweep": 0.2}
 
 
 @pytest.mark.parametrize(
     ("group", "contest"), CONTESTS, ids=[f"{g}: {c.name}" for g, c in CONTESTS]
 )
-def test_contest(benchmark, rows, machine, group, contest):
-    sides = contest.sides()
-    notes = contest.check(sides)
-    best = benchmark.extra_info["best_seconds"] = dict.fromkeys(sides, math.inf)
+def test_contest(benchmark, results, machine, group, contest):
+    sides, answers = contest.sides(), {}
+    best = benchmark.extra_info["best_seconds"] = {}
+    for name, side in sides.items():
+        start = time.perf_counter()
+        answers[name] = side()
+        best[name] = time.perf_counter() - start
+    notes = {n: contest.compare(answers[OURS], answers[n]) for n in sides if n != OURS}
+    heats = 0
 
     def heat():
-        """After the first, the rivals that are far behind drop out, and a slow job ends."""
-        rival = min(best[name] for name in notes)
-        running = {n: side for n, side in sides.items() if n == OURS or best[n] <= 2 * rival}
-        if 5 < sum(best[name] for name in running) < math.inf:
+        """Rivals that are far behind drop out, and so do slow ones where the outcome is clear."""
+        nonlocal heats
+        rival = min(contest.time_of(best, name) for name in notes)
+        is_clear = rival > 1.5 * contest.target * contest.time_of(best, OURS)
+        if is_clear and heats and group == "sweep":
             return
-        for name, seconds in fastest(running, 1.0 if group == "target" else 0.3).items():
+        running = {
+            name: side
+            for name, side in sides.items()
+            if not (is_clear and best[name] > 1.5)
+            and (name == OURS or not heats or contest.time_of(best, name) <= 2 * rival)
+        }
+        for name, seconds in fastest(running, SECONDS[group]).items():
             best[name] = min(best[name], seconds)
+        heats += 1
 
     benchmark.group = group
-    # A shared machine's slow spells last for seconds, and each side should outlast one.
-    benchmark.pedantic(heat, rounds=6 if group == "target" else 1)
-    rows.append(contest.row(best, notes, machine.peak if group == "target" else None))
+    benchmark.pedantic(heat, rounds=HEATS)
+    rival = min(notes, key=lambda name: contest.time_of(best, name))
+    share = machine.share(contest.load(), best[OURS]) if contest.load and group == "target" else ""
+    results.add(group, contest, best, rival, notes[rival], share)

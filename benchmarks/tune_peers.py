@@ -3,7 +3,7 @@
 import numpy as np
 
 import peers
-from glbcore._bench.cases import rounds_of
+from glbcore._bench.learning import rounds_of
 from glbcore.experiments import digits, instance
 
 SEEDS = 100, 101

@@ -10,7 +10,16 @@ from .. import kernels
 from .._support.types import Floats
 from ..experiments._environment import ball, sphere
 from . import plain
-from .contest import PRECISIONS, Contest, Load, Sides, backends, close_in_single_precision
+from .contest import (
+    NUMPY,
+    OURS,
+    PRECISIONS,
+    Contest,
+    Load,
+    Sides,
+    backends,
+    close_in_single_precision,
+)
 
 _DIMS = 2, 5, 16, 64, 256
 _WIDEST = 2048
@@ -25,10 +34,15 @@ def regression(n: int, dim: int) -> tuple[Floats, Floats]:
     return X, (rng.random(n) < 1 / (1 + np.exp(-z))).astype(float)
 
 
+def _rivals(sides: Sides, dim: int) -> Sides:
+    """At great widths the NumPy backend takes long, and is never the faster of the two."""
+    return {name: side for name, side in sides.items() if dim < _WIDEST or name in (OURS, NUMPY)}
+
+
 def _design_matrices(job: Callable[[Any], Any], dim: int, X: Floats | None = None) -> Sides:
     """With rows to start from, the matrices are made once; without, anew for each call."""
     makers = backends(lambda backend: kernels.DesignMatrix(dim, backend=backend))
-    makers["plain NumPy"] = partial(plain.DesignMatrix, dim)
+    makers = _rivals(makers | {NUMPY: partial(plain.DesignMatrix, dim)}, dim)
     if X is None:
         return {name: partial(lambda make: job(make()), make) for name, make in makers.items()}
     designs = {name: make() for name, make in makers.items()}
@@ -71,7 +85,7 @@ def _norms(k: int, dim: int, dtype: Any, target: float = 1) -> Contest:
         return _design_matrices(
             lambda design: [design.norms(arms) for _ in range(count)][-1],
             dim,
-            regression(500, dim)[0],
+            regression(600, dim)[0],
         )
 
     name = f"DesignMatrix.norms, K={k:,}, d={dim}, {np.dtype(dtype)}"
@@ -80,13 +94,15 @@ def _norms(k: int, dim: int, dtype: Any, target: float = 1) -> Contest:
 
 
 def _fit(dim: int, dtype: Any) -> Contest:
+    n = 5000 if dim < _WIDEST else 2000
+
     def sides() -> Sides:
-        X, y = regression(5000, dim)
+        X, y = regression(n, dim)
         X = X.astype(dtype)
         ours = backends(lambda name: kernels.fit_glm(X, y, hessian=False, backend=name).theta)
-        return ours | {"plain NumPy": partial(plain.newton, X, y)}
+        return _rivals(ours | {NUMPY: partial(plain.newton, X, y)}, dim)
 
-    name = f"fit_glm, 5,000 x {dim}, {np.dtype(dtype)}"
+    name = f"fit_glm, {n:,} x {dim}, {np.dtype(dtype)}"
     return Contest(name, sides, compare=close_in_single_precision)
 
 
@@ -112,7 +128,7 @@ def _g_optimal(k: int, dim: int, target: float = 1) -> Contest:
     return Contest(f"g_optimal_design, K={k:,}, d={dim}", sides, count, target)
 
 
-def _distributional(n: int, k: int, dim: int, target: float = 1) -> Contest:
+def distributional(n: int, k: int, dim: int, target: float = 1) -> Contest:
     def sides() -> Sides:
         sets = ball(np.random.default_rng(0), n, k, dim)
         learn = partial(kernels.distributional_design, sets)
@@ -127,7 +143,7 @@ def targets() -> list[Contest]:
         _add(64, 4),
         _norms(1000, 64, np.float64, 1.5),
         _g_optimal(20, 5, 30),
-        _distributional(5000, 20, 5, 20),
+        distributional(5000, 20, 5, 20),
     ]
 
 
@@ -138,4 +154,4 @@ def sweep() -> list[Contest]:
         contests += [_norms(*shape, dtype) for shape in (*SHAPES, (1_000, _WIDEST))]
     contests += [_g_optimal(*shape) for shape in (*SHAPES, (20, _WIDEST))]
     # This solves a G-optimal design for each set, which at the largest shape takes too long.
-    return contests + [_distributional(2 + 20_000 // (k * d * d), k, d) for k, d in SHAPES[:-1]]
+    return contests + [distributional(2 + 20_000 // (k * d * d), k, d) for k, d in SHAPES[:-1]]

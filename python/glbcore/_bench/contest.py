@@ -1,6 +1,7 @@
 """Timing one job done in several ways."""
 
 import contextlib
+import importlib.util
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -13,10 +14,13 @@ import numpy as np
 from .._backends import build_info, threads
 from .._support import extras
 
-HEADER = "work", "against", "ours", "theirs", "ratio", "target", "of limit", "note"
-OURS = "ours"
+OURS, NUMPY, PURE = "ours", "plain NumPy", "pure Python"
 PRECISIONS = np.float64, np.float32
 Sides = dict[str, Callable[[], Any]]
+
+
+def is_installed(module: str) -> bool:
+    return importlib.util.find_spec(module) is not None
 
 
 def backends(job: Callable[[str], Any]) -> Sides:
@@ -35,7 +39,7 @@ def close_in_single_precision(ours: Any, theirs: Any) -> str:
 
 def same_decisions(ours: Any, theirs: Any) -> str:
     np.testing.assert_array_less(np.not_equal(ours, theirs).mean(), 0.002)  # Near-ties may differ.
-    return ""
+    return "same decisions"
 
 
 class Load(NamedTuple):
@@ -60,47 +64,19 @@ class Contest:
     compare: Callable[[Any, Any], str] = agree
     #: For one call of our side.
     load: Callable[[], Load] | None = None
+    #: The modules without which it cannot run.
+    needs: tuple[str, ...] = ()
 
-    def check(self, sides: Sides) -> dict[str, str]:
-        ours = sides[OURS]()
-        return {name: self.compare(ours, side()) for name, side in sides.items() if name != OURS}
-
-    def row(
-        self,
-        seconds: Mapping[str, float],
-        notes: Mapping[str, str],
-        peak: Callable[[Load], Load] | None = None,
-    ) -> tuple[str, ...]:
-        repeats = self.repeats
-        each = {
-            n: s / (repeats if isinstance(repeats, int) else repeats[n]) for n, s in seconds.items()
-        }
-        rival = min(notes, key=each.__getitem__)
-        ratio = each[rival] / each[OURS]
-        target = (
-            f"{self.target:g}x" + ("" if ratio >= self.target else " MISSED") if self.target else ""
-        )
-        times = duration(each[OURS]), duration(each[rival])
-        return (
-            self.name,
-            rival,
-            *times,
-            f"{ratio:,.{1 if ratio >= 3 else 2}f}x",
-            target,
-            self._share(seconds[OURS], peak),
-            notes[rival],
+    def time_of(self, seconds: Mapping[str, float], side: str) -> float:
+        return seconds[side] / (
+            self.repeats if isinstance(self.repeats, int) else self.repeats[side]
         )
 
-    def _share(self, seconds: float, peak: Callable[[Load], Load] | None) -> str:
-        """The time that the tighter of the machine's two limits would take, over ours."""
-        if self.load is None or peak is None:
-            return ""
-        load = self.load()
-        rates = peak(load)
-        least, limit = max(
-            (load.flops / rates.flops, "arithmetic"), (load.bytes_read / rates.bytes_read, "memory")
-        )
-        return f"{least / seconds:.0%} {limit}"
+    def figures(self, seconds: Mapping[str, float], rival: str) -> tuple[str, str, str]:
+        """Our time, the rival's, and their ratio."""
+        ours, theirs = self.time_of(seconds, OURS), self.time_of(seconds, rival)
+        ratio = theirs / ours
+        return duration(ours), duration(theirs), f"{ratio:,.{(ratio < 3) + (ratio < 100)}f}x"
 
 
 def duration(seconds: float) -> str:
@@ -114,7 +90,7 @@ def duration(seconds: float) -> str:
 def fastest(sides: Sides, budget: float) -> dict[str, float]:
     """Each side's best time. The sides take turns, so that a busy machine slows them alike."""
     best, stop = dict.fromkeys(sides, math.inf), time.perf_counter() + budget
-    while True:
+    while sides:
         for name, side in sides.items():
             turn = time.perf_counter() + budget / 20
             while True:
@@ -124,7 +100,8 @@ def fastest(sides: Sides, budget: float) -> dict[str, float]:
                 if time.perf_counter() > turn:
                     break
         if time.perf_counter() > stop:
-            return best
+            break
+    return best
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """The contests in which a trained rule only decides."""
 
+import importlib
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from .._support.types import Floats
 from ..policies import CohortBandit, FrozenRule, RSGLinUCB
 from ..policies._internal import RuleView
 from . import plain
-from .contest import OURS, PRECISIONS, Contest, Load, Sides, same_decisions
+from .contest import NUMPY, OURS, PRECISIONS, Contest, Load, Sides, same_decisions
 
 
 def _people(rng: np.random.Generator, count: int, dim: int) -> Floats:
@@ -49,7 +50,7 @@ def per_arm(
         theirs = (
             partial(rival.optimists, X) if cls is RSGLinUCB else lambda: rival.maillard(X, draws)[0]
         )
-        return {OURS: lambda: frozen.select_many(X, ids=ids).arms, "plain NumPy": theirs}
+        return {OURS: lambda: frozen.select_many(X, ids=ids).arms, NUMPY: theirs}
 
     name = f"frozen {cls.__name__}.select_many, {k} models, d={dim}, {np.dtype(dtype)}"
     # A mean and a ceiling for each arm. The widths that are left vary with the rule.
@@ -69,10 +70,29 @@ def one_context(k: int, dim: int) -> Contest:
 
         return {
             OURS: lambda: [frozen.select(x, id=0).arm for x in people],
-            "plain NumPy": lambda: [optimist(x) for x in people],
+            NUMPY: lambda: [optimist(x) for x in people],
         }
 
     return Contest(f"frozen RSGLinUCB.select, {k} models, d={dim}", sides, 50, 1, same_decisions)
+
+
+def other_input(form: str, target: float, dim: int = 14) -> Contest:
+    """One context in a list or a pandas Series, against the same in an array."""
+
+    def sides() -> Sides:
+        frozen = _trained(CohortBandit, 3, dim, 3000)[0]
+        arrays = list(_people(np.random.default_rng(1), 500, dim))
+        given = [x.tolist() for x in arrays]
+        if form == "Series":
+            names = [f"x{j}" for j in range(dim)]
+            given = [importlib.import_module("pandas").Series(x, names) for x in arrays]
+        return {
+            OURS: lambda: [frozen.select(x, id=0).arm for x in given],
+            "an array": lambda: [frozen.select(x, id=0).arm for x in arrays],
+        }
+
+    name, needs = f"frozen select on a {form}, 3 models, d={dim}", ("pandas",) * (form == "Series")
+    return Contest(name, sides, 500, target, same_decisions, needs=needs)
 
 
 def catalogue(k: int, dim: int, dtype: Any, target: float = 1, rows: int = 20_000) -> Contest:
@@ -86,7 +106,7 @@ def catalogue(k: int, dim: int, dtype: Any, target: float = 1, rows: int = 20_00
         )
         return {
             OURS: lambda: [frozen.select(arms, id=0).arm for _ in range(count)],
-            "plain NumPy": lambda: [rival.optimist(arms) for _ in range(count)],
+            NUMPY: lambda: [rival.optimist(arms) for _ in range(count)],
         }
 
     name = f"frozen RSGLinUCB.select, K={k:,}, d={dim}, {np.dtype(dtype)}"
@@ -99,7 +119,7 @@ def targets() -> list[Contest]:
     contests = [
         per_arm(cls, *shape, target=2) for cls in (RSGLinUCB, CohortBandit) for shape in shapes
     ]
-
+    contests = [other_input("list", 0.67), other_input("Series", 0.17), *contests]
     return contests + [catalogue(100_000, 64, dtype, 4) for dtype in PRECISIONS]
 
 

@@ -3,8 +3,12 @@ from typing import Any
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("bench", help="time the native backend against NumPy")
-    parser.add_argument("--sweep", action="store_true", help="add all sizes (takes minutes)")
+    parser = commands.add_parser(
+        "bench", help="time the kernels and policies against Python, NumPy and compiled peers"
+    )
+    parser.add_argument(
+        "--sweep", action="store_true", help="add all speed targets and sizes (takes minutes)"
+    )
     parser.add_argument(
         "--only", default="", metavar="TEXT", help="the jobs with this in their name"
     )
