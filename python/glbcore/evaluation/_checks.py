@@ -50,7 +50,7 @@ def sample_ratio_mismatch(
         and (missing < 1e-6 or (np.ptp(fixed) < 1e-9 and missing <= count * _rounding(p)))
     )
     if chances is not None or is_fixed:
-        expected = n * fixed / fixed.sum() if chances is None else chances.sum(axis=0)
+        expected = n * fixed / fixed.sum() if chances is None else np.ones(n) @ chances
         ratios, scores = seen / np.maximum(expected, 1e-300), _deviance(seen, expected, n)
         allowed = np.zeros(count)
     else:

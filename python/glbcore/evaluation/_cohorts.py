@@ -83,10 +83,13 @@ class CohortLog:
             log.clusters is not None
         ):  # A cluster's rows stay together, so that halves keep it whole.
             order = order[folds_of(log, len(log))[order].argsort(kind="stable")]
-        order = order[numbers[order].argsort(kind="stable")]
-        recorded = chances is not None and not np.isnan(chances[mask]).any()
-        ordered, mask = log[order], mask[order]
-        inverses = _inverses(ordered, mask, None if chances is None else chances[order])
+        # Small integers are sorted by radix.
+        order = order[
+            numbers.astype(np.min_scalar_type(numbers.max()))[order].argsort(kind="stable")
+        ]
+        recorded = chances is not None and not (np.isnan(chances) & mask).any()
+        ordered, mask = log[order], mask.take(order, axis=0)
+        inverses = _inverses(ordered, mask, None if chances is None else chances.take(order, 0))
         self._scores = CohortScores(ordered, numbers[order], mask, inverses, recorded, order)
 
     def __len__(self) -> int:
@@ -145,10 +148,12 @@ def scores_of(log: CohortLog) -> CohortScores:
 
 def _inverses(log: Log, available: Booleans, chances: Floats | None) -> Floats:
     """One over each arm's chance, guessed where it was not recorded."""
-    guess = inverse_chances(log.arms, log.probabilities, available.sum(axis=1))
-    inverses = np.repeat(guess[:, None], available.shape[1], axis=1)
+    inverses = np.full(available.shape, np.nan)
     if chances is not None:
         with np.errstate(divide="ignore"):
-            np.divide(1, np.where(chances < 1e-30, 0, chances), inverses, where=~np.isnan(chances))
+            np.divide(1, np.where(chances < 1e-30, 0, chances), inverses)
+    if (unknown := np.isnan(inverses)).any():
+        guess = inverse_chances(log.arms, log.probabilities, available.sum(axis=1))
+        inverses = np.where(unknown, guess[:, None], inverses)
     inverses[np.arange(len(log)), log.arms] = 1 / log.probabilities
     return inverses

@@ -160,7 +160,11 @@ class Log:
             rows = in_rows_of(self, "rows", rows)
         checks.unmasked("rows", rows)
         whole = self.contexts, self.arms, self.rewards, self.probabilities
-        contexts, arms, rewards, probabilities = (column[rows] for column in whole)
+        # `take` is twice as fast as indexing.
+        is_positions = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+        contexts, arms, rewards, probabilities = (
+            column.take(rows, axis=0) if is_positions else column[rows] for column in whole
+        )
         clusters = None if self.clusters is None else self.clusters[rows]
         log = Log(contexts, arms, rewards, probabilities, self.arm_names, clusters=clusters)
         log._names = self._names

@@ -59,13 +59,34 @@ class Predictions:
 
     def _predict(self, train: Integers, test: Integers) -> Floats:
         log, X, arms = self._log, self._features, self._log.arms[train]
+        if X.shape[1:] == (1,):
+            return self._by_arm_alone(train)
         shared = X.ndim == 3
         n_arms = None if shared else len(log.arm_names)
         policy = CohortBandit(X.shape[-1], n_arms=n_arms, link=self._link, seed=0)
         played = X[train, arms] if shared else X[train]
         fit_to_cohorts(policy, played, arms, log.rewards[train], self._cohorts[train])
         rule, parts = RuleView(policy), np.array_split(test, 1 + len(test) // _ROWS_AT_A_TIME)
-        return np.concatenate([rule.predictors(X[rows]) for rows in parts])
+        return np.concatenate([rule.predictors(X.take(rows, axis=0)) for rows in parts])
+
+    def _by_arm_alone(self, train: Integers) -> Floats:
+        """Without features, effects of cohorts and of arms are fitted in turn, from counts."""
+        log, (low, high) = self._log, reward_range(self._log.rewards)
+        shape = self._cohorts[-1] + 1, len(log.arm_names)
+        cells, rewards = self._cohorts[train] * shape[1] + log.arms[train], log.rewards[train]
+        counts, totals = (
+            np.bincount(cells, each, shape[0] * shape[1]).reshape(shape) for each in (None, rewards)
+        )
+        effects = np.zeros(shape[1])
+        for _ in range(5):
+            bases = (totals.sum(axis=1) - counts @ effects) / np.maximum(counts.sum(axis=1), 1)
+            effects = totals.sum(axis=0) - bases @ counts
+            effects /= counts.sum(axis=0) + tuning.BASE_RATE_ROWS
+        overall = (rewards.sum() + (low + high) / 2) / (len(train) + 1)
+        means = overall + effects.clip(0.95 * (low - overall), 0.95 * (high - overall))
+        if self._link == "logistic":
+            return np.log(means / (1 - means))
+        return family_of(self._link).inverse(means)
 
 
 def _features_of(log: Log) -> Floats:

@@ -155,7 +155,8 @@ class CohortScores:
     def chances(self) -> Floats | None:
         """Every arm's, if they were recorded, and exactly enough to add up to 1."""
         chances = self.available / self.inverses
-        return chances if self.recorded and np.allclose(chances.sum(axis=1), 1, 0, 1e-5) else None
+        totals = chances @ np.ones(chances.shape[1])
+        return chances if self.recorded and np.abs(totals - 1).max() <= 1e-5 else None
 
     def only(self, rows: Booleans) -> "CohortScores":
         cohorts = np.unique(self.cohorts[rows], return_inverse=True)[1]
@@ -269,11 +270,12 @@ def _combined(by_arm: Floats | Booleans, shares: Any) -> Floats:
 
     An arm without a share adds nothing, even where its value is infinite.
     """
-    total = np.zeros(by_arm.shape[1])
+    total = None
     for values, share in zip(by_arm, shares.T, strict=True):
         if share.any():
-            total += share * (values if shares.ndim == 1 else np.where(share != 0, values, 0))
-    return total
+            term = share * (values if shares.ndim == 1 else np.where(share != 0, values, 0))
+            total = term if total is None else np.add(total, term, out=total)
+    return np.zeros(by_arm.shape[1]) if total is None else total
 
 
 def _only(rows: Booleans, values: Floats) -> Floats:

@@ -7,6 +7,7 @@ block covers are read from the table.
 
 from __future__ import annotations
 
+import itertools
 import json
 import sqlite3
 import zlib
@@ -27,7 +28,7 @@ _CREATE = (
 )
 _GET = (
     "SELECT checksum, CAST(type AS TEXT), CAST(texts AS BLOB), CAST(data AS BLOB)"
-    " FROM column_cache WHERE first = ? AND name = ?"
+    " FROM column_cache WHERE first BETWEEN ? AND ? AND name = ? ORDER BY first"
 )
 _DROP = (
     "BEGIN DELETE FROM column_cache WHERE last >= old.place"
@@ -54,11 +55,12 @@ class ColumnCache:
 
     def read(self, columns: Sequence[str], n_places: int) -> pl.DataFrame:
         parts = []
-        for first, last, is_cached in list(self._runs(n_places)):
-            part = self._get(first, columns) if is_cached else None
+        for is_cached, group in itertools.groupby(list(self._runs(n_places)), lambda run: run[2]):
+            runs = list(group)
+            first, last = runs[0][0], runs[-1][1]
+            part = self._get(first, last, len(runs), columns) if is_cached else None
             parts.append(self._from_rows(first, last, columns) if part is None else part)
-            progress.report("Reading the study", last + 1, n_places)
-        return pl.concat(parts, rechunk=True)
+        return parts[0] if len(parts) == 1 else pl.concat(parts, rechunk=True)
 
     def _runs(self, n_places: int) -> Iterator[tuple[int, int, bool]]:
         """The first and last place of each block, and of each gap."""
@@ -75,14 +77,16 @@ class ColumnCache:
         rest = "WHERE place BETWEEN ? AND ? ORDER BY place"
         return _rows.select(self._db, "decisions", columns, rest, first, last)
 
-    def _get(self, first: int, columns: Sequence[str]) -> pl.DataFrame | None:
-        columns_read = []
-        for name in columns:
-            row = self._db.execute(_GET, (first, name)).fetchone()
-            if row is None or _checksum(*row[1:]) != row[0]:
+    def _get(self, first: int, last: int, count: int, names: Sequence[str]) -> pl.DataFrame | None:
+        """The `count` blocks of these places, unless one is damaged."""
+        columns = []
+        for name in names:
+            progress.report("Reading the study")
+            blocks = self._db.execute(_GET, (first, last, name)).fetchall()
+            if len(blocks) != count or any(_checksum(*rest) != known for known, *rest in blocks):
                 return None
-            columns_read.append(_unpacked(name, *row[1:]))
-        return pl.DataFrame(columns_read)
+            columns.append(_unpacked(name, [block[1:] for block in blocks]))
+        return pl.DataFrame(columns)
 
     def _put(self, first: int, last: int, rows: pl.DataFrame) -> None:
         names = self._names()
@@ -120,13 +124,19 @@ def _packed(column: pl.Series) -> tuple[str, bytes, bytes]:
     return values.dtype.str, texts, values.tobytes()
 
 
-def _unpacked(name: str, kind: str, texts: bytes, data: bytes) -> pl.Series:
-    values = np.frombuffer(data, kind)
-    if texts:
-        return pl.Series(name, json.loads(texts), pl.String)[values.astype(np.uint32)]
-    if values.dtype.kind == "f":
-        return pl.Series(name, values.astype(float, copy=False), nan_to_null=True)
-    return pl.Series(name, values.astype(np.int64))
+def _unpacked(name: str, blocks: list[tuple[str, bytes, bytes]]) -> pl.Series:
+    parts = [np.frombuffer(data, kind) for kind, _, data in blocks]
+    if parts[0].dtype.kind == "f":
+        values = np.concatenate(parts, dtype=float)
+        return pl.Series(name, values, nan_to_null=bool(np.isnan(values).any()))
+    if not blocks[0][1]:
+        return pl.Series(name, np.concatenate(parts, dtype=np.int64))
+    texts: list[str | None] = []
+    for i, (_, listed, _) in enumerate(blocks):
+        parts[i] = parts[i].astype(np.uint32) + len(texts)
+        texts += json.loads(listed)
+    codes, distinct = np.concatenate(parts), pl.Series(name, texts, pl.String)
+    return distinct if len(distinct) == len(codes) else distinct[codes]
 
 
 def _checksum(kind: str, texts: bytes, data: bytes) -> int:

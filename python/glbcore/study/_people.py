@@ -89,12 +89,13 @@ class People:
         ).fetchone()
         if count != len(places):
             return None
-        rewards = np.zeros(count)
+        rewards, rows = np.zeros(count), np.zeros(self.n_places(), np.int64)
+        rows[places] = np.arange(count)
         for value, listed in (1, ones), (np.nan, pending):
-            rewards[places.searchsorted(np.fromstring(listed or "", np.int64, sep=","))] = value
+            rewards[rows[np.fromstring(listed or "", np.int64, sep=",")]] = value
         if others:
             rest = self.read("place", "reward", where="reward NOT IN (0, 1)")
-            rewards[places.searchsorted(rest["place"].to_numpy())] = rest["reward"].to_numpy()
+            rewards[rows[rest["place"].to_numpy()]] = rest["reward"].to_numpy()
         return pl.Series(rewards, nan_to_null=True)
 
     def find(self, ids: pl.Series, *columns: str) -> pl.DataFrame:
@@ -137,7 +138,7 @@ class People:
             part = np.frombuffer(data, "<f4").reshape(-1, arms)
             table[first : first + len(part), :arms] = part
             table[first : first + len(part), arms:] = _UNAVAILABLE
-        chosen = table[places].astype(float)
+        chosen = (table if len(places) == len(table) else table[places]).astype(float)
         return np.maximum(chosen, 0), chosen != _UNAVAILABLE
 
     def set_rewards(self, rows: pl.DataFrame, are_corrections: bool = True) -> None:
