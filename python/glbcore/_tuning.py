@@ -217,6 +217,9 @@ NOISE_ROWS = 10
 #: The anytime boundary mixes over effects whose variance is that of this many first cohorts. It is
 #: then near its tightest from the first look to the twentieth.
 MIXTURE_COHORTS = 0.5
+#: Later rows revise the variances of earlier cohorts a little, which must not undo what was shown
+#: then. So an earlier look's interval is taken as narrower by this share.
+HINDSIGHT = 0.02
 
 
 # Studies

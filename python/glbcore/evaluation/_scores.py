@@ -139,16 +139,16 @@ class CohortScores:
     def _looks(
         self, weights: Floats, terms: Floats, variances: Floats, tail: float
     ) -> tuple[Floats, Floats]:
-        """The interval after each cohort, from when the outcomes had varied enough to give one."""
+        """The interval after each earlier cohort, from when the outcomes had varied enough."""
         totals, sums, unusual = (
             self._sums(values).cumsum() for values in (weights, terms, self._unusual)
         )
         summed = variances.cumsum()
-        usable = (summed > 0) & (unusual >= tuning.NOISE_ROWS)
+        usable = (summed > 0) & (unusual >= tuning.NOISE_ROWS) & (totals < totals[-1])
         if not usable.any():
             return np.zeros(0), np.zeros(0)
         growth = summed[usable] / summed[summed > 0][0]
-        margins = anytime_multiple(growth, tail) * np.sqrt(summed[usable])
+        margins = (1 - tuning.HINDSIGHT) * anytime_multiple(growth, tail) * np.sqrt(summed[usable])
         return (sums[usable] - margins) / totals[usable], (sums[usable] + margins) / totals[usable]
 
     @functools.cached_property
