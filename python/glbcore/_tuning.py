@@ -232,8 +232,9 @@ UNBEATEN_SHARE = {"earn": 0.0, "balanced": 0.5, "decide": 1.0}
 
 #: A leaf has at least so many people, and this share of all.
 LEAF_ROWS, LEAF_SHARE = 20, 0.01
-#: A split stays if it gains this many standard errors over the best single arm for its people.
-SPLIT_EVIDENCE = 2.0
+#: A split stays if it gains this many standard errors over one arm, or one of its subtrees, for all
+#: its people.
+SPLIT_EVIDENCE = 1.0
 
 
 # Bandit's features

@@ -1,25 +1,16 @@
-import html
 import json
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from browser import needs_chromium, text_of, views_of
 
 from glbcore import Study
 
 HOSTILE = "<img src=x onerror='document.title=1'>\"{{7*7}}" + "w" * 60
-# Loads the report at one width, and writes down what the browser made of it.
-FRAME = """<iframe src="report.html" width="%d" onload="const page = this.contentDocument;
-document.body.textContent = JSON.stringify({
-  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-  foreign: page.querySelectorAll('img, script, link, [src], [onerror]').length,
-  bars: [...page.querySelectorAll('.once')].map(bar => bar.getBoundingClientRect().width),
-  text: page.body.innerText})"></iframe>"""
+
 
 
 @pytest.fixture
@@ -60,28 +51,84 @@ def test_a_study_without_outcomes_has_a_report(trial, people):
         trial.assign(people(0, 5))
 
 
-@pytest.mark.skipif(not (shutil.which("chromium") or os.environ.get("CI")), reason="needs Chromium")
+def _run(rates, rng, cohorts=2, size=2000, **options):
+    """`rates` gives each arm's, from whether a person is old. Returns the contents and the text."""
+    study = Study.create("s.db", list(rates(True)), seed=0, **options)
+    for start in range(0, cohorts * size, size):
+        cohort = pl.DataFrame({"id": start + np.arange(size), "age": rng.integers(20, 80, size)})
+        pairs = zip(study.assign(cohort)["arm"], cohort["age"] >= 50, strict=True)
+        chances = np.array([rates(old)[arm] for arm, old in pairs])
+        study.record(cohort.select("id", reward=pl.Series(rng.random(size) < chances)))
+    study.report("s.json")
+    study.report("s.html")
+    text = text_of(Path("s.html"))
+    assert not re.search(r"\(0 to 0\)|\bnan\b|\bNone\b", text)
+    return json.loads(Path("s.json").read_text()), text
+
+
+def test_it_opens_with_the_action_and_its_worth(trial, rng):
+    labels = {"title": "Spring", "outcome": "signup", "unit": "signups"}
+    report, text = _run(lambda old: {"old": 0.1, "new": 0.3}, rng, control="old", **labels)
+    lift, base = report["effect"]["lift"]["value"], report["effect"]["base"]
+    assert (lift, base) == pytest.approx((0.2, 0.1), abs=0.04)
+    assert [row["mean"] for row in report["standings"]] == pytest.approx([base + lift, base])
+    assert text.startswith("Spring The outcome is signup")
+    opening = text.partition("How the single arms compare")[0]
+    for words in (
+        "Give everyone “new”",
+        f"+{100 * lift / base:.0f}% relative lift",
+        f"+{100 * lift:.1f} points absolute lift",
+        f"+{1000 * lift:.0f} signups per 1,000 people",
+    ):
+        assert words in opening
+    assert "finds no gain from personalising" in text
+    assert "new looks best for everyone" in text
+
+
+def test_it_warns_at_the_top_if_the_winner_harms_a_metric(trial, rng):
+    _run(lambda old: {"old": 0.1, "new": 0.3}, rng, control="old")
+    study = Study("s.db")
+    given = study.export()
+    left = rng.random(len(given)) < np.where(given["arm"] == "new", 0.15, 0.01)
+    study.record(given.select("id", unsubscribed=pl.Series(left)), metric="unsubscribed")
+    study.report("s.html")
+    opening, _, rest = text_of(Path("s.html")).partition("How the single arms compare")
+    assert "but weigh the harm first Take care. 'new' harms 'unsubscribed'" in opening
+    assert re.search(r"unsubscribed \(lower is better\) is 1[456]\.\d% under “new”", rest)
+
+
+def test_costs_and_a_low_outcome(trial, rng):
+    rates = {"none": 0.4, "call": 0.1}
+    report, _ = _run(lambda old: rates, rng, control="none", minimize=True, costs={"call": 0.1})
+    assert report["effect"]["lift"]["value"] == pytest.approx(-0.2, abs=0.05)
+    assert report["effect"]["relative"] == pytest.approx(-0.5, abs=0.1)
+    assert [row["mean"] for row in report["standings"]] == pytest.approx([0.1, 0.4], abs=0.04)
+
+
+def test_too_few_people_do_not_show_that_there_is_no_gain(trial, rng):
+    report, text = _run(lambda old: {"a": 0.2, "b": 0.23 if old else 0.17}, rng, size=300)
+    assert report["personalising_result"] == "not shown yet"
+    assert "Go on: it is too early to choose" in text
+
+
+def test_the_groups_are_those_of_recommend(finished, people):
+    finished.report("report.json")
+    report = json.loads(Path("report.json").read_text())
+    everyone = finished.export().drop("arm")
+    shares = finished.recommend(everyone)["arm"].value_counts(normalize=True).rows()
+    assert {g["arm"]: g["share"] for g in report["groups"]} == pytest.approx(dict(shares))
+    assert (report["personalising_result"], report["effect"]["arm"]) == ("pays", None)
+    assert report["effect"]["lift"]["value"] == pytest.approx(0.4, abs=0.05)
+
+
+@needs_chromium
 def test_the_page_in_a_browser(finished, tmp_path):
+    """Both beat the control, and neither the other: one bar must cross the line."""
+    finished.configure(title=HOSTILE, outcome=HOSTILE, unit=HOSTILE)
     finished.report("report.html")
-    for width in 1200, 360:
-        Path("frame.html").write_text(FRAME % width)
-        flags = "--headless --no-sandbox --disable-gpu --allow-file-access-from-files --dump-dom"
-        quiet = "--disable-background-networking --no-first-run --disable-component-update"
-        command = [
-            "chromium",
-            *flags.split(),
-            *quiet.split(),
-            f"--user-data-dir={tmp_path}/profile",
-        ]
-        page = subprocess.run(
-            [*command, (tmp_path / "frame.html").as_uri()],
-            capture_output=True,
-            text=True,
-            timeout=120,
-            env=os.environ | {"LD_PRELOAD": ""},  # The browser hangs under `make sanitize`'s.
-        ).stdout
-        seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", page, re.DOTALL)[1]))
-        assert (seen["overflow"], seen["foreign"], len(seen["bars"])) == (0, 0, 2)
-        assert min(seen["bars"]) > 10
-        assert HOSTILE in seen["text"]
+    assert finished.status().winner is None
+    for seen in views_of(tmp_path / "report.html"):
+        assert (seen["overflow"], seen["foreign"]) == (0, 0)
+        assert [left < seen["line"] < right for left, right in seen["bars"]] == [True, False]
+        assert seen["text"].startswith(HOSTILE)
         assert "<b>age averages" in seen["text"]

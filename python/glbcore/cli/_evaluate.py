@@ -1,12 +1,21 @@
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
-from .._support import randomness
+from .._support import checks, randomness
+from .._support.limits import MAX_REWARD
+from .._tables.encoding import Encoding
+from .._tables.numbers import currency_of
 from .._tables.read import Dialect
-from ..evaluation._read import ColumnNames, Columns
-from ..evaluation._report import report
+from ..evaluation._page.of_log import Labels, contents_of, control_of
+from ..evaluation._page.render import is_json, render
+from ..evaluation._read import  ColumnNames, Columns
+from ..evaluation._report import Evaluation, report
 from ..study._candidate import candidate
+from ..study._output import stream_to
 from . import _options
+
+_REPORT_FLAGS = "title", "outcome", "unit", "control", "worth"
 
 
 def add_to(commands: Any) -> None:
@@ -27,23 +36,44 @@ def add_to(commands: Any) -> None:
     )
     add("--ordered", action="store_true", help="the rows are in the order of time; replay them so")
     add("--seed", type=int, default=0)
+    add = parser.add_argument_group("a page to send on").add_argument
+    add("--report", metavar="FILE", help="write the report to this .html or .json file")
+    add("--title", help="default: the log's name")
+    add("--outcome", metavar="NAME", help="what to call the reward (default: its column's name)")
+    add("--unit", help="of the reward, such as $ or visits")
+    add("--control", metavar="ARM", help="the arm to compare with (default: one named like that)")
+    add("--worth", type=float, metavar="X", help="the least difference that matters")
     _options.add_dialect(parser)
     parser.set_defaults(run=run)
 
 
 def run(a: Namespace) -> None:
+    seed = randomness.resolve_seed(a.seed)
+    worth = a.worth and checks.real("--worth", a.worth, 0, MAX_REWARD)
+    if a.report is not None:
+        is_json(a.report)
+    elif flags := [f for f in _REPORT_FLAGS if getattr(a, f) is not None]:
+        raise ValueError(f"--{flags[0]} is for the report; add --report FILE")
     names = ColumnNames(a.arm, a.reward, a.probability, a.cluster, a.count, a.time)
     columns = Columns.read(a.log, names, a.assume, Dialect(**_options.dialect(a)), a.ordered)
     own = None if a.policy is None else candidate(a.policy, columns, a.features)
-    print(
-        report(
-            columns,
-            a.features,
-            a.categorical,
-            own,
-            a.always,
-            randomness.resolve_seed(a.seed),
-            a.ordered,
-            a.minimize,
-        )
-    )
+    if own is None or a.report is not None:
+        log, encoding = columns.encoded(a.features, a.categorical, drop_leaks=a.features is None)
+        evaluation = Evaluation(columns, log, a.minimize, worth or None)
+        features = list(map(str, encoding.features))
+        if a.report is not None:
+            _write_page(a, evaluation, encoding)
+    if own is not None:
+        evaluation, features = Evaluation(columns, own.log, a.minimize), own.features
+    print(report(evaluation, features, own, a.always, seed, a.ordered))
+    if a.report is not None:
+        print(f"\nWrote {a.report}.")
+
+
+def _write_page(a: Namespace, evaluation: Evaluation, encoding: Encoding) -> None:
+    columns, found = evaluation.columns, evaluation.findings
+    unit = a.unit or currency_of(columns.table, columns.roles["reward"]) or ""
+    labels = Labels(a.title or Path(a.log).name.split(".")[0], a.outcome or "", unit)
+    contents = contents_of(columns, found, encoding, labels, control_of(found.names, a.control))
+    with stream_to(a.report, a.log, a.policy) as stream:
+        stream.write(render(contents, a.report))

@@ -29,6 +29,12 @@ class Candidate(NamedTuple):
 def saved_candidate(path: str, columns: Columns, features: Sequence[str] | None) -> Candidate:
     """The policy or rule that is saved at `path`. If it knows its features' names, they count."""
     saved, source = load(path), columns.table
+    if not isinstance(saved, Policy | FrozenRule):
+        raise ValueError(
+            f"{path} holds a {type(saved).__name__}, which --policy does not take; give a study, "
+            "or a saved policy or its rule. In Python, the estimators of glbcore.evaluation take "
+            "any rule as each row's probabilities"
+        )
     view = RuleView(saved)
     problem, names = view.problem, columns.feature_names(features)
     if problem.n_arms and view.names:

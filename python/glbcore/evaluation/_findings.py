@@ -18,12 +18,11 @@ from ._checks import (
     mismatch_in_a_period,
     sample_ratio_mismatch,
 )
-from ._estimate import Estimate, is_binary, moved
+from ._estimate import Estimate, is_binary
 from ._scores import CohortScores, RowScores
 from ._sequential import verdict_tail
 
 _TAIL = 0.05
-#: Smaller groups are not worth a rule of their own.
 _LEAST_GROUP = 0.01
 
 
@@ -57,10 +56,10 @@ class Findings:
         worth: float | None = None,
     ) -> None:
         count = len(scores.log.arm_names)
-        self._scores, self._anytime, self._control, self._sign = scores, anytime, control, sign
-        self._costs = np.zeros(count) if costs is None else costs
+        self.scores, self.anytime, self._control, self.sign = scores, anytime, control, sign
+        self.costs = np.zeros(count) if costs is None else costs
         latest = scores.available[scores.cohorts == scores.cohorts[-1]]
-        self._active = np.array(latest.any(axis=0)) if active is None else active
+        self.active = np.array(latest.any(axis=0)) if active is None else active
         #: Shared out over the comparisons with one arm.
         self._tail = verdict_tail(count) if anytime else _TAIL / max(count - 1, 1)
         self.names, self.worth = scores.log.arm_names, worth
@@ -68,42 +67,47 @@ class Findings:
         self._labels = periods and periods.labels
         #: For each arm over which the leader's lift has changed, the period since when.
         self._changes: dict[int, int] = {}
-        self.is_rate = is_binary(scores.log.rewards) and not self._costs.any()
+        self._means: dict[int, Estimate] = {}
+        self.is_rate = is_binary(scores.log.rewards) and not self.costs.any()
 
     def mean(self, arm: int) -> Estimate:
-        with silenced():
-            return self._scores.estimate(self._scores.log.always(arm), None, None, _TAIL)
+        if arm not in self._means:
+            with silenced():
+                self._means[arm] = self.scores.estimate(
+                    self.scores.log.always(arm), None, None, _TAIL
+                )
+        return self._means[arm]
 
     def lift(
         self, arm: int, versus: int, anytime: bool = False, rows: Booleans | None = None
     ) -> Estimate:
         """Its interval allows for the number of arms."""
-        first, second = self._scores.log.always(arm), self._scores.log.always(versus)
+        first, second = self.scores.log.always(arm), self.scores.log.always(versus)
         return self._net(first, second, self._tail, anytime, rows)
 
     @functools.cached_property
     def _lead(self) -> tuple[int, dict[int, Estimate]]:
         """The best-looking arm, and its lift over each other."""
-        arms, tried = np.flatnonzero(self._active).tolist(), []
-        leader = max(arms, key=np.bincount(self._scores.log.arms, minlength=len(self._active)).item)
+        arms, tried = np.flatnonzero(self.active).tolist(), []
+        leader = max(arms, key=np.bincount(self.scores.log.arms, minlength=len(self.active)).item)
         while True:
             tried.append(leader)
             self._changes.clear()
             lifts = {k: self._watched_lift(leader, k) for k in arms if k != leader}
-            ahead = [k for k in lifts if self._sign * lifts[k].value < 0 and k not in tried]
+            ahead = [k for k in lifts if self.sign * lifts[k].value < 0 and k not in tried]
             if not ahead:
                 return leader, lifts
             leader = max(ahead, key=lambda k: abs(lifts[k].value))
 
     def _watched_lift(self, arm: int, versus: int) -> Estimate:
         """Also notes whether it has changed over time, while its scores are at hand."""
-        log, tries = self._scores.log, len(self._active) - 1
+        log, tries = self.scores.log, len(self.active) - 1
 
         def look(rows: RowScores) -> None:
             if (since := change_of_effect(*rows, self._periods, log.clusters, tries)) is not None:
                 self._changes[versus] = since
 
-        return self._net(log.always(arm), log.always(versus), self._tail, self._anytime, None, look)
+        return self._net(log.always(arm), log.always(versus), self._tail, self.anytime, None, look)
 
     @property
     def leader(self) -> int:
@@ -145,7 +149,7 @@ class Findings:
     @property
     def checks(self) -> list[Check]:
         """Those that the verdict rests on."""
-        log, scores = self._scores.log, self._scores
+        log, scores = self.scores.log, self.scores
         split = Check(True, "Each arm was given about as often as its chances say.")
         if found := sample_ratio_mismatch(log, scores.chances):
             split = Check(False, _sentence(describe_mismatch(log, found)))
@@ -158,14 +162,14 @@ class Findings:
         return [text for text, _ in found], any(withholds for _, withholds in found)
 
     def _mismatches(self) -> Iterator[tuple[str, bool]]:
-        log, chances = self._scores.log, self._scores.chances
+        log, chances = self.scores.log, self.scores.chances
         if not sample_ratio_mismatch(log, chances) and (
             found := mismatch_in_a_period(log, chances, self._periods)
         ):
             yield f"In {self._label(found[0])}, {describe_mismatch(log, found[1])}.", True
 
     def _changed_lifts(self) -> Iterator[tuple[str, bool]]:
-        leader, names = self.leader, self._scores.log.arm_names
+        leader, names = self.leader, self.scores.log.arm_names
         for arm, since in self._changes.items():
             before, after = (
                 self.lift(leader, arm, rows=rows)
@@ -179,12 +183,12 @@ class Findings:
                 )
 
     def _extremes(self) -> Iterator[tuple[str, bool]]:
-        rewards, names = self._scores.log.rewards, self._scores.log.arm_names
+        rewards, names = self.scores.log.rewards, self.scores.log.arm_names
         found = find_extremes(rewards)
         if not found.rows.any() or self.rival is None:
             return
-        aims = self._control, self._sign, self._costs, self._active
-        rest = Findings(self._scores.only(~found.rows), self._anytime, *aims)
+        aims = self._control, self.sign, self.costs, self.active
+        rest = Findings(self.scores.only(~found.rows), self.anytime, *aims)
         text, rival = _sentence(describe_extremes(rewards, found)), rest.rival
         if rival is not None and (lift := rest._lead[1][rival]).supported:
             verb = "leads" if rest._apparent_winner is None else "beats"
@@ -201,59 +205,40 @@ class Findings:
         return leader if lifts and all(self._worst(e) > 0 for e in lifts.values()) else None
 
     @functools.cached_property
-    def _best_for_each(self) -> Integers:
+    def best_for_each(self) -> Integers:
         """By a model that has not seen the person."""
-        scores = self._scores
-        net = self._sign * scores.predictions.means - self._costs
-        options = scores.available & self._active
+        scores = self.scores
+        net = self.sign * scores.predictions.means - self.costs
+        options = scores.available & self.active
         options = np.where(options.any(axis=1, keepdims=True), options, scores.available)
         return np.where(options, net, -np.inf).argmax(axis=1)
+
+    @property
+    def personal_arms(self) -> list[int]:
+        """Those that look best for more than a few people."""
+        shares = np.bincount(self.best_for_each) / len(self.best_for_each)
+        return np.flatnonzero(shares >= _LEAST_GROUP).tolist()
 
     @functools.cached_property
     def personal_gain(self) -> Estimate | None:
         """Of each person's best-looking arm over the leader. None where people do not differ."""
-        if not np.ptp(self._scores.log.contexts, axis=0).any() or self.rival is None:
+        if not np.ptp(self.scores.log.contexts, axis=0).any() or self.rival is None:
             return None
-        rule = np.eye(len(self._active))[self._best_for_each]
+        rule = np.eye(len(self.active))[self.best_for_each]
         # Those who could not have the leader get the next single arm that they could.
-        merits = np.full(len(self._active), -1e300)
+        merits = np.full(len(self.active), -1e300)
         merits[self.leader] = math.inf
         for arm, lift in self._lead[1].items():
-            merits[arm] = -self._sign * lift.value if lift.supported else -1e299
-        single = np.where(self._scores.available, merits, -np.inf).argmax(axis=1)
-        return self._net(rule, np.eye(len(merits))[single], _TAIL, self._anytime)
+            merits[arm] = -self.sign * lift.value if lift.supported else -1e299
+        single = np.where(self.scores.available, merits, -np.inf).argmax(axis=1)
+        return self._net(rule, np.eye(len(merits))[single], _TAIL, self.anytime)
 
-    def groups(self) -> Iterator[tuple[int, Booleans, int, Estimate]]:
-        """Each arm, the rows that it looks best for, another arm, and its lift over that there."""
-        scores = self._scores
-        if self.personal_gain is None or self.rival is None:
-            return
-        for arm in np.flatnonzero(self._active).tolist():
-            rows, versus = (
-                self._best_for_each == arm,
-                self.rival if arm == self.leader else self.leader,
-            )
-            if rows.mean() >= _LEAST_GROUP:
-                yield arm, rows[scores.order.argsort()], versus, self.lift(arm, versus, rows=rows)
-
-    def gain_over_even_split(self) -> Estimate:
-        """Of the arms that were given."""
-        scores = self._scores
-        even = scores.available / scores.available.sum(axis=1, keepdims=True)
-        # The chances serve for the interval. The outcomes themselves are known exactly.
-        chances = scores.available / scores.inverses
-        with silenced():
-            gain = scores.estimate(chances, even, None, _TAIL, stabilised=False)
-            split = scores.estimate(even, None, None, _TAIL)
-        if gain.supported and np.allclose(chances, even, atol=1e-6):
-            return Estimate(0.0, 0.0, 0.0, gain.effective_sample_size, True)
-        if not (gain.supported and split.supported):
-            return gain if split.supported else split
-        cost = self._costs[scores.log.arms].mean() - (even @ self._costs).mean()
-        return moved(gain, scores.log.rewards.mean() - split.value - self._sign * cost - gain.value)
+    def difference(self, first: Floats, second: Floats, rows: Booleans | None = None) -> Estimate:
+        """Of two targets, with the verdict's kind of interval. `rows` follow `scores`."""
+        return self._net(first, second, self._tail, self.anytime, rows)
 
     def verdict(self) -> str:
-        (leader, lifts), rival, names = self._lead, self.rival, self._scores.log.arm_names
+        (leader, lifts), rival, names = self._lead, self.rival, self.scores.log.arm_names
         if rival is None:
             return f"Only {names[leader]!r} is left, so there is nothing to compare."
         if not lifts[rival].supported:
@@ -261,13 +246,13 @@ class Findings:
             return f"There is no saying which of {pair} is better: {lifts[rival].reason}."
         doubts, withheld = self._doubts
         lead, other = self._by(lifts[rival]), names[rival]
-        if (share := self._scores.available[:, [leader, rival]].all(axis=1).mean()) < 0.995:
+        if (share := self.scores.available[:, [leader, rival]].all(axis=1).mean()) < 0.995:
             lead += f", among the {share:.0%} of people who could have had both"
         if self.winner is not None:
             who = f"{other!r}" if len(lifts) == 1 else f"its closest rival, {other!r},"
             text = f"{names[leader]!r} is the best single arm. It beats {who} {lead}."
         else:
-            doubt = "It is too early to say" if self._anytime else "This log does not show"
+            doubt = "It is too early to say" if self.anytime else "This log does not show"
             doubt = doubt if self._apparent_winner is None else "There is no saying"
             text = f"{doubt} which arm is best. {names[leader]!r} leads {other!r} {lead}."
             if not withheld and self._control in lifts and self._worst(lifts[self._control]) > 0:
@@ -291,17 +276,17 @@ class Findings:
         look: Callable[[RowScores], None] | None = None,
     ) -> Estimate:
         with silenced():
-            bonuses = -self._sign * self._costs
+            bonuses = -self.sign * self.costs
             marks = (0.0, self.worth, -self.worth) if self.worth else (0.0,)
-            return self._scores.estimate(
+            return self.scores.estimate(
                 first, second, rows, tail, anytime, bonuses=bonuses, look=look, marks=marks
             )
 
     def _worst(self, lift: Estimate) -> float:
-        return min(self._sign * lift.low, self._sign * lift.high) if lift.supported else -math.inf
+        return min(self.sign * lift.low, self.sign * lift.high) if lift.supported else -math.inf
 
     def _by(self, lift: Estimate) -> str:
-        scale = self._sign * (100 if self.is_rate else 1)
+        scale = self.sign * (100 if self.is_rate else 1)
         low, high = sorted((scale * lift.low, scale * lift.high))
         unit = " percentage points" if self.is_rate else ""
         return f"by {figure(scale * lift.value)}{unit} ({figure(low)} to {figure(high)})"

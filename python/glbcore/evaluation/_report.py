@@ -25,21 +25,28 @@ _FEW_ARMS = 10
 Row = tuple[str, str, Estimate]
 
 
+class Evaluation:
+    """A log with its features, and what it says of its arms."""
+
+    def __init__(
+        self, columns: Columns, log: Log, minimize: bool, worth: float | None = None
+    ) -> None:
+        self.columns, self.log, self.minimize = columns, log, minimize
+        scores, sign = scores_of(columns.in_cohorts(log)), -1.0 if minimize else 1.0
+        self.findings = Findings(scores, False, sign=sign, periods=columns.periods, worth=worth)
+
+
 def report(
-    columns: Columns,
-    features: Sequence[str] | None,
-    categorical: Sequence[str],
+    evaluation: Evaluation,
+    names: Sequence[str],
     candidate: Candidate | None,
     always: Sequence[str] | None,
     seed: int,
     ordered: bool,
-    minimize: bool = False,
 ) -> str:
-    if candidate is None:
-        log, encoding = columns.encoded(features, categorical, drop_leaks=features is None)
-        path, saved, names, chances = None, None, list(map(str, encoding.features)), None
-    else:
-        path, saved, log, names, chances = candidate
+    """`names` are those of the features."""
+    columns, log, minimize = evaluation.columns, evaluation.log, evaluation.minimize
+    path, saved, _, _, chances = candidate or (None,) * 5
     spelling = {name.lower(): name for name in log.arm_names}
     singles = always or (log.arm_names if len(log.arm_names) <= _FEW_ARMS else ())
     targets = {"uniform": log.uniform()}
@@ -78,9 +85,8 @@ def report(
         )
     if columns.table.has(ELIGIBLE):
         caveat += "\n\nNot everyone could have every arm. Only the verdict allows for that."
-    scores, sign = scores_of(columns.in_cohorts(log)), -1.0 if minimize else 1.0
-    findings = Findings(scores, anytime=False, sign=sign, periods=columns.periods)
-    verdict = f"{'Lower' if minimize else 'Higher'} rewards count as better. {findings.verdict()}"
+    verdict = f"{'Lower' if minimize else 'Higher'} rewards count as better. "
+    verdict += evaluation.findings.verdict()
     size = f"{len(log):,} decisions" if "count" in columns.roles else f"{len(log):,} rows"
     return (
         f"{size}, {len(log.arm_names):,} arms. Columns: {roles}.{assumed}\n"

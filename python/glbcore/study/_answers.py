@@ -61,7 +61,7 @@ class Answers:
 
     def report(self, out: FilePath) -> None:
         """Write one self-contained HTML page, or its contents as JSON if the name ends so."""
-        _report.write(self._snapshot(), self._path, out)
+        _report.write(self._path, out)
 
     def rule(
         self, out: FilePath, *, depth: int | None = None, table: str = "people"

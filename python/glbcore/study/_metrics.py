@@ -94,7 +94,7 @@ def _favoured(study: Snapshot) -> list[int]:
     """The leader, and where choosing for each person pays, the other arms that this would give."""
     if (findings := study.findings) is None:
         return []
-    others = [arm for arm, *_ in findings.groups()] if findings.personalising_pays else []
+    others = findings.personal_arms if findings.personalising_pays else []
     return list(dict.fromkeys([findings.leader, *others]))
 
 

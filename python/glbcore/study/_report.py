@@ -1,103 +1,94 @@
-"""A study's report: its contents as plain values, and the page that shows them."""
+"""What a study puts into its report."""
 
 from __future__ import annotations
 
-import json
-import math
 from collections.abc import Iterator
 from dataclasses import asdict
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._support import extras
 from .._support.files import FilePath
-from .._support.types import Booleans
-from ..evaluation import Estimate
-from ..evaluation._findings import figure
-from . import _hints, _output
+from .._tables.encoding import Encoding
+from ..evaluation._page.contents import Comparison, gain_over_even_split
+from ..evaluation._page.groups import MOST_PEOPLE, groups
+from ..evaluation._page.render import is_json, render
+from ..policies import FrozenRule
+from . import _hints, _metrics, _output
+from ._best_arms import best_arms
+from ._engines import engine_of
 from ._people import feature_values
 from ._snapshot import Snapshot
 from ._status import describe_arms
+from ._store import transaction
 
 #: More cohorts than this are shown in runs.
 _MOST_ROWS = 24
-#: A trait describes a group if it lies this many standard deviations from everyone's mean.
-_TELLING = 0.25
 
 
-def write(study: Snapshot, path: Path, out: FilePath) -> None:
-    if Path(out).suffix.lower() not in ("", ".html", ".htm", ".json"):
-        raise ValueError(f"cannot write {out}; name a .html or a .json file")
-    contents = _plain({"title": path.stem} | contents_of(study))
-    if Path(out).suffix.lower() == ".json":
-        text = json.dumps(contents, indent=1, ensure_ascii=False)
-    else:
-        jinja2 = extras.require("jinja2", "study")
-        pages = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-        )
-        pages.filters["figure"] = figure
-        template = resources.files(__package__).joinpath("_report.html").read_text("utf-8")
-        text = pages.from_string(template).render(contents)
+def write(path: Path, out: FilePath) -> None:
+    with_lifts = is_json(out)
+    with transaction(path) as store:
+        study = Snapshot(store)
+        fitted = engine_of(store).fitted_rule() if study.encoding.dim > 1 else None
+    contents: dict[str, Any] = {"title": study.goal.title or path.stem, **_contents(study)}
+    contents["groups"] = _groups(study, *fitted) if fitted else []
+    if with_lifts:
+        _add_lifts(study, contents["arms"])
     with _output.stream_to(out, path) as stream:
-        stream.write(text.encode(errors="replace"))
+        stream.write(render(contents, out))
 
 
-def contents_of(study: Snapshot) -> dict[str, Any]:
-    found, names, baseline = study.findings, study.roster.names, study.baseline
-    arms = [
-        asdict(arm) | {"lift": None, "lift_at_every_look": None} for arm in describe_arms(study)
-    ]
-    for place, (arm, cost) in enumerate(zip(arms, study.roster.costs, strict=True)):
-        arm["cost"] = cost
-        if found is not None and place != baseline:
-            arm["lift"], arm["lift_at_every_look"] = (
-                found.lift(place, baseline, anytime) for anytime in (False, True)
-            )
-    groups = [
-        {
-            "arm": names[arm],
-            "share": rows.mean(),
-            "traits": _traits(study, rows),
-            "versus": names[versus],
-            "lift": lift,
-        }
-        for arm, rows, versus, lift in (found.groups() if found else ())
-    ]
-    return {
-        "verdict": study.verdict(),
-        "winner": None if found is None or found.winner is None else names[found.winner],
-        "leader": None if found is None else names[found.leader],
-        "baseline": names[baseline],
-        "has_control": study.plan.control is not None,
+def _contents(study: Snapshot) -> dict[str, Any]:
+    found, step, has_control = study.findings, study.next_step(), study.plan.control is not None
+    arms, costs = describe_arms(study), study.roster.costs
+    compared: dict[str, Any] = {"verdict": study.verdict(), "withheld": False, "standings": []}
+    compared |= dict.fromkeys(
+        ("winner", "leader", "effect", "personalising", "personalising_result")
+    )
+    if found is not None:
+        compared = Comparison(found, study.baseline if has_control else None).contents(step)
+    return compared | {
+        "source": "study",
+        "outcome": study.goal.outcome,
+        "unit": study.goal.unit,
+        "next_step": step._asdict(),
+        "baseline": study.roster.names[study.baseline],
+        "has_control": has_control,
         "minimize": study.plan.minimize,
         "is_rate": bool(np.isin(study.rewards[study.used], (0, 1)).all()),
-        "has_costs": any(study.roster.costs),
+        "has_costs": any(costs),
+        "counted": "people",
         "people": len(study.arms),
         "outcomes": int(study.used.sum()),
         "n_cohorts": study.n_cohorts,
-        "arms": arms,
+        "arms": [asdict(arm) | {"cost": cost} for arm, cost in zip(arms, costs, strict=True)],
+        "metrics": _metrics.describe(study),
         "cohorts": list(_cohorts(study)),
-        "personalising": found and found.personal_gain,
-        "groups": groups,
-        "over_even_split": found and found.gain_over_even_split(),
+        "over_even_split": found and gain_over_even_split(found),
         "checks": [{"passed": passed, "text": text} for passed, text in _checks(study)],
     }
 
 
-def _plain(value: Any) -> Any:
-    """With only what JSON can hold."""
-    if isinstance(value, Estimate):
-        value = asdict(value)
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_plain, value))
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _add_lifts(study: Snapshot, arms: list[dict[str, Any]]) -> None:
+    """Each arm's over the baseline, which only the JSON has."""
+    found, baseline = study.findings, study.baseline
+    for place, arm in enumerate(arms):
+        for key, anytime in ("lift", False), ("lift_at_every_look", True):
+            arm[key] = found.lift(place, baseline, anytime) if found and place != baseline else None
+
+
+def _groups(study: Snapshot, rule: FrozenRule, encoding: Encoding) -> list[dict[str, Any]]:
+    if study.findings is None:
+        return []
+    people = study.decisions
+    if len(people) > MOST_PEOPLE:
+        people = people.sample(MOST_PEOPLE, seed=0)
+    values = feature_values(people, encoding)
+    arms = best_arms(study, rule, study.plan.contexts(encoding, values, len(people)))
+    X = encoding.matrix(values, len(people), keep_outliers=False)
+    return groups(study.findings, arms, X, encoding)
 
 
 def _cohorts(study: Snapshot) -> Iterator[dict[str, Any]]:
@@ -116,30 +107,6 @@ def _cohorts(study: Snapshot) -> Iterator[dict[str, Any]]:
             "outcomes": outcomes.tolist(),
             "means": [total / n if n else None for total, n in zip(totals, outcomes, strict=True)],
         }
-
-
-def _traits(study: Snapshot, rows: Booleans) -> list[str]:
-    """The two ways in which these people differ most from everyone."""
-    X, traits, start = study.contexts, [], 1
-    inside, everyone = rows @ X / rows.sum(), X.mean(axis=0)
-    distances = (inside - everyone) / np.maximum(X.std(axis=0), 1e-12)
-    for feature in study.encoding.features:
-        place, start = start, start + feature.width
-        if feature.levels:
-            j = place + int(distances[place : place + len(feature.levels)].argmax())
-            shares = f"{inside[j]:.0%}, against {everyone[j]:.0%} of all"
-            text = f"{feature.name} is {feature.levels[j - place]} for {shares}"
-            traits.append((distances[j], text))
-        elif feature.levels is None:
-            ours, usual = (
-                feature.mean + feature.scale * mean[place] for mean in (inside, everyone)
-            )
-            text = f"{feature.name} averages {figure(ours)}, against {figure(usual)} for all"
-            if feature.date_order:
-                way = "later" if ours > usual else "earlier"
-                text = f"{feature.name} is {figure(abs(ours - usual))} days {way} than for all"
-            traits.append((abs(distances[place]), text))
-    return [text for distance, text in sorted(traits, reverse=True)[:2] if distance > _TELLING]
 
 
 def _checks(study: Snapshot) -> Iterator[tuple[bool, str]]:

@@ -15,9 +15,9 @@ from ..._support.warnings import silenced
 from ..._tables.encoding import Encoding
 from ..._tables.polars import pl
 from ...evaluation import Estimate
-from ...evaluation._cohorts import scores_of
 from ...evaluation._scores import CohortScores
-from ...policies._internal import RuleView, fit_to_cohorts
+from ...policies._internal import fit_to_cohorts
+from .._best_arms import best_arms
 from .._snapshot import Snapshot
 from .bins import Bins
 from .search import Search
@@ -36,9 +36,8 @@ class Grown(NamedTuple):
 
 def grow(study: Snapshot, encoding: Encoding, values: Sequence[pl.Series], depth: int) -> Grown:
     """`values` are those of the people whose outcomes are used."""
-    assert study.log is not None
     assert study.findings is not None
-    scores, active, plan = scores_of(study.log), study.roster.active, study.plan
+    scores, active, plan = study.findings.scores, study.roster.active, study.plan
     objective = Objective(plan.sign, np.array(study.roster.costs))
     had_chance = np.asarray((scores.available & np.isfinite(scores.inverses))[:, active].all(1))
     if not had_chance.any():
@@ -48,7 +47,7 @@ def grow(study: Snapshot, encoding: Encoding, values: Sequence[pl.Series], depth
         )
     pairs = zip(encoding.features, values, strict=True)
     columns = [Bins.of(feature, own[scores.order]) for feature, own in pairs if feature.width]
-    net = _weighted_scores(scores, objective, active, had_chance)
+    net = _weighted_scores(scores, objective, active)
 
     # Within each cohort, the rows are in random order.
     folds, arms = np.arange(len(had_chance)) % _FOLDS, np.zeros((2, len(had_chance)), np.int64)
@@ -58,7 +57,7 @@ def grow(study: Snapshot, encoding: Encoding, values: Sequence[pl.Series], depth
         test, train = np.flatnonzero(folds == fold), folds != fold
         search = Search(columns, net, np.flatnonzero(train & had_chance), depth)
         arms[0, test] = np.flatnonzero(active)[search.arms(test)]
-        arms[1, test] = _full_rule(study, scores, objective, contexts, train)
+        arms[1, test] = _full_rule(study, scores, contexts, train)
 
     leader, bonuses = study.findings.leader, -objective.sign * objective.costs
     targets, single = np.eye(len(active))[arms], scores.log.always(leader)
@@ -71,24 +70,21 @@ def grow(study: Snapshot, encoding: Encoding, values: Sequence[pl.Series], depth
     return Grown(tree, means, gains, study.roster.names[leader])
 
 
-def _weighted_scores(
-    scores: CohortScores, objective: Objective, active: Booleans, rows: Booleans
-) -> Floats:
+def _weighted_scores(scores: CohortScores, objective: Objective, active: Booleans) -> Floats:
     """Each active arm's doubly robust net scores, (K, n).
 
-    A cohort counts by the inverse of its scores' variance, as its chances give that.
+    A person counts by the inverse of their scores' standard deviation, as their chances give that.
+    Otherwise the few who got an unlikely arm would drown all others.
     """
     log, means = scores.log, scores.predictions.means.copy()
     played = np.arange(len(log)), log.arms
     means[played] += (log.rewards - means[played]) / log.probabilities
     net = (objective.sign * means - objective.costs)[:, active]
-    rarity = np.where(rows, scores.inverses[:, active].sum(axis=1), 0)
-    sizes, rarity = np.bincount(scores.cohorts, rows), np.bincount(scores.cohorts, rarity)
-    return np.ascontiguousarray(net.T * (sizes / np.maximum(rarity, 1e-300))[scores.cohorts])
+    return np.ascontiguousarray(net.T / np.sqrt(scores.inverses[:, active].sum(axis=1)))
 
 
 def _full_rule(
-    study: Snapshot, scores: CohortScores, objective: Objective, contexts: Floats, train: Booleans
+    study: Snapshot, scores: CohortScores, contexts: Floats, train: Booleans
 ) -> Integers:
     """What `recommend` would give the other people, had it only the outcomes of `train`."""
     plan, log, others = study.plan, scores.log, contexts[~train]
@@ -97,8 +93,4 @@ def _full_rule(
     if len(rows):
         played = plan.played(contexts[rows], log.arms[rows])
         fit_to_cohorts(policy, played, log.arms[rows], log.rewards[rows], scores.cohorts[rows])
-    rule, available = RuleView(policy), np.tile(study.roster.active, (len(others), 1))
-    parts = plan.chunks(available, contexts.shape[1])
-    return np.concatenate(
-        [rule.best_arms(plan.arm_sets(others[part]), available[part], objective) for part in parts]
-    )
+    return best_arms(study, policy.freeze(), others)

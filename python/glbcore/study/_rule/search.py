@@ -133,9 +133,12 @@ class Search:
             return node
         yes, no = self._sides(node.split, rows)
         node = _Node(node.split, self._pruned(node.yes, yes), self._pruned(node.no, no))
-        arm = self._best_arm(rows)
-        gains = self._earned(node, rows) - self._scores[arm, rows]
-        return node if gains.sum() > tuning.SPLIT_EVIDENCE * np.linalg.norm(gains) else arm
+        simpler = max(
+            [self._best_arm(rows), self._pruned(node.yes, rows), self._pruned(node.no, rows)],
+            key=lambda other: self._earned(other, rows).sum(),
+        )
+        gains = self._earned(node, rows) - self._earned(simpler, rows)
+        return node if gains.sum() > tuning.SPLIT_EVIDENCE * np.linalg.norm(gains) else simpler
 
     def _best_arm(self, rows: Integers) -> int:
         return int(self._scores[:, rows].sum(axis=1).argmax())

@@ -17,7 +17,7 @@ from .scorecard import (
 )
 from .spellings import Written
 from .sql_columns import Reading
-from .tree import Leaf, NamedTree, Question, Tree, features_in, threshold_text
+from .tree import Leaf, NamedTree, Question, Tree, describe, features_in, threshold_text
 
 #: The query compares every pair of arms, and has a column for each.
 _MOST_ARMS = 500
@@ -63,7 +63,7 @@ def _of_model(model: Model, written: Mapping[str, Written], table: str, id: str)
     for arm, own in enumerate(aliases[:-1]):
         wins = sql.chain(" AND ", [f"{own} {beats} {other}" for other in aliases[arm + 1 :]])
         branches.append(f"WHEN {wins} THEN {sql.text(model.arms[arm])}")
-    heading = "Each person's best-looking arm, as `glbcore study recommend` gives it."
+    heading = ["Each person's best-looking arm, as `glbcore study recommend` gives it."]
     return reading.query(heading, [*branches, f"ELSE {sql.text(model.arms[-1])}"])
 
 
@@ -86,7 +86,10 @@ def _of_tree(
             yield from (f"{when} CASE{remark}", *lines(node.yes, indent + "  "), f"{indent}END")
         yield from lines(node.no, indent)
 
-    heading = "Each person's arm by a tree from `glbcore study rule`. The tree stands at the end."
+    heading = [
+        "Each person's arm, by this tree from `glbcore study rule`:",
+        *describe(tree, arms, "  "),
+    ]
     return reading.query(heading, list(lines(tree, "")))
 
 

@@ -68,14 +68,14 @@ class Reading:
         )
         self.steps.add("parsed", "Numbers, and dates as days since 1970.", values)
 
-    def query(self, heading: str, branches: Sequence[str]) -> str:
+    def query(self, heading: Sequence[str], branches: Sequence[str]) -> str:
         """The whole query. `branches` are the lines of a CASE that gives the arm, or one arm."""
         arm = branches[0].removeprefix("ELSE ")
         if len(branches) > 1:
             unread = [f"WHEN NOT {self._readable} THEN NULL"] * (self._readable in self.kept)
             arm = "\n    ".join(["CASE", *unread, *branches]) + "\n  END"
-        return (
-            f"-- {heading}\n-- It runs on SQLite 3.35, DuckDB and PostgreSQL 12, or later.\n"
+        comments = [*heading, "It runs on SQLite 3.35, DuckDB and PostgreSQL 12, or later."]
+        return "".join(map(sql.comment, comments)) + (
             f'{self.steps}\nSELECT\n  {self._key} AS {self._id},\n  {arm} AS "arm"\n'
             f"FROM {self.steps.last}\n"
         )

@@ -22,6 +22,11 @@ def _quoted(value: str, mark: str) -> str:
     return mark + value.replace(mark, 2 * mark) + mark
 
 
+def comment(line: str) -> str:
+    """Nothing in it can end the line."""
+    return f"-- {''.join(c if c.isprintable() else '?' for c in line)}\n"
+
+
 def table_name(value: str) -> str:
     """Dots part a schema from its table, unless they stand within double quotes."""
     try:
