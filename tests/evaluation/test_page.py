@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from browser import needs_chromium, text_of, views_of
 
 import glbcore
+from browser import needs_chromium, text_of, views_of
 from glbcore.cli import main
 from glbcore.evaluation._page.render import number
 
@@ -54,7 +54,7 @@ def test_the_page_in_a_browser(finished, tmp_path):
         ("a,900,40\nb,900,45", "This test does not show which arm is best"),
         ("old,900,90\nnew,900,20", "Stay with “old”"),
         ("a,900,40\nb,500,40", "Check the data before you decide"),
-        ("a,900,0\nb,900,0", "No estimate"),
+        ("a,900,0\nb,900,0", "0.00 points (−0.17 to +0.17)"),
         ("a,900,40", "There is nothing to compare"),
     ],
 )

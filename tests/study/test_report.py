@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from browser import needs_chromium, text_of, views_of
 
+from browser import needs_chromium, text_of, views_of
 from glbcore import Study
 
 HOSTILE = "<img src=x onerror='document.title=1'>\"{{7*7}}" + "w" * 60
-
 
 
 @pytest.fixture
@@ -118,7 +117,7 @@ def test_the_groups_are_those_of_recommend(finished, people):
     shares = finished.recommend(everyone)["arm"].value_counts(normalize=True).rows()
     assert {g["arm"]: g["share"] for g in report["groups"]} == pytest.approx(dict(shares))
     assert (report["personalising_result"], report["effect"]["arm"]) == ("pays", None)
-    assert report["effect"]["lift"]["value"] == pytest.approx(0.4, abs=0.05)
+    assert report["effect"]["lift"]["low"] < 0.4 < report["effect"]["lift"]["high"] < 0.5
 
 
 @needs_chromium

@@ -1,4 +1,4 @@
-"""Plain-text tables."""
+"""Plain-text tables and figures."""
 
 from collections.abc import Iterable, Sequence
 
@@ -14,3 +14,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1
         ).rstrip()
         for line in lines
     )
+
+
+def figure(value: float) -> str:
+    """Three digits, and no exponent at everyday sizes."""
+    return f"{value:,.0f}" if 1000 <= abs(value) + 0.5 < 1e15 else f"{value + 0.0:.3g}"

@@ -9,7 +9,7 @@ from .._tables.numbers import currency_of
 from .._tables.read import Dialect
 from ..evaluation._page.of_log import Labels, contents_of, control_of
 from ..evaluation._page.render import is_json, render
-from ..evaluation._read import  ColumnNames, Columns
+from ..evaluation._read import ColumnNames, Columns
 from ..evaluation._report import Evaluation, report
 from ..study._candidate import candidate
 from ..study._output import stream_to

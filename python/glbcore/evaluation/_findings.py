@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.extremes import describe_extremes, find_extremes
+from .._support.text import figure
 from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import silenced
 from .._tables.table import listing
@@ -294,8 +295,3 @@ class Findings:
 
 def _sentence(clause: str) -> str:
     return f"{clause[0].upper()}{clause[1:]}."
-
-
-def figure(value: float) -> str:
-    """Three digits, and no exponent at everyday sizes."""
-    return f"{value:,.0f}" if 1000 <= abs(value) + 0.5 < 1e15 else f"{value + 0.0:.3g}"

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.text import figure
 from .._support.types import Floats
 from ._estimate import Estimate
-from ._findings import Findings, figure
+from ._findings import Findings
 
 #: A forecast of more than this many times the information so far is no forecast.
 _MOST_GROWTH = 30

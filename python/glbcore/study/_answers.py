@@ -60,7 +60,19 @@ class Answers:
         return status_of(self._path)
 
     def report(self, out: FilePath) -> None:
-        """Write one self-contained HTML page, or its contents as JSON if the name ends so."""
+        """Write one self-contained page, which opens with what to do and what that is worth.
+
+        `configure` sets its title, and the name and unit of the outcome.
+
+        Parameters
+        ----------
+        out : path
+            Its ending is .html, or .json for the page's contents as data.
+
+        Examples
+        --------
+        >>> glbcore.Study.create("spring.db", ["call", "letter"], seed=0).report("spring.html")
+        """
         _report.write(self._path, out)
 
     def rule(

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._support import checks, progress, randomness
 from .._support.limits import MAX_HORIZON, MAX_REWARD
-from .._support.text import table
+from .._support.text import figure, table
 from .._tables.table import names_of
 from .._tuning import UNBEATEN_SHARE
-from ..evaluation._findings import figure
 from ._goal import DEFAULT_AIM
 from ._plan import DEFAULT_EVEN_SHARE
 from ._simulation import Runs, World

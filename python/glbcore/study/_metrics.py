@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import progress
+from .._support.text import figure
 from .._support.types import Floats
 from .._tables.polars import pl
 from ..evaluation import CohortLog, Estimate
 from ..evaluation._cohorts import scores_of
-from ..evaluation._findings import Findings, figure
+from ..evaluation._findings import Findings
 from ._goal import Metric
 from ._snapshot import Snapshot
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..._encoding.coding import Coding
+from ..._support.text import figure
 from ..._support.types import Floats, Integers
-from .._findings import Findings, figure
+from .._findings import Findings
 
 #: Groups are described by at most about so many people.
 MOST_PEOPLE = 100_000
 #: A trait describes a group if it lies this many standard deviations from everyone's mean.
 _TELLING = 0.25
-
 
 
 def groups(found: Findings, arms: Integers, X: Floats, coding: Coding) -> list[dict[str, Any]]:
