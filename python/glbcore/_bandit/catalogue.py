@@ -69,9 +69,10 @@ class Catalogue:
     def follow(self, layout: Layout, effects: ItemEffects | None) -> None:
         """Take the effects of a rule that was fitted with `fitted_slots`."""
         if effects is not None:
-            variances = np.column_stack([effects.pending_variance, effects.variance])
-            errors = np.sqrt(np.vstack([variances, [effects.prior[-1]] * 2]))
-            table = np.column_stack([np.append(effects.mean, 0.0), errors])
+            errors = np.sqrt(
+                [effects.rule_variance, np.append(effects.variance, effects.prior[-1])]
+            )
+            table = np.column_stack([np.append(effects.mean, 0.0), *errors])
             self._effects = table.clip(-MAX_FEATURE, MAX_FEATURE)
         if layout is not self._layout:
             self._layout = layout

@@ -122,7 +122,7 @@ def _effects(fields: dict[str, Any], arrays: Arrays, layout: Layout) -> ItemEffe
     return ItemEffects(
         mean,
         arrays.within("effects.variance", mean.shape, 0, _LARGEST),
-        arrays.within("effects.pending_variance", mean.shape, 0, _LARGEST),
+        arrays.within("effects.rule_variance", (len(mean) + 1,), 0, _LARGEST),
         arrays.within("effects.prior", (len(layout.groups.guesses) + 1,), 1e-200, _LARGEST),
         checks.real("dispersion", fields["dispersion"], 1e-200, _LARGEST),
         checks.integer("events", fields["events"], 0, NEVER),

@@ -43,7 +43,7 @@ def _effects(source: Engine | FrozenRule, arrays: dict[str, Any]) -> dict[str, A
     bound = RuleView(source).rule.main_bound
     if not (effects := bound and bound.effects):
         return None
-    for name in "mean", "variance", "pending_variance", "prior":
+    for name in "mean", "variance", "rule_variance", "prior":
         arrays[f"effects.{name}"] = getattr(effects, name)
     return {"dispersion": effects.dispersion, "events": effects.events}
 

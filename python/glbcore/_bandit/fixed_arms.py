@@ -47,7 +47,8 @@ class FixedArms:
 
     def masks(self, available: Any, count: int) -> Booleans | None:
         """From names for all records, names for each, or a table of booleans."""
-        if getattr(available, "ndim", 1) == 2 or hasattr(available, "columns"):
+        is_table = getattr(available, "ndim", 1) == 2 or hasattr(available, "columns")
+        if (is_table or is_nested(available)) and _holds_truths(available):
             given = alignment.by_name(list(map(str, self.active)), "available", available)
             masks = np.zeros((count, len(self.names)), bool)
             masks[:, self.is_active] = checks.mask("available", given, (count, len(self.active)))
@@ -59,6 +60,13 @@ class FixedArms:
             raise ValueError(f"available has {len(available):,} lists for {count:,} records")
         each = (self.mask(names, f"available[{i}]") for i, names in enumerate(available))
         return np.array([self.is_active if mask is None else mask for mask in each])
+
+
+def _holds_truths(table: Any) -> bool:
+    if hasattr(table, "columns"):
+        return True
+    first = next(iter(table), None)
+    return first is not None and isinstance(next(iter(first), None), bool | np.bool_)
 
 
 def is_nested(given: Any) -> bool:

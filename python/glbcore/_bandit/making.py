@@ -1,6 +1,7 @@
 """A new bandit's parts, from its keywords."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 from .. import _tuning as tuning
@@ -40,6 +41,8 @@ def made(
         keywords = keywords | {"revisit": False}
         if kind is not BGLinCB and not keywords.get("half_life"):
             keywords.setdefault("max_rows", tuning.REQUEST_ROWS)
+        if kind is RSGLinUCB and isinstance(given := keywords.get("constants") or {}, Mapping):
+            keywords["constants"] = {"bonus": tuning.ITEM_BONUS, **given}
     layout = Layout(Coding(), Coding() if names is None else None)
     first = kind(layout.dim, n_arms=names and len(names), **keywords)
     chosen = {

@@ -84,6 +84,18 @@ def _extended(factor: Floats) -> Floats:
     return whole[None]
 
 
+def _for_deciding(variances: Floats, prior: float, slots: Integers) -> Floats:
+    """With a new item's last. While trials take little of the traffic, they get wider bounds.
+
+    Otherwise a new item could never overtake the best of many that are known.
+    """
+    variances = np.append(variances, prior)
+    lately = variances[slots[-tuning.TRIAL_WINDOW :]] > tuning.LITTLE_KNOWN * prior
+    if lately.sum() >= tuning.TRIAL_SHARE * len(lately):
+        return variances
+    return np.where(variances > tuning.UNTRIED * prior, tuning.TRIAL_INFLATION, 1) * variances
+
+
 class _Rows:
     """A history's rows, with its summary. `same` are effects that were fitted under the same θ."""
 
@@ -126,9 +138,9 @@ class _Rows:
         variance = old.dispersion / information
         if count_pending:
             information = information + np.bincount(slots, self.pending_weights * slopes, self.size)
-        narrowed = old.dispersion / information
+        variances = _for_deciding(old.dispersion / information, old.prior[-1], slots)
         rows = self._key, slots, offsets
-        return replace(old, mean=u, variance=variance, pending_variance=narrowed, rows=rows)
+        return replace(old, mean=u, variance=variance, rule_variance=variances, rows=rows)
 
 
 class _Fit:

@@ -19,9 +19,10 @@ class ItemEffects:
 
     #: Each item's own effect on x·θ.
     mean: Floats
-    #: Its posterior variance; and the same, narrowed by the item's pending decisions.
+    #: Its posterior variance.
     variance: Floats
-    pending_variance: Floats
+    #: The variance that the rule goes by, which counts pending decisions. A new item's comes last.
+    rule_variance: Floats
     #: The prior variance of each group of features, and last that of an item's effect.
     prior: Floats
     dispersion: float

@@ -39,7 +39,7 @@ def moved_epoch(old: Epoch, first: Epoch, sources: Integers) -> Any:
 
 
 def _moved(columns: Floats, sources: Integers) -> Floats:
-    return columns[..., sources] * (sources >= 0)
+    return np.ascontiguousarray(columns[..., sources] * (sources >= 0))
 
 
 def _moved_summary(summary: Summary, sources: Integers) -> Summary:
