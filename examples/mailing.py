@@ -2,8 +2,10 @@
 
     python examples/mailing.py people 1     # writes people.csv, for cohort 1
     python examples/mailing.py buyers       # reads assigned.csv, and writes buyers.csv
+    python examples/mailing.py leavers      # the same for leavers.csv, of those who unsubscribe
 
 A voucher works best for younger customers and a call for older ones. Members buy more anyway.
+A call annoys some people into unsubscribing.
 """
 
 import sys
@@ -34,5 +36,12 @@ def buyers() -> None:
     cohort.filter(rng.logistic(size=len(z)) < z).select("id", reward=1).write_csv("buyers.csv")
 
 
+def leavers() -> None:
+    cohort = pl.read_csv("assigned.csv")
+    rng, called = np.random.default_rng([int(cohort["id"][0][1:]), 2]), cohort["arm"] == "call"
+    left = rng.random(len(cohort)) < np.where(called, 0.04, 0.01)
+    cohort.filter(left).select("id", unsubscribed=1).write_csv("leavers.csv")
+
+
 if __name__ == "__main__":
-    {"people": people, "buyers": buyers}[sys.argv[1]](*sys.argv[2:])
+    {"people": people, "buyers": buyers, "leavers": leavers}[sys.argv[1]](*sys.argv[2:])
