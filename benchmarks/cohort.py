@@ -1,11 +1,17 @@
-"""The study commands on a million people, and on 100 more. Linux only."""
+"""The study commands on a million people, and on 100 more. Linux only.
 
+    python benchmarks/cohort.py [--against FOLDER]
+
+`--against` also times another version of the package, which that folder holds.
+"""
+
+import argparse
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,6 +19,8 @@ import polars as pl
 from glbcore._support.text import table
 
 SIZE = 1_000_000
+#: The most seconds, on two AVX2 cores.
+TARGETS = {"status": 4, "report": 4, "record": 5.3}
 # The least that any program must do to store an assigned cohort.
 BASELINE = """
 import sqlite3, polars as pl
@@ -36,42 +44,69 @@ def write_tables(name: str, first: int, size: int) -> None:
     people.select("id", reward=rng.integers(0, 2, size)).write_csv(f"{name}-outcomes.csv")
 
 
-def measure(*arguments: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in GiB."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_gib: float
+
+
+def measure(*arguments: str, package: str | None = None) -> Cost:
+    start, environment = time.perf_counter(), package and os.environ | {"PYTHONPATH": package}
+    process = subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.DEVNULL, env=environment
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"{arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 2**20
+    cpu = usage.ru_utime + usage.ru_stime
+    return Cost(time.perf_counter() - start, cpu, usage.ru_maxrss / 2**20)
 
 
-def study(command: str) -> tuple[float, float]:
-    return measure("-m", "glbcore", "study", *command.split())
+def commands(package: str | None) -> dict[str, Cost]:
+    def study(command: str) -> Cost:
+        os.sync()
+        return measure("-m", "glbcore", "study", *command.split(), package=package)
 
-
-def main() -> None:
-    for name, first, size in ("large", 0, SIZE), ("small", 0, 1000), ("more", SIZE, 100):
-        write_tables(name, first, size)
-    costs = {"Polars' read and one executemany": measure("-c", BASELINE)}
+    costs = {}
     for name in "small", "large":
         study(f"init {name}.db --arms call,letter,none --seed 1")
         costs["assign"] = study(f"assign {name}.db {name}.csv --out out.csv")
         costs["record"] = study(f"record {name}.db {name}-outcomes.csv")
     for step, rest in ("status", ""), ("report", ""), ("export", "--out log.csv"):
         costs[step] = study(f"{step} large.db {rest}")
-    for name in ["small", "large"] * 3:
-        shutil.copy(f"{name}.db", "copy.db")
-        os.sync()
-        for step, rest in ("assign", "more.csv --out out.csv"), ("record", "more-outcomes.csv"):
-            cost, key = study(f"{step} copy.db {rest}"), f"{step} 100, in the {name} study"
-            costs[key] = min(costs.get(key, cost), cost)
+    for name in "small", "large":
+        for which in "first", "next":
+            for step, rest in ("assign", ".csv --out out.csv"), ("record", "-outcomes.csv"):
+                key = f"{step} the {which} 100 more, in the {name} study"
+                costs[key] = study(f"{step} {name}.db {which}{rest}")
     costs["erase one"] = study("erase large.db 00000007")
-    rows = [(name, f"{seconds:.2f}", f"{peak:.2f}") for name, (seconds, peak) in costs.items()]
-    print(table(("command", "seconds", "peak GiB"), rows))
+    for name in "small", "large":
+        os.remove(f"{name}.db")
+    return costs
+
+
+def main(against: str | None) -> None:
+    sizes = ("large", 0, SIZE), ("small", 0, 1000), ("first", SIZE, 100), ("next", 2 * SIZE, 100)
+    for name, first, size in sizes:
+        write_tables(name, first, size)
+    costs = {"Polars' read and one executemany": measure("-c", BASELINE)} | commands(None)
+    header = ["command", "seconds", "CPU seconds", "peak GiB", "target"]
+    rows = {
+        name: [*(f"{x:.2f}" for x in cost), TARGETS.get(name, "")] for name, cost in costs.items()
+    }
+    if against:
+        header += ["times as fast", "in CPU time"]
+        others = commands(against)
+        for name, row in rows.items():
+            pairs = zip(others.get(name, costs[name])[:2], costs[name][:2], strict=True)
+            row += [f"{theirs / ours:.1f}" for theirs, ours in pairs]
+    print(table(header, [(name, *row) for name, row in rows.items()]))
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--against", type=os.path.abspath, metavar="FOLDER")
+    other = parser.parse_args().against
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        main()
+        main(other)

@@ -32,7 +32,7 @@ def buyers() -> None:
     rng = np.random.default_rng([int(cohort["id"][0][1:]), 1])
     older, arm = (cohort["age"].to_numpy() - 49) / 18, cohort["arm"].to_numpy()
     z = -2.6 + 0.5 * (cohort["plan"] == "member").to_numpy()
-    z += (arm == "voucher") * (0.8 - 0.3 * older) + (arm == "call") * (0.2 + 0.7 * older)
+    z += (arm == "voucher") * (0.8 - 0.6 * older) + (arm == "call") * 0.9 * older
     cohort.filter(rng.logistic(size=len(z)) < z).select("id", reward=1).write_csv("buyers.csv")
 
 

@@ -49,6 +49,19 @@ def test_a_study(folder, tmp_path):
     study.record(pl.DataFrame({"id": ["02"], "reward": [1]}))
     study.assign(pl.DataFrame({"id": ["05"], "age": [33], "sex": ["f"]}))
     assert (study.status().assigned, study.status().pending) == (5, 2)
+    assert study.status().aim == "earn"
+
+
+@since(3)
+def test_a_study_with_a_goal(folder, tmp_path):
+    study = glbcore.Study(shutil.copy(folder / "goal.db", tmp_path))
+    status = study.status()
+    assert (status.aim, status.winner, status.pending) == ("decide", None, 1)
+    assert [arm.observed for arm in status.arms] == [0.25, 0.25, 0]
+    assert status.metrics[0].means == pytest.approx({"a": 0.1, "b": 0, "c": 0}, abs=0.01)
+    given = study.assign(pl.DataFrame({"id": range(2000, 2300), "plan": 1}))
+    assert given.filter(pl.col("arm") != "c")["probability"].min() >= 1 / 3
+    assert (given["arm"] == "c").mean() < 0.1
 
 
 @since(2)

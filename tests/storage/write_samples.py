@@ -67,6 +67,18 @@ def main(folder):
     study.assign(pl.DataFrame(people))
     study.record(pl.DataFrame({"id": ["01", "03"], "reward": [1, 0]}))
     study.export(folder / "study.csv")
+    write_study_with_a_goal(folder)
+
+
+def write_study_with_a_goal(folder):
+    """It has an import, a metric and a stored verdict, and enough people for the column cache."""
+    goal = {"aim": "decide", "worth": 0.01, "title": "Spring"}
+    study = glbcore.Study.create(folder / "goal.db", ["a", "b", "c"], seed=1, **goal)
+    row = pl.int_range(1200)
+    past = pl.select(id=row, arm=pl.Series(list("abc") * 400), plan=row // 600)
+    past = past.with_columns(bought=(row % 3 < 2) & (row % 4 == 0), left=row % 30 == 0)
+    study.import_log(past, reward="bought", assume="uniform", metrics=["left"])
+    study.assign(pl.DataFrame({"id": ["new"], "plan": [1]}))
 
 
 if __name__ == "__main__":

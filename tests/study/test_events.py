@@ -1,6 +1,7 @@
 """A study through the events of a real campaign."""
 
 import datetime
+import queue
 import shutil
 import sqlite3
 import warnings
@@ -16,6 +17,7 @@ from glbcore import Study
 from glbcore._support.files import replacing, sweep
 from glbcore.cli import main
 from glbcore.evaluation import read_log
+from glbcore.study._people import People
 from glbcore.study._store import uri_of
 from helpers import respond
 
@@ -236,11 +238,18 @@ def test_windows_paths():
     assert uri_of(PureWindowsPath(r"C:\x?.db")) == "file:///C:/x%3F.db"
 
 
-def test_long_commands_show_progress(trial, people, monkeypatch, capsys):
-    monkeypatch.setattr("glbcore.cli._Progress._PAUSE", 0)
+def test_long_commands_show_progress(trial, people, monkeypatch):
+    said, find = queue.Queue(), People.find
+
+    def slow(*arguments):
+        assert said.get(timeout=60) == "Reading the table"
+        return find(*arguments)
+
+    monkeypatch.setattr("glbcore.cli._PAUSE", 0.001)
+    monkeypatch.setattr("glbcore.cli._say", lambda kind, text: said.put(text))
+    monkeypatch.setattr(People, "find", slow)
     people(0, 5).write_csv("in.csv")
     assert main(["study", "assign", "trial.db", "in.csv", "--out", "out.csv"]) == 0
-    assert "glbcore: progress: Storing people: 0 of 5" in capsys.readouterr().err
 
 
 def test_the_scaling_does_not_give_erased_values_away(trial):

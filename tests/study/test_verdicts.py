@@ -1,8 +1,5 @@
 """A study's aim, its verdict, and what it says to do next."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
@@ -121,9 +118,3 @@ def test_settings_of_the_goal(rng):
     assert Study.create("p.db", ["a", "b"], algorithm="rs-glinucb").status().aim == "earn"
     with pytest.raises(ValueError, match="rs-glinucb cannot have another aim"):
         Study("p.db").configure(aim="decide")
-
-
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_released_studies_go_on_earning(version):
-    shutil.copy(Path(__file__).parents[1] / "storage" / version / "study.db", "old.db")
-    assert Study("old.db").status().aim == "earn"

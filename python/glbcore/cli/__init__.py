@@ -1,12 +1,14 @@
 """The `glbcore` command. Its interface is the command line, not this module."""
 
 import argparse
+import collections
+import contextlib
 import io
 import os
 import sys
-import time
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -14,6 +16,7 @@ from .._support import progress
 from . import _bench, _demo, _evaluate, _reproduce, _study
 
 _COMMANDS = (_demo, _study, _evaluate, _reproduce, _bench)
+_PAUSE = 2.0  # Seconds between lines of progress.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,18 +32,26 @@ def _say(kind: str, message: object) -> None:
     print(f"glbcore: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
-class _Progress:
-    """A line every few seconds, once a command has taken as long."""
+@contextlib.contextmanager
+def _showing_progress() -> Iterator[None]:
+    """Every so often, the latest word of a long command. A thread says it, since the command may be
+    inside one long call just then."""
+    latest: collections.deque[str] = collections.deque(maxlen=1)
+    ended = threading.Event()
 
-    _PAUSE = 3.0
+    def tell() -> None:
+        while not ended.wait(_PAUSE):
+            if latest:
+                _say("progress", latest.pop())
 
-    def __init__(self) -> None:
-        self._due = time.monotonic() + self._PAUSE
-
-    def __call__(self, text: str) -> None:
-        if time.monotonic() >= self._due:
-            self._due = time.monotonic() + self._PAUSE
-            _say("progress", text)
+    teller = threading.Thread(target=tell, daemon=True)
+    teller.start()
+    try:
+        with progress.told_to(latest.append):
+            yield
+    finally:
+        ended.set()
+        teller.join()
 
 
 def _parser() -> _Parser:
@@ -59,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     ):  # Users' names may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), progress.told_to(_Progress()):
+        with warnings.catch_warnings(), _showing_progress():
             warnings.simplefilter("default", RuntimeWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             arguments.run(arguments)

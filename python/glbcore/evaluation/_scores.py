@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _tuning as tuning
+from .._support import progress
 from .._support.types import Booleans, Floats, Integers
 from ._checks import describe_mismatch, sample_ratio_mismatch
 from ._clusters import TOO_FEW, design_effect, effective_clusters, small_sample_factor
@@ -88,6 +89,7 @@ class CohortScores:
         `bonuses` are added to each arm's rewards. `look` is shown the rows' scores. With
         `anytime`, a difference goes on excluding any of the `marks` that it once excluded.
         """
+        progress.report("Estimating")
         sides = [first] if second is None else [first, second]
         squares = sum(side**2 for side in sides)
         if not self.available.all():

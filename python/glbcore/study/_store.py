@@ -81,6 +81,8 @@ def transaction(path: Path, write: bool = False, create: bool = False) -> Iterat
             store.check(may_be_blank=create)
             yield store
             must_sweep = write and store.get("unswept", bool, False)
+            if write:
+                progress.report("Saving")
             db.execute("COMMIT")
             if must_sweep:
                 state = "the change is made, but erased people remain in the file's free space"
