@@ -5,11 +5,12 @@ import time
 
 import pytest
 
+import newsroom
 import peers
 from glbcore._bench import cases
 from glbcore._bench.contest import OURS, fastest
 
-CONTESTS = [("target", c) for c in cases.targets() + peers.contests()]
+CONTESTS = [("target", c) for c in cases.targets() + peers.contests() + newsroom.contests()]
 CONTESTS += [("sweep", c) for c in cases.sweep()]
 #: A shared machine's slow spells last for seconds, and each side should outlast one. So a target
 #: gets this many heats of this many seconds, and a size of the sweep gets more only if it is close.

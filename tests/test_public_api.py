@@ -37,6 +37,7 @@ def _describe(name, thing):
     inherited = ["save"] if thing in (glbcore.Policy, glbcore.FrozenRule) else []
     inherited += vars(thing.__base__) if thing is glbcore.Study else ()
     inherited += thing._fields if issubclass(thing, tuple) else ()
+    inherited += dir(thing) if thing in (glbcore.Bandit, glbcore.FrozenBandit) else ()
     for member in [*vars(thing), *inherited]:
         if not member.startswith("_"):
             yield from _describe(f"{name}.{member}", getattr(thing, member))
