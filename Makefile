@@ -24,8 +24,10 @@ lint: $(VENV)/with-lint
 	PYTHONPATH=python $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
+# OPTIONS="-k target" leaves out the sweep over sizes and the study of a million.
 bench: $(VENV)/with-peers
 	$(BIN)/python -m pytest benchmarks -q --benchmark-quiet $(OPTIONS)
+	$(if $(OPTIONS),,$(BIN)/python benchmarks/cohort.py)
 
 # OPTIONS="--hillstrom FILE" adds three campaigns from your own copy of that file.
 campaigns: $(VENV)/with-peers
@@ -33,7 +35,7 @@ campaigns: $(VENV)/with-peers
 
 # The figures of docs/benchmarks.md that are not ratios.
 figures: $(VENV)/with-peers
-	for name in regret drift intervals checks growth bounded newsroom curves cohort interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in regret drift intervals checks growth bounded newsroom curves interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # A portable Linux wheel in dist/, tried in a new environment that has only the oldest NumPy.
 wheel: $(VENV)/installed

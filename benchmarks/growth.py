@@ -1,4 +1,4 @@
-"""Time and peak memory against the number of rounds, each in a new process. Linux only."""
+"""Time and peak memory against the rounds or the non-zeros, each in a new process. Linux only."""
 
 import multiprocessing
 import re
@@ -6,8 +6,10 @@ import time
 from pathlib import Path
 
 import glbcore
+from glbcore._bench import sparse
 from glbcore._support.text import table
 from glbcore.experiments import instance
+from glbcore.kernels import fit_glm
 
 ROUNDS = 100_000, 1_000_000, 10_000_000
 LIMIT = 3 * 8 * (5 + 2)
@@ -43,6 +45,17 @@ def measure(kind: str, horizon: int) -> tuple[float, int]:
     return job(horizon), resident("VmHWM") - before
 
 
+def measure_fit(rows: int, variables: int) -> tuple[int, float, int]:
+    """For one-hot codes in 64,000 columns: the bytes of X, the seconds, and the fit's own peak."""
+    glbcore.set_num_threads(1)
+    X, y = sparse.one_hot(rows, [64_000 // variables] * variables)
+    Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak so far.
+    before, start = resident("VmHWM"), time.perf_counter()
+    fit_glm(X, y, hessian=False)
+    size = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
+    return size, time.perf_counter() - start, resident("VmHWM") - before
+
+
 def main() -> None:
     rows = []
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
@@ -53,6 +66,11 @@ def main() -> None:
                 ratio = f"{seconds / previous:.1f}x" if previous else ""
                 rows.append((kind, f"{count:,}", f"{seconds:.2f}", ratio, f"{grown / count:.1f}"))
                 previous = seconds
+        fits = []
+        for shape in (150_000, 10), (1_500_000, 10), (150_000, 100):
+            size, seconds, peak = pool.apply(measure_fit, shape)
+            fits.append((*map("{:,}".format, shape), f"{seconds:.2f}", size >> 20, peak >> 20))
+    print(table(("sparse fit: rows", "set in each", "seconds", "MiB of X", "MiB more"), fits, 0))
     print(
         table(
             ("", "rounds", "seconds", "growth (at most 12x)", f"bytes a round (at most {LIMIT})"),

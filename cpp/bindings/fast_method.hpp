@@ -23,12 +23,14 @@ py::class_<Class> def_class(py::module_& module, const char* name, const char* t
 /// Adds a method on CPython's METH_FASTCALL convention. `Method` takes `Arity` handles.
 template <auto Method, int Arity, typename Class>
 void def_fast(py::class_<Class>& type, const char* name) {
-  constexpr auto call =
-      +[](PyObject* self, PyObject* const* arguments, Py_ssize_t count) -> PyObject* {
+  constexpr auto call = +[](PyObject* self, [[maybe_unused]] PyObject* const* arguments,
+                            Py_ssize_t count) -> PyObject* {
     try {
       if (count != Arity) throw py::type_error("native core: invalid call");
       Class& object = py::handle(self).cast<Class&>();
-      if constexpr (Arity == 1) {
+      if constexpr (Arity == 0) {
+        return (object.*Method)().release().ptr();
+      } else if constexpr (Arity == 1) {
         return (object.*Method)(arguments[0]).release().ptr();
       } else {
         return (object.*Method)(arguments[0], arguments[1]).release().ptr();

@@ -1,6 +1,7 @@
 #include "arrays.hpp"
 #include "fast_method.hpp"
 #include "glbcore/curvature.hpp"
+#include "glbcore/logdet.hpp"
 #include "glbcore/quadratic_form.hpp"
 #include "glbcore/sherman_morrison.hpp"
 
@@ -39,10 +40,8 @@ class Gram {
     const double* weights = try_view<const double>(numbers, {count});
     if (!weights && !numbers.is_none()) return declined();
     const bool valid = unlocked([&] {
-      if (!in_range(rows) || (weights && !all_within(weights, count, 0.0, max_weight)))
-        return false;
-      glbcore::add_rows(matrix_, factor_, {rows, weights});
-      return true;
+      return (!weights || all_within(weights, count, 0.0, max_weight)) &&
+             glbcore::add_rows(matrix_, factor_, {rows, weights});
     });
     return valid ? recorded() : declined();
   }
@@ -66,6 +65,8 @@ class Gram {
     return result;
   }
 
+  py::object logdet() const { return py::float_(log_det(factor_, dim_)); }
+
  private:
   py::object matrix_array_, factor_array_;
   Index dim_;
@@ -81,6 +82,7 @@ void bind_linalg(py::module_& module) {
   def_fast<&Gram::add, 2>(gram, "add");
   def_fast<&Gram::norms, 1>(gram, "norms");
   def_fast<&Gram::solve, 1>(gram, "solve");
+  def_fast<&Gram::logdet, 0>(gram, "logdet");
 
   module.def("all_within", [](py::handle values, double low, double high) {
     if (const float* singles = try_view<const float>(values, {any}))

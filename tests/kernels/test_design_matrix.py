@@ -133,3 +133,24 @@ def test_solve(backend, rng, dim):
     with pytest.raises(ValueError, match=r"b\[0\] is nan"):
         design.solve(np.full(dim, np.nan))
     assert repr(design) == f"<DesignMatrix dim={dim}, logdet={np.linalg.slogdet(matrix)[1]:.6g}>"
+
+
+@pytest.mark.parametrize(("dim", "count"), [(771, 97), (772, 66), (961, 290)])
+def test_wide_norms_are_those_of_a_few_rows_at_a_time(core, rng, dim, count):
+    design, arms = DesignMatrix(dim), rng.normal(size=(count, dim))
+    design.add_many(X := rng.normal(size=(dim // 3, dim)))
+    norms, solved = design.norms(arms), np.linalg.solve(X.T @ X + np.eye(dim), arms.T)
+    assert_allclose(norms**2, np.einsum("ij,ji->i", arms, solved), rtol=1e-9)
+    assert (norms[-5:] == design.norms(arms[-5:])).all()
+
+
+@pytest.mark.parametrize("dim", [9, 13, 32])
+def test_many_rows_in_single_precision(backend, rng, dim):
+    design, X = DesignMatrix(dim, backend=backend), rng.normal(size=(101, dim)).astype(np.float32)
+    design.add_many(X)
+    expected = np.eye(dim) + X.T.astype(float) @ X
+    for bad in np.nan, np.inf, -2e15:
+        X[100, -1] = bad
+        with pytest.raises(ValueError, match=rf"X\[100, {dim - 1}\]"):
+            design.add_many(X)
+    assert_allclose(design.matrix, expected, rtol=1e-12, atol=1e-12)

@@ -161,3 +161,17 @@ def test_a_bad_feature_late_in_a_run_changes_nothing(rng, per_arm, dtype, value)
     assert (policy.n_decisions, policy.n_updates) == (0, 0)
     expected = make("rs", per_arm).run(arm_sets.astype(float), rewards)
     assert_array_equal(policy.run(arm_sets, rewards).arms, expected.arms)
+
+
+@pytest.mark.parametrize("n_arms", [None, 2])
+def test_rules_too_wide_for_the_cache(rng, n_arms):
+    policy = glbcore.RSGLinUCB(771, n_arms=n_arms, ridge=500, seed=0)
+    X = rng.normal(size=(100, 771))
+    policy.observe(X[:20], X[:20, 0] > 0, n_arms and np.arange(20) % 2)
+    bound = RuleView(rule := policy.freeze()).rule.ucb
+    widths = np.linalg.norm(bound.factor @ X.T, axis=1) * bound.width[:, None]
+    scores = bound.theta @ X.T + widths
+    if n_arms:
+        assert (rule.select_many(X).arms == scores.argmax(axis=0)).all()
+    else:
+        assert list(rule.select_top(X, 5).arms) == list(np.argsort(-scores[0])[:5])

@@ -7,8 +7,9 @@
 namespace glbcore {
 
 /// Adds all rows, of either precision, to the lower triangle of `matrix` and to its factor.
-/// Responses are the weights. If it is interrupted, neither has changed.
-void add_rows(double* matrix, double* factor, const Sample& sample);
+/// Responses are the weights. Neither changes if it is interrupted, or if a feature is out of
+/// range, for which it returns false.
+bool add_rows(double* matrix, double* factor, const Sample& sample);
 
 /// The factor of ridge I + sum of slope(x . theta) xx'.
 Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge);

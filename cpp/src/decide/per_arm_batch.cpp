@@ -135,7 +135,7 @@ void PerArmBatch::score_contenders(const Bound& bound) {
       count += holds[i] * totals_[i] > 1.0;
     }
     // Gathering a context costs about as much as eight more columns of the factor.
-    if (count * (dim + 16) < count_ * dim) {
+    if (is_wide(dim) || count * (dim + 16) < count_ * dim) {
       quadratic_forms_by_tiles(nullptr, factor, {contexts_, count, dim, picks}, nullptr, scored_,
                                spare_tile_);
       for (Index i = 0; i < count; ++i) variances[picks[i]] = scored_[i];

@@ -1,15 +1,20 @@
 #include "glbcore/curvature.hpp"
 
+#include "glbcore/range_check.hpp"
 #include "glbcore/sherman_morrison.hpp"
 #include "glbcore/threads.hpp"
 #include "glm/loss.hpp"
 
 namespace glbcore {
 
-void add_rows(double* matrix, double* factor, const Sample& sample) {
+bool add_rows(double* matrix, double* factor, const Sample& sample) {
   const Rows& rows = sample.rows;
   const Index dim = rows.dim;
-  const Matrix total = MatrixView(matrix, dim, dim) + gram(sample);
+  Matrix total = gram(sample);
+  // Small sums of squares prove that the features are in range, which saves a pass.
+  const bool is_proved = !sample.responses && total.trace() <= max_feature;
+  if (!is_proved && !in_range(rows)) return false;
+  total += MatrixView(matrix, dim, dim);
 
   // Factoring afresh costs about as much as dim / 4 updates, and clears their rounding.
   Matrix fresh;
@@ -25,6 +30,7 @@ void add_rows(double* matrix, double* factor, const Sample& sample) {
   }
   std::copy_n(total.data(), dim * dim, matrix);
   std::copy_n(fresh.data(), dim * dim, factor);
+  return true;
 }
 
 Values curvature_factor(const Rows& rows, const double* theta, const Link& link, double ridge) {

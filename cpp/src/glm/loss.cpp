@@ -79,7 +79,20 @@ Moments run_pass(const Job& job, Index begin, Index end) {
   return moments;
 }
 
+/// A fast path for a job without terms, in which every row has the weight 1.
+Moments run_unweighted_pass(const Rows& rows, Index begin, Index end) {
+  WideTile tile(rows);
+  for (Index first = begin; first < end; first += tile_rows) {
+    tile.add_unweighted(first, std::min(tile_rows, end - first));
+    checkpoint(static_cast<double>(tile_rows * rows.dim * (rows.dim + 32)));
+  }
+  Moments moments;
+  tile.finish(moments);
+  return moments;
+}
+
 Moments run_pass(const Job& job, Index begin, Index end) {
+  if (!job.terms) return run_unweighted_pass(job.sample.rows, begin, end);
   static constexpr Moments (*narrow[])(const Job&, Index, Index) = {
       run_pass<NarrowTile<1>>, run_pass<NarrowTile<2>>, run_pass<NarrowTile<3>>,
       run_pass<NarrowTile<4>>, run_pass<NarrowTile<5>>, run_pass<NarrowTile<6>>,
@@ -130,6 +143,8 @@ Moments accumulate(const Sample& sample, const double* theta, const double* dire
 }
 
 Matrix gram(const Sample& sample) {
+  if (!sample.responses && !sample.weights && sample.rows.dim > 8)
+    return accumulate(sample, nullptr, nullptr, nullptr).hessian;
   const auto weights = [&](const Tile& tile) {
     for (Index i = 0; i < tile.count; i += lanes)
       store(tile.weight + i, sample.responses ? load(tile.y + i) : Pack(1.0));

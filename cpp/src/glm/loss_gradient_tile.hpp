@@ -72,7 +72,7 @@ class GradientTile {
   const Rows rows_;
   Vector sums_;
   const T* x_[tile_rows];
-  TilePrefetcher<T, height / 2> prefetcher_;
+  TilePrefetcher<height / 2> prefetcher_;
 };
 
 }  // namespace glbcore

@@ -138,6 +138,22 @@ class WideTile {
     add_products(count);
   }
 
+  /// Adds just the rows' outer products. They may have either precision, and need no `gather`.
+  void add_unweighted(Index first, Index count) {
+    const auto copy = [&](const auto* values) {
+      for (Index i = 0; i < count; ++i) {
+        const auto* x = values + rows_.source(first + i) * dim_;
+        double* out = left_ + i * stride_;
+        each_pack(dim_, [&](Index j, auto at) { store(out + j, at(x)); });
+      }
+    };
+    rows_.singles ? copy(rows_.singles) : copy(rows_.data);
+    if (count % 2 == 1) std::fill_n(left_ + count++ * stride_, width_, 0.0);
+    right_ = left_;
+    prefetcher_.aim(first + tile_rows, count);
+    add_products(count);
+  }
+
   void finish(Moments& moments) const {
     using Strided = Eigen::Map<const Matrix, 0, Eigen::OuterStride<>>;
     moments.gradient = VectorView(gradient_, dim_);
@@ -251,7 +267,7 @@ class WideTile {
   double *const left_, *const hessian_, *const gradient_;
   double* right_ = nullptr;
   const double* x_[tile_rows];
-  TilePrefetcher<double, tile_rows> prefetcher_;
+  TilePrefetcher<tile_rows> prefetcher_;
 };
 
 }  // namespace glbcore

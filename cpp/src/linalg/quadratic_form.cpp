@@ -112,6 +112,8 @@ void norms_in_chunks(const double* factor, const Rows& rows, double* out, After 
 
 void quadratic_forms_by_tiles(const double* theta, const double* factor, const Rows& rows,
                               double* means, double* variances, double* tile) {
+  if (is_wide(rows.dim) && rows.count > 2 * tile_arms)
+    return quadratic_forms_by_blocks(theta, factor, rows, means, variances);
   for (Index first = 0; first < rows.count; first += tile_arms) {
     const Index packs = (rows.count - first + lanes - 1) / lanes;
     const auto kernel = packs >= tile_packs ? score_tile<tile_packs>

@@ -11,15 +11,16 @@ constexpr Index tile_packs = lanes == 8 ? 4 : 3;
 constexpr Index tile_arms = tile_packs * lanes;
 constexpr Index strip_rows = 4;
 
-/// Lays arms out as [feature][pack]. Lanes past the last arm repeat it.
+/// Lays out `dim` features of the arms, from `start` on, as [feature][pack]. Lanes past the last
+/// arm repeat it.
 template <Index Packs>
-GLBCORE_INLINE void transpose_tile(const Rows& rows, Index first, double* tile) {
-  const Index dim = rows.dim;
+GLBCORE_INLINE void transpose_tile(const Rows& rows, Index first, Index start, Index dim,
+                                   double* tile) {
   for (Index p = 0; p < Packs; ++p) {
     const double* arms[lanes];
     GLBCORE_UNROLL
     for (Index i = 0; i < lanes; ++i) {
-      arms[i] = rows[std::min(first + p * lanes + i, rows.count - 1)];
+      arms[i] = rows[std::min(first + p * lanes + i, rows.count - 1)] + start;
     }
     for (Index j = 0; j < dim; j += lanes) {
       const Index width = std::min(lanes, dim - j);
@@ -35,6 +36,11 @@ GLBCORE_INLINE void transpose_tile(const Rows& rows, Index first, double* tile) 
   }
 }
 
+template <Index Packs>
+GLBCORE_INLINE void transpose_tile(const Rows& rows, Index first, double* tile) {
+  transpose_tile<Packs>(rows, first, 0, rows.dim, tile);
+}
+
 /// Fetches the next tile's arms a little at a time, while this tile's products are computed.
 struct Lookahead {
   const double* base;
@@ -43,15 +49,10 @@ struct Lookahead {
   GLBCORE_INLINE void advance() { prefetch(base, offset += step); }
 };
 
-/// The products of `Height` rows, over their first `length` entries, with the tile's arms.
-template <Index Height, Index Packs>
-GLBCORE_INLINE void multiply(const double* rows, Index dim, Index length, const double* tile,
-                             Lookahead& ahead, Pack (&sums)[Height][Packs]) {
-  GLBCORE_UNROLL
-  for (Index i = 0; i < Height; ++i) {
-    GLBCORE_UNROLL
-    for (Index p = 0; p < Packs; ++p) sums[i][p] = 0.0;
-  }
+/// Adds the products of `Height` rows, over their first `length` entries, with the tile's arms.
+template <Index Height, Index Packs, typename Ahead>
+GLBCORE_INLINE void add_products(const double* rows, Index dim, Index length, const double* tile,
+                                 Ahead& ahead, Pack (&sums)[Height][Packs]) {
   for (Index k = 0; k < length; ++k, tile += Packs * lanes) {
     if (Height > 1) ahead.advance();
     Pack x[Packs];
@@ -64,6 +65,18 @@ GLBCORE_INLINE void multiply(const double* rows, Index dim, Index length, const 
       for (Index p = 0; p < Packs; ++p) sums[i][p] = madd(entry, x[p], sums[i][p]);
     }
   }
+}
+
+/// The same, from zero.
+template <Index Height, Index Packs>
+GLBCORE_INLINE void multiply(const double* rows, Index dim, Index length, const double* tile,
+                             Lookahead& ahead, Pack (&sums)[Height][Packs]) {
+  GLBCORE_UNROLL
+  for (Index i = 0; i < Height; ++i) {
+    GLBCORE_UNROLL
+    for (Index p = 0; p < Packs; ++p) sums[i][p] = 0.0;
+  }
+  add_products(rows, dim, length, tile, ahead, sums);
 }
 
 template <Index Height, Index Packs>
@@ -107,5 +120,12 @@ GLBCORE_INLINE void tile_variances(const double* factor, Index dim, const double
 /// `quadratic_forms`, always by tiles. `tile` has room for round_up(dim) * tile_arms values.
 void quadratic_forms_by_tiles(const double* theta, const double* factor, const Rows& rows,
                               double* means, double* variances, double* tile);
+
+/// Whether a factor is so much larger than the cache that rows are best scored in blocks.
+constexpr bool is_wide(Index dim) { return dim > 768; }
+
+/// The same sums in the same order, for a wide factor.
+void quadratic_forms_by_blocks(const double* theta, const double* factor, const Rows& rows,
+                               double* means, double* variances);
 
 }  // namespace glbcore

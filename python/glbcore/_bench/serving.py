@@ -1,7 +1,7 @@
 """The contests in which a trained rule only decides."""
 
 import importlib
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ def _people(rng: np.random.Generator, count: int, dim: int) -> Floats:
     return np.insert(rng.normal(size=(count, dim - 1)), 0, 1.0, axis=1)
 
 
+@cache
 def _trained(cls: Any, k: int | None, dim: int, rows: int) -> tuple[FrozenRule, Bound]:
     """From logged rows in which x·θ has a standard deviation of about 1."""
     rng = np.random.default_rng(0)

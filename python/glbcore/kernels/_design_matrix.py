@@ -134,7 +134,7 @@ class DesignMatrix(Guarded):
     @property
     def logdet(self) -> float:
         with self._lock:
-            return -2.0 * math.fsum(map(math.log, self._factor.diagonal().tolist()))
+            return self._gram.logdet()
 
     def __repr__(self) -> str:
         return f"<DesignMatrix dim={self._dim}, logdet={self.logdet + 0.0:.6g}>"

@@ -9,6 +9,7 @@ from ..._support.limits import MAX_WEIGHT
 from ..._support.types import Floats, Integers
 from ..interface import DECLINED, RECORDED, Declined, Outcome
 from .cholesky import try_factor
+from .logdet import log_det
 from .loss import gram, hessian_factor
 from .quadratic_form import quadratic_forms
 from .range_check import is_plain
@@ -64,3 +65,6 @@ class Gram:
         if not is_plain(vector, 1, len(self._factor)):
             return DECLINED
         return (self._factor @ vector) @ self._factor
+
+    def logdet(self) -> float:
+        return log_det(self._factor)
