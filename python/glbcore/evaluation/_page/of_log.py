@@ -51,10 +51,6 @@ def contents_of(
         | {"retired": not found.active[arm]}
         for arm, name in enumerate(found.names)
     ]
-    checks = [check._asdict() for check in found.checks]
-    if "probability" not in columns.roles:
-        text = "The log has no probabilities, so the arms are taken to have been drawn at random."
-        checks.append({"passed": True, "text": text})
     return Comparison(found, control).contents(step) | {
         "source": "log",
         "title": labels.title,
@@ -72,7 +68,8 @@ def contents_of(
         "arms": arms,
         "groups": _groups(found, coding),
         "metrics": [],
-        "checks": checks,
+        "checks": [check._asdict() for check in found.checks],
+        "is_assumed": "probability" not in columns.roles,
     }
 
 

@@ -70,11 +70,20 @@ class ExportedRule:
             ("the full rule", self.full_value, self.full_gain),
         )
         header = "", "mean outcome", f"against {self.single_arm!r} for all"
-        cells = [(name, *("-" if math.isnan(e.value) else e for e in own)) for name, *own in rows]
+        cells = [(name, _shown(value), _shown(gain, "+")) for name, value, gain in rows]
         note = "Each is judged on people that it was not fitted to, with 95% intervals."
         if reason := next((e.reason for _, *own in rows for e in own if e.reason), ""):
             note += f" An estimate is missing: {reason}."
+        elif self.columns and self.gain.low <= 0 <= self.gain.high:
+            note += " The tree is not shown to beat the single arm, so its questions may be noise."
         return f"{self.tree}\n\n{text_table(header, cells)}\n\n{textwrap.fill(note, 100)}"
+
+
+def _shown(found: Estimate, sign: str = "") -> str:
+    if not found.supported or found.low == found.high:
+        return "no difference" if found.supported else "-"
+    form = f"{sign},.{max(0, 1 - math.floor(math.log10(found.high - found.low)))}f"
+    return f"{found.value:{form}} ({found.low:{form}} to {found.high:{form}})"
 
 
 def export(path: Path, out: FilePath, depth: int | None, table: str) -> ExportedRule:
