@@ -22,7 +22,7 @@ from glbcore._support.text import table
 ARMS = "a", "b", "c"
 #: Each person's best arm.
 TRUTHS = {
-    "numbers": lambda p: np.where(p["age"] < 45, p["spend"] > 63.7, 2 * (p["score"] > -0.4)),
+    "numbers": lambda p: np.where(p["age"] < 45, p["balance"] > 63.7, 2 * (p["score"] > -0.4)),
     "categories": lambda p: np.where(
         np.isin(p["region"], ["r1", "r4", "r5", "r9"]), p["age"] > 60, 2 * (p["plan"] != "plus")
     ),
@@ -37,7 +37,7 @@ def people(rng, start, count):
         {
             "id": np.arange(start, start + count),
             "age": rng.integers(18, 81, count),
-            "spend": rng.lognormal(4, 0.8, count).round(2),
+            "balance": rng.lognormal(4, 0.8, count).round(2),
             "score": rng.normal(size=count),
             "noise": rng.normal(size=count),
             "plan": rng.choice(["basic", "plus", "family"], count),

@@ -232,9 +232,10 @@ UNBEATEN_SHARE = {"earn": 0.0, "balanced": 0.5, "decide": 1.0}
 
 #: A leaf has at least so many people, and this share of all.
 LEAF_ROWS, LEAF_SHARE = 20, 0.01
-#: A split stays if it gains this many standard errors over one arm, or one of its subtrees, for all
-#: its people.
+#: A split stays if it gains this many standard errors over the best simpler tree for its people.
 SPLIT_EVIDENCE = 1.0
+#: If it changes the arm of less than this share of all people, the error is that of such a share.
+SPLIT_SHARE = 0.1
 
 
 # Bandit's features

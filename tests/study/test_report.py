@@ -80,7 +80,7 @@ def test_it_opens_with_the_action_and_its_worth(trial, rng):
         f"+{1000 * lift:.0f} signups per 1,000 people",
     ):
         assert words in opening
-    assert "finds no gain from personalising" in text
+    assert "has no gain worth having" in text
     assert "new looks best for everyone" in text
 
 
@@ -107,7 +107,13 @@ def test_costs_and_a_low_outcome(trial, rng):
 def test_too_few_people_do_not_show_that_there_is_no_gain(trial, rng):
     report, text = _run(lambda old: {"a": 0.2, "b": 0.23 if old else 0.17}, rng, size=300)
     assert report["personalising_result"] == "not shown yet"
-    assert "Go on: it is too early to choose" in text
+    assert "It is too early to choose" in text
+
+
+def test_a_winner_does_not_show_that_there_is_no_gain(trial, rng):
+    """The study finds the winner at once, and then learns little of the other arm."""
+    report, _ = _run(lambda old: {"a": 0.3, "b": 0.45}, rng, size=600)
+    assert (report["winner"], report["personalising_result"]) == ("b", "not shown yet")
 
 
 def test_the_groups_are_those_of_recommend(finished, people):

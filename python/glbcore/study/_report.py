@@ -12,7 +12,7 @@ import numpy as np
 from .._support.files import FilePath
 from .._tables.encoding import Encoding
 from ..evaluation._page.contents import Comparison, gain_over_even_split
-from ..evaluation._page.groups import MOST_PEOPLE, groups
+from ..evaluation._page.groups import FEW_PEOPLE, MOST_PEOPLE, Recommended, personalising
 from ..evaluation._page.render import is_json, render
 from ..policies import FrozenRule
 from . import _hints, _metrics, _output
@@ -33,7 +33,7 @@ def write(path: Path, out: FilePath) -> None:
         study = Snapshot(store)
         fitted = engine_of(store).fitted_rule() if study.encoding.dim > 1 else None
     contents: dict[str, Any] = {"title": study.goal.title or path.stem, **_contents(study)}
-    contents["groups"] = _groups(study, *fitted) if fitted else []
+    contents |= personalising(study.findings, fitted and _recommended(study, *fitted))
     if with_lifts:
         _add_lifts(study, contents["arms"])
     with _output.stream_to(out, path) as stream:
@@ -44,11 +44,9 @@ def _contents(study: Snapshot) -> dict[str, Any]:
     found, step, has_control = study.findings, study.next_step(), study.plan.control is not None
     arms, costs = describe_arms(study), study.roster.costs
     compared: dict[str, Any] = {"verdict": study.verdict(), "withheld": False, "standings": []}
-    compared |= dict.fromkeys(
-        ("winner", "leader", "effect", "personalising", "personalising_result")
-    )
+    compared |= dict.fromkeys(("winner", "leader", "effect"))
     if found is not None:
-        compared = Comparison(found, study.baseline if has_control else None).contents(step)
+        compared = Comparison(found, study.baseline if has_control else None).contents()
     return compared | {
         "source": "study",
         "outcome": study.goal.outcome,
@@ -79,16 +77,15 @@ def _add_lifts(study: Snapshot, arms: list[dict[str, Any]]) -> None:
             arm[key] = found.lift(place, baseline, anytime) if found and place != baseline else None
 
 
-def _groups(study: Snapshot, rule: FrozenRule, encoding: Encoding) -> list[dict[str, Any]]:
-    if study.findings is None:
-        return []
+def _recommended(study: Snapshot, rule: FrozenRule, encoding: Encoding) -> Recommended:
     people = study.decisions
     if len(people) > MOST_PEOPLE:
         people = people.sample(MOST_PEOPLE, seed=0)
     values = feature_values(people, encoding)
-    arms = best_arms(study, rule, study.plan.contexts(encoding, values, len(people)))
-    X = encoding.matrix(values, len(people), keep_outliers=False)
-    return groups(study.findings, arms, X, encoding)
+    contexts = study.plan.contexts(encoding, values, len(people))
+    some = study.plan.arm_sets(contexts[:: 1 + len(contexts) // FEW_PEOPLE])
+    usual = encoding.matrix(values, len(people), keep_outliers=False)
+    return Recommended(rule, encoding, usual, best_arms(study, rule, contexts), some)
 
 
 def _cohorts(study: Snapshot) -> Iterator[dict[str, Any]]:

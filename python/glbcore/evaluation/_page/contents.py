@@ -10,10 +10,6 @@ import numpy as np
 from ..._support.warnings import silenced
 from .._estimate import Estimate, moved, reward_range
 from .._findings import Findings
-from .._next_step import NextStep
-
-#: Unless `worth` is given, a gain under this share of the mean outcome is not worth having.
-_NEGLIGIBLE = 0.02
 
 
 class Effect(NamedTuple):
@@ -34,7 +30,7 @@ class Comparison:
     def __init__(self, findings: Findings, control: int | None) -> None:
         self._found, self._control = findings, control
 
-    def contents(self, step: NextStep) -> dict[str, Any]:
+    def contents(self) -> dict[str, Any]:
         found = self._found
         winner = None if found.winner is None else found.names[found.winner]
         return {
@@ -44,8 +40,6 @@ class Comparison:
             "withheld": found.withheld or not found.checks[0].passed,
             "effect": (effect := self._effect()) and effect._asdict(),
             "standings": self._standings(),
-            "personalising": found.personal_gain,
-            "personalising_result": self._personalising(step),
         }
 
     def _effect(self) -> Effect | None:
@@ -102,17 +96,6 @@ class Comparison:
             }
             for arm in (found.leader, *order)
         ]
-
-    def _personalising(self, step: NextStep) -> str | None:
-        """Before there is reason to stop, a model may not yet have found what there is to gain."""
-        found, gain = self._found, self._found.personal_gain
-        if gain is None or not gain.supported:
-            return None
-        if found.personalising_pays:
-            return "pays"
-        most = max(found.sign * gain.low, found.sign * gain.high)
-        worth = found.worth or _NEGLIGIBLE * abs(found.mean(found.leader).value)
-        return "no gain" if most < worth and step.action != "go on" else "not shown yet"
 
 
 def _negated(lift: Estimate) -> Estimate:

@@ -1,29 +1,69 @@
 """The people that a rule gives each arm: how many, who they are, and what they gain."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._encoding.coding import Coding
 from ..._support.text import figure
 from ..._support.types import Floats, Integers
+from ...policies import FrozenRule
+from .._estimate import Estimate
 from .._findings import Findings
 
 #: Groups are described by at most about so many people.
 MOST_PEOPLE = 100_000
+#: The room for a gain is judged on so many.
+FEW_PEOPLE = 2000
+#: Unless `worth` is given, a gain under this share of the mean outcome is not worth having.
+_NEGLIGIBLE = 0.02
 #: A trait describes a group if it lies this many standard deviations from everyone's mean.
 _TELLING = 0.25
 
 
-def groups(found: Findings, arms: Integers, X: Floats, coding: Coding) -> list[dict[str, Any]]:
+class Recommended(NamedTuple):
+    """What a rule that was fitted to all outcomes makes of the people."""
+
+    rule: FrozenRule
+    coding: Coding
+    #: Their features, and the arm that each gets.
+    contexts: Floats
+    arms: Integers
+    #: What the rule takes, for some of them.
+    arm_sets: Floats
+
+
+def personalising(found: Findings | None, made: Recommended | None) -> dict[str, Any]:
+    gain, result, groups = found and found.personal_gain, None, []
+    if found and gain and gain.supported:
+        result = "pays" if found.personalising_pays else "not shown yet"
+        if made:
+            groups = _groups(found, made.arms, made.contexts, made.coding)
+            result = (
+                "no gain" if result != "pays" and _leaves_no_room(found, gain, made) else result
+            )
+    return {"personalising": gain, "personalising_result": result, "groups": groups}
+
+
+def _leaves_no_room(found: Findings, gain: Estimate, made: Recommended) -> bool:
+    """A rule that has found nothing gains nothing, whatever there is to find. So there must also be
+    little to gain if each other arm is as good, for each person, as the model's intervals allow."""
+    seen, leader = made.rule.predict(made.arm_sets), [found.leader]
+    net, margins = found.sign * seen.mean - found.costs, (seen.high - seen.low) / 2
+    hopes = net - net[:, leader] + np.hypot(margins, margins[:, leader])
+    room = hopes[:, list(found.lifts)].max(axis=1).clip(0).mean()
+    worth = found.worth or _NEGLIGIBLE * abs(found.mean(found.leader).value)
+    return bool(max(room, found.sign * gain.low, found.sign * gain.high) < worth)
+
+
+def _groups(found: Findings, arms: Integers, X: Floats, coding: Coding) -> list[dict[str, Any]]:
     """The rule gives `arms` to people with the features `X`.
 
     On the people that it was fitted to, a rule flatters itself. So a lift is that among the people
     who get the arm from a model that has not seen them.
     """
-    if found.personal_gain is None or found.rival is None:
-        return []
+    assert found.rival is not None
     counts, result, always = np.bincount(arms), [], found.scores.log.always
     for arm in sorted(np.flatnonzero(counts).tolist(), key=lambda k: -counts[k]):
         versus, share = (

@@ -18,7 +18,7 @@ from .._findings import Findings
 from .._next_step import next_step
 from .._read import Columns
 from .contents import Comparison
-from .groups import MOST_PEOPLE, groups
+from .groups import FEW_PEOPLE, MOST_PEOPLE, Recommended, personalising
 
 _CONTROL = re.compile(
     r"(control|ctrl|holdout|baseline|placebo|none|old|no)([\s_-].*)?", re.IGNORECASE
@@ -51,37 +51,41 @@ def contents_of(
         | {"retired": not found.active[arm]}
         for arm, name in enumerate(found.names)
     ]
-    return Comparison(found, control).contents(step) | {
-        "source": "log",
-        "title": labels.title,
-        "outcome": labels.outcome or reward * (key_of(reward) not in ("reward", "outcome")),
-        "unit": labels.unit,
-        "next_step": step._asdict(),
-        "baseline": None if control is None else found.names[control],
-        "has_control": control is not None,
-        "minimize": found.sign < 0,
-        "is_rate": is_binary(log.rewards),
-        "has_costs": False,
-        "counted": "people" if log.clusters is None or "count" in columns.roles else "rows",
-        "people": len(log),
-        "outcomes": len(log),
-        "arms": arms,
-        "groups": _groups(found, coding),
-        "metrics": [],
-        "checks": [check._asdict() for check in found.checks],
-        "is_assumed": "probability" not in columns.roles,
-    }
+    compared = Comparison(found, control).contents()
+    return (
+        compared
+        | personalising(found, _recommended(found, coding))
+        | {
+            "source": "log",
+            "title": labels.title,
+            "outcome": labels.outcome or reward * (key_of(reward) not in ("reward", "outcome")),
+            "unit": labels.unit,
+            "next_step": step._asdict(),
+            "baseline": None if control is None else found.names[control],
+            "has_control": control is not None,
+            "minimize": found.sign < 0,
+            "is_rate": is_binary(log.rewards),
+            "has_costs": False,
+            "counted": "people" if log.clusters is None or "count" in columns.roles else "rows",
+            "people": len(log),
+            "outcomes": len(log),
+            "arms": arms,
+            "metrics": [],
+            "checks": [check._asdict() for check in found.checks],
+            "is_assumed": "probability" not in columns.roles,
+        }
+    )
 
 
-def _groups(found: Findings, coding: Coding) -> list[dict[str, Any]]:
+def _recommended(found: Findings, coding: Coding) -> Recommended | None:
     """By the model of a study, fitted to the whole log."""
     log, count = found.scores.log, len(found.names)
     if found.personal_gain is None or coding.dim > MAX_DIM or count * coding.dim**2 > MAX_ENTRIES:
-        return []
+        return None
     policy = CohortBandit(coding.dim, n_arms=count, link=link_for(log.rewards), seed=0)
     rows = slice(None, None, 1 + len(log) // tuning.MODEL_ROWS)
     seen = log.contexts[rows], log.arms[rows], log.rewards[rows], found.scores.cohorts[rows]
     rule = RuleView(fit_to_cohorts(policy, *seen))
     X = log.contexts[:: 1 + len(log) // MOST_PEOPLE]
     arms = rule.best_arms(X, np.tile(found.active, (len(X), 1)), Objective(found.sign, found.costs))
-    return groups(found, arms, X, coding)
+    return Recommended(rule.frozen, coding, X, arms, X[:: 1 + len(X) // FEW_PEOPLE])

@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from dataclasses import asdict, is_dataclass
 from importlib import resources
 from pathlib import Path
@@ -30,6 +31,7 @@ def render(contents: dict[str, Any], out: FilePath) -> bytes:
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         pages.filters |= {"number": number, "percent": percent}
+        pages.tests["currency"] = _is_currency
         template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
         text = pages.from_string(template).render(contents)
     return text.encode(errors="replace")
@@ -38,19 +40,24 @@ def render(contents: dict[str, Any], out: FilePath) -> bytes:
 def number(value: float, step: float = 0.0, unit: str = "", signed: bool = False) -> str:
     """With the digits that show two of `step`, or else three of the value itself.
 
-    A value that would round to 0 gets one more digit than that takes. A currency's sign goes first.
+    A value that would round to 0 gets up to two digits more. A currency's sign goes first.
     """
     size = abs(step) or abs(value) / 10
     places = max(0, 1 - math.floor(math.log10(size))) if size else 0
     if value and not round(value, places):
         places = min(-math.floor(math.log10(abs(value))), places + 2)
+    places += places == 1 and _is_currency(unit)
     digits = (
         f"{abs(value):,.{places}f}" if places < 10 and abs(value) < 1e15 else f"{abs(value):.3g}"
     )
     sign = "−" if value < 0 else "+" * (signed and value > 0)
-    if len(unit) == 1 and not unit.isalnum() and unit != "%":
+    if _is_currency(unit):
         return sign + unit + digits
     return sign + digits + " " * (unit not in ("", "%")) + unit
+
+
+def _is_currency(unit: str) -> bool:
+    return len(unit) == 1 and unicodedata.category(unit) == "Sc"
 
 
 def percent(share: float) -> str:

@@ -133,12 +133,15 @@ class Search:
             return node
         yes, no = self._sides(node.split, rows)
         node = _Node(node.split, self._pruned(node.yes, yes), self._pruned(node.no, no))
-        simpler = max(
-            [self._best_arm(rows), self._pruned(node.yes, rows), self._pruned(node.no, rows)],
-            key=lambda other: self._earned(other, rows).sum(),
-        )
+        others = [self._best_arm(rows), self._pruned(node.yes, rows), self._pruned(node.no, rows)]
+        if not (isinstance(node.yes, int) and isinstance(node.no, int)):
+            others.append(self._pruned(self._grow(rows, 1), rows))
+        simpler = max(others, key=lambda other: self._earned(other, rows).sum())
         gains = self._earned(node, rows) - self._earned(simpler, rows)
-        return node if gains.sum() > tuning.SPLIT_EVIDENCE * np.linalg.norm(gains) else simpler
+        # Small groups are many, so one of them easily looks different by chance.
+        smallness = tuning.SPLIT_SHARE * len(self._rows) / max(np.count_nonzero(gains), 1)
+        error = np.linalg.norm(gains) * math.sqrt(max(smallness, 1))
+        return node if gains.sum() > tuning.SPLIT_EVIDENCE * error else simpler
 
     def _best_arm(self, rows: Integers) -> int:
         return int(self._scores[:, rows].sum(axis=1).argmax())
