@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special
+from sparse import COO
 
 import glbcore
 from glbcore.kernels import fit_glm
@@ -99,6 +100,12 @@ def test_no_entries(backend, shape):
     fit = fit_glm(sparse.csr_matrix(shape), np.ones(shape[0]), ridge=2, backend=backend)
     assert_array_equal(fit.theta, 0)
     assert_array_equal(fit.hessian, 2 * np.eye(5))
+
+
+def test_a_wide_matrix_of_pydata_sparse(rng):
+    X, y = one_hot(rng, 60, [4, 9000]), rng.random(60) < 0.4
+    fits = (fit_glm(rows, y, hessian=False).theta for rows in (X, COO.from_scipy_sparse(X)))
+    assert_array_equal(*fits)
 
 
 def test_a_poor_start_changes_nothing(backend, rng):

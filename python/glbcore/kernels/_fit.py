@@ -11,7 +11,7 @@ from .._support.limits import MAX_DIM
 from .._support.pickles import reduced
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import warn
-from ._fit_in_memory import Model, check_csr, fit_dense, fit_sparse
+from ._fit_in_memory import Model, check_sparse, fit_dense, fit_sparse
 from ._fit_in_parts import check_outcomes, fit_in_parts
 from ._penalty import check_ridge
 
@@ -78,7 +78,7 @@ def fit_glm(
     Parameters
     ----------
     X : array of shape (n, dim)
-        The features. A SciPy sparse matrix stays sparse. With Dask arrays, each step sums the
+        The features. A sparse matrix stays sparse. With Dask arrays, each step sums the
         partitions' moments on the workers, so persist them first if they are dear to compute.
     y : array of shape (n,)
         The outcomes, within the link's range.
@@ -132,22 +132,22 @@ def fit_glm(
         X = checks.numeric("X", X, ("n", "dim"))
         _require_dense_width(X)
         X = checks.features("X", X, ("n", "dim"), singles=True, test=solver.all_within)
-    is_csr = in_parts and _takes_sparse_arithmetic(X, bool(hessian))
+    is_sparse = in_parts and _takes_sparse_arithmetic(X, bool(hessian))
     if start is not None:
         start = _check_point("start", alignment.by_name(names, "start", start), X)
     ridge = check_ridge(ridge, X.shape[1], names)
     model = Model(family, ridge, start, bool(intercept), bool(hessian))
 
     fit = None
-    if is_csr:
-        rows = check_csr("X", X, solver.all_within)
+    if is_sparse:
+        rows = check_sparse("X", X, solver.all_within)
         fit = fit_sparse(
             solver, model, rows, *check_outcomes(family, X.shape[0], y, weights, offset)
         )
     elif not in_parts:
         fit = fit_dense(solver, model, X, *check_outcomes(family, len(X), y, weights, offset))
     # Exact Newton steps can finish a fit that is too ill-conditioned for conjugate gradients.
-    if fit is None or (is_csr and not fit.converged and X.shape[1] <= MAX_DIM):
+    if fit is None or (is_sparse and not fit.converged and X.shape[1] <= MAX_DIM):
         fit = fit_in_parts(X, y, weights, offset, model, _backends.name_of(solver))
     fit = fit if hessian else fit._replace(hessian=np.empty((0, 0)))
     return _result("fit_glm", fit, model.intercept)
@@ -157,7 +157,7 @@ def _require_dense_width(X: Any) -> None:
     if X.shape[1] > MAX_DIM:
         raise ValueError(
             f"X has {X.shape[1]} columns; it needs from 1 to {MAX_DIM}, since a dense fit may have "
-            "to factor a matrix of that side. A SciPy sparse matrix may be wider"
+            "to factor a matrix of that side. A sparse matrix may be wider"
         )
     checks.require_dim("X", X)
 
@@ -165,7 +165,7 @@ def _require_dense_width(X: Any) -> None:
 def _takes_sparse_arithmetic(X: Any, hessian: bool) -> bool:
     """For rows that come in parts. It refuses any that are too wide for the arithmetic they get."""
     count, dim = X.shape
-    if not (arrays.is_sparse(X) and hasattr(X, "indptr") and dim):
+    if not (arrays.is_sparse(X) and dim) or getattr(X, "fill", 0) != 0:
         _require_dense_width(X)
         return False
     if dim > _MAX_SPARSE_DIM:
@@ -178,7 +178,7 @@ def _takes_sparse_arithmetic(X: Any, hessian: bool) -> bool:
             f"X has {dim:,} columns, so its Hessian would take {8e-9 * dim**2:,.2f} GB; pass "
             f"hessian=False, or at most {MAX_DIM:,} columns"
         )
-    return not hessian or X.nnz <= _DENSE_SHARE * count * dim
+    return not hessian or len(X.data) <= _DENSE_SHARE * count * dim
 
 
 def project(

@@ -19,8 +19,6 @@ _TOLERANCE, _LOOSE_TOLERANCE, _LARGE = 1e-17, 1e-13, 1_000_000
 _SPARSE_TOLERANCE = 1e-22
 #: The rows whose medians centre the columns.
 _CENTERING_ROWS = 101
-#: The core numbers the non-zeros with 32 bits, which halves what a pass over one-hot codes reads.
-_MAX_NON_ZEROS = 2**31 - 1
 
 
 class Model(NamedTuple):
@@ -114,23 +112,22 @@ def fit_sparse(
     return fit
 
 
-def check_csr(name: str, X: Any, test: checks.RangeTest) -> SparseRows:
-    """A SciPy matrix in CSR form. Its arrays are copied only if they must be, and never changed."""
-    (count, width), starts, size = X.shape, X.indptr, X.nnz
-    if size > _MAX_NON_ZEROS:
-        raise ValueError(
-            f"{name} has {size:,} non-zeros, and 32 bits can number only {_MAX_NON_ZEROS:,}; "
-            "use fewer rows"
-        )
-    if X.dtype.kind not in "biuf":
-        raise ValueError(f"{name} holds values of type {X.dtype}; encode them as real numbers")
-    columns = X.indices[:size]
-    if (
-        (len(starts), starts[0]) != (count + 1, 0)
-        or (starts[1:] < starts[:-1]).any()
-        or size > min(len(columns), len(X.data))
-        or (size and not 0 <= columns.min() <= columns.max() < width)
-    ):
+def _fits_its_shape(csr: Any) -> bool:
+    """SciPy does not check the indices that a matrix is built from."""
+    (count, width), starts, size = csr.shape, csr.indptr, csr.nnz
+    return bool(
+        (len(starts), starts[0]) == (count + 1, 0)
+        and (starts[1:] >= starts[:-1]).all()
+        and size <= min(len(csr.indices), len(csr.data))
+        and (not size or 0 <= csr.indices[:size].min() <= csr.indices[:size].max() < width)
+    )
+
+
+def check_sparse(name: str, X: Any, test: checks.RangeTest) -> SparseRows:
+    """Its arrays are copied only if they must be, and never changed."""
+    if X.data.dtype.kind not in "biuf":
+        raise ValueError(f"{name} holds values of type {X.data.dtype}; encode them as real numbers")
+    if hasattr(X, "indptr") and not _fits_its_shape(X):
         raise ValueError(f"{name} has indices that do not fit its shape; build the matrix anew")
     with np.errstate(over="ignore"):
         rows = SparseRows.of(X)
