@@ -59,7 +59,7 @@ class Findings:
         count = len(scores.log.arm_names)
         self.scores, self.anytime, self._control, self.sign = scores, anytime, control, sign
         self.costs = np.zeros(count) if costs is None else costs
-        latest = scores.available[scores.cohorts == scores.cohorts[-1]]
+        latest = scores.available[scores.cohorts.searchsorted(scores.cohorts[-1]) :]
         self.active = np.array(latest.any(axis=0)) if active is None else active
         #: Shared out over the comparisons with one arm.
         self._tail = verdict_tail(count) if anytime else _TAIL / max(count - 1, 1)
@@ -90,7 +90,7 @@ class Findings:
     def _lead(self) -> tuple[int, dict[int, Estimate]]:
         """The best-looking arm, and its lift over each other."""
         arms, tried = np.flatnonzero(self.active).tolist(), []
-        leader = max(arms, key=np.bincount(self.scores.log.arms, minlength=len(self.active)).item)
+        leader = self._first_guess(arms)
         while True:
             tried.append(leader)
             self._changes.clear()
@@ -99,6 +99,13 @@ class Findings:
             if not ahead:
                 return leader, lifts
             leader = max(ahead, key=lambda k: abs(lifts[k].value))
+
+    def _first_guess(self, arms: list[int]) -> int:
+        """Of the commoner arms, the one with the best plain mean."""
+        log, count = self.scores.log, len(self.active)
+        counts, totals = (np.bincount(log.arms, each, count) for each in (None, log.rewards))
+        means = self.sign * totals / np.maximum(counts, 1) - self.costs
+        return max((k for k in arms if 2 * counts[k] >= counts[arms].max()), key=means.item)
 
     def _watched_lift(self, arm: int, versus: int) -> Estimate:
         """Also notes whether it has changed over time, while its scores are at hand."""
@@ -210,8 +217,8 @@ class Findings:
         """By a model that has not seen the person."""
         scores = self.scores
         net = self.sign * scores.predictions.means - self.costs
-        options = scores.available & self.active
-        options = np.where(options.any(axis=1, keepdims=True), options, scores.available)
+        options = scores.options & self.active
+        options = np.where(options.any(axis=-1, keepdims=True), options, scores.options)
         return np.where(options, net, -np.inf).argmax(axis=1)
 
     @property
@@ -223,15 +230,16 @@ class Findings:
     @functools.cached_property
     def personal_gain(self) -> Estimate | None:
         """Of each person's best-looking arm over the leader. None where people do not differ."""
-        if not np.ptp(self.scores.log.contexts, axis=0).any() or self.rival is None:
+        contexts = self.scores.log.contexts
+        if (contexts == contexts[0]).all() or self.rival is None:
             return None
-        rule = np.eye(len(self.active))[self.best_for_each]
+        rule = np.eye(len(self.active)).take(self.best_for_each, axis=0)
         # Those who could not have the leader get the next single arm that they could.
         merits = np.full(len(self.active), -1e300)
         merits[self.leader] = math.inf
         for arm, lift in self._lead[1].items():
             merits[arm] = -self.sign * lift.value if lift.supported else -1e299
-        single = np.where(self.scores.available, merits, -np.inf).argmax(axis=1)
+        single = np.where(self.scores.options, merits, -np.inf).argmax(axis=-1)
         return self._net(rule, np.eye(len(merits))[single], _TAIL, self.anytime)
 
     def difference(self, first: Floats, second: Floats, rows: Booleans | None = None) -> Estimate:

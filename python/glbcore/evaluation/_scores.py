@@ -92,7 +92,7 @@ class CohortScores:
         progress.report("Estimating")
         sides = [first] if second is None else [first, second]
         squares = sum(side**2 for side in sides)
-        if not self.available.all():
+        if self.options.ndim > 1:
             eligible = _combined(~self.available.T, squares) == 0
             rows = eligible if rows is None else eligible & rows
         rows = np.ones(len(self.log), bool) if rows is None else rows
@@ -108,7 +108,7 @@ class CohortScores:
         if not each.any():
             return unsupported(_NO_CHANCE)
 
-        weights = _only(rows, each[self.cohorts])
+        weights = _only(rows, self._spread(each))
         if not self.recorded and any(self._falls_short(side, weights > 0) for side in sides):
             return unsupported(_NO_CHANCE)
         contrast = first if second is None else first - second
@@ -131,9 +131,10 @@ class CohortScores:
         if look:
             look(each_row)
         found = self._bounded(value, margin, size, second is not None)
-        extra = weights * (0.0 if bonuses is None else contrast @ bonuses)
+        extra = weights * (contrast @ bonuses) if bonuses is not None and bonuses.any() else 0.0
         found = moved(found, np.sum(extra) / total)
-        if not anytime or second is None or clusters is not None or not found.supported:
+        has_past = anytime and second is not None and clusters is None and len(sizes) > 1
+        if not (has_past and found.supported):
             return found
         looks = self._looks(weights, weights * each_row.scores + extra, variances, tail)
         return keeping_conclusions(found, *looks, marks)
@@ -152,6 +153,11 @@ class CohortScores:
         growth = summed[usable] / summed[summed > 0][0]
         margins = (1 - tuning.HINDSIGHT) * anytime_multiple(growth, tail) * np.sqrt(summed[usable])
         return (sums[usable] - margins) / totals[usable], (sums[usable] + margins) / totals[usable]
+
+    @functools.cached_property
+    def options(self) -> Booleans:
+        """`available`, or just one row of it if everyone could have had every arm."""
+        return self.available[0] if self.available.all() else self.available
 
     @functools.cached_property
     def chances(self) -> Floats | None:
@@ -191,22 +197,29 @@ class CohortScores:
         if not self.recorded:
             shown = chosen**2 * self._variances[np.arange(len(self.log)), self.log.arms]
             noise *= max(1.0, float(squares @ shown) / max(float(squares @ noise), 1e-300))
-        direct -= (self._sums(direct) / np.maximum(self._sums(counted), 1))[self.cohorts]
+        direct -= self._spread(self._sums(direct) / np.maximum(self._sums(counted), 1))
         spread = np.square(direct, out=direct)
-        each = squares * (noise + spread)
-        expected, seen = self._sums(each), self._sums(squares * (corrections**2 + spread))
+        noise += spread
+        noise *= squares
+        spread += np.square(corrections, out=corrections)
+        spread *= squares
+        expected, seen = self._sums(noise), self._sums(spread)
         variances = expected + (seen - expected) * 0.5 * (seen.sum() > expected.sum())
-        return value, variances, RowScores(weights, scores, each)
+        return value, variances, RowScores(weights, scores, noise)
 
     def _chosen(self, contrast: Floats) -> Floats:
         """Each row's importance weight."""
         arms = self.log.arms
-        own = contrast[arms] if contrast.ndim == 1 else contrast[np.arange(len(arms)), arms]
+        own = contrast.take(arms) if contrast.ndim == 1 else contrast[np.arange(len(arms)), arms]
         return own / self.log.probabilities
 
     def _sums(self, values: Floats | Booleans) -> Floats:
         """For each cohort."""
         return np.add.reduceat(values, self._starts, dtype=float)
+
+    def _spread(self, values: Floats) -> Floats:
+        """Each cohort's value, for each of its rows."""
+        return values.repeat(np.diff(self._starts, append=len(self.cohorts)))
 
     @functools.cached_property
     def _starts(self) -> Integers:
@@ -220,7 +233,7 @@ class CohortScores:
 
     def _bounded(self, value: float, margin: float, size: float, difference: bool) -> Estimate:
         """Where the rewards have hardly varied, the next one may still differ by their range."""
-        low, high = reward_range(self.log.rewards)
+        low, high = self._range
         if low == high:
             return unsupported(
                 f"every outcome so far is {low:g}, which shows nothing of their spread"
@@ -232,6 +245,10 @@ class CohortScores:
             ends = -1.0 if difference else 0.0, 1.0
         value, low, high = np.clip([value, value - margin, value + margin], *ends).tolist()
         return Estimate(value, low, high, size, True)
+
+    @functools.cached_property
+    def _range(self) -> tuple[float, float]:
+        return reward_range(self.log.rewards)
 
     @functools.cached_property
     def _unusual(self) -> Booleans:
@@ -272,11 +289,13 @@ def _combined(by_arm: Floats | Booleans, shares: Any) -> Floats:
 
     An arm without a share adds nothing, even where its value is infinite.
     """
+    if shares.ndim == 2:
+        finite = by_arm if by_arm.max() < np.inf else np.where(shares.T != 0, by_arm, 0)
+        return np.einsum("ki,ik->i", finite, shares)
     total = None
-    for values, share in zip(by_arm, shares.T, strict=True):
-        if share.any():
-            term = share * (values if shares.ndim == 1 else np.where(share != 0, values, 0))
-            total = term if total is None else np.add(total, term, out=total)
+    for arm in np.flatnonzero(shares):
+        term = shares[arm] * by_arm[arm]
+        total = term if total is None else np.add(total, term, out=total)
     return np.zeros(by_arm.shape[1]) if total is None else total
 
 

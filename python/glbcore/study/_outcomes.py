@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._model.links import family_of
 from .._support import checks, progress
 from .._support.limits import MAX_REWARD
@@ -222,7 +224,7 @@ def _changes(
 ) -> pl.DataFrame:
     """One row for each person whose outcome changes."""
     in_table = pl.col("given").drop_nulls().first().over("place")
-    repeats = rows["place"].is_duplicated().any()
+    repeats = (np.diff(np.sort(rows["place"].to_numpy())) == 0).any()
     settled = rows.select(in_table).to_series() if repeats else rows["given"]
     earlier = settled if correct else rows["reward"].fill_null(settled)
     if len(clashes := (earlier != rows["given"]).fill_null(False).arg_true()):

@@ -80,22 +80,25 @@ class People:
     def _all_rewards(self, places: Integers) -> pl.Series | None:
         """None if another program has added rows.
 
-        Most rewards are 0, 1 or pending. Their places come as one text, at a fifth of the cost.
+        Most rewards are 0, 1 or pending. Their places come as one text, at a fifth of the cost, and
+        those of the commoner of 0 and pending need not come at all.
         """
-        count, others, ones, pending = self._db.execute(
+        usual, unusual = (0.0, None) if 2 * self.n_outcomes(False) > len(places) else (np.nan, 0)
+        count, others, ones, rest = self._db.execute(
             "SELECT count(*), total(reward NOT IN (0, 1)),"
             " group_concat(CASE WHEN reward = 1 THEN place END),"
-            " group_concat(CASE WHEN reward IS NULL THEN place END) FROM decisions"
+            " group_concat(CASE WHEN reward IS ? THEN place END) FROM decisions",
+            (unusual,),
         ).fetchone()
         if count != len(places):
             return None
-        rewards, rows = np.zeros(count), np.zeros(self.n_places(), np.int64)
+        rewards, rows = np.full(count, usual), np.zeros(self.n_places(), np.int64)
         rows[places] = np.arange(count)
-        for value, listed in (1, ones), (np.nan, pending):
+        for value, listed in (1, ones), (np.nan if unusual is None else 0, rest):
             rewards[rows[np.fromstring(listed or "", np.int64, sep=",")]] = value
         if others:
-            rest = self.read("place", "reward", where="reward NOT IN (0, 1)")
-            rewards[rows[rest["place"].to_numpy()]] = rest["reward"].to_numpy()
+            read = self.read("place", "reward", where="reward NOT IN (0, 1)")
+            rewards[rows[read["place"].to_numpy()]] = read["reward"].to_numpy()
         return pl.Series(rewards, nan_to_null=True)
 
     def find(self, ids: pl.Series, *columns: str) -> pl.DataFrame:

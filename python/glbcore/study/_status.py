@@ -196,7 +196,7 @@ def describe_arms(study: Snapshot) -> tuple[ArmStatus, ...]:
         if study.findings is not None and len(outcomes):
             found = study.findings.mean(arm)
             figures, reason = (found.value, found.low, found.high), found.reason
-        open_to = float(study.available[study.used, arm].mean()) if study.used.any() else 1.0
+        open_to = float(study.available[:, arm].mean(where=study.used)) if study.used.any() else 1.0
         observed = float(outcomes.mean()) if len(outcomes) else math.nan
         counts, retired = (len(rewards), len(outcomes)), name in study.roster.retired
         arms.append(ArmStatus(name, *counts, observed, *figures, reason, retired, open_to))

@@ -107,14 +107,14 @@ def _negated(lift: Estimate) -> Estimate:
 def gain_over_even_split(found: Findings) -> Estimate:
     """Of the arms that were given."""
     scores = found.scores
-    even = scores.available / scores.available.sum(axis=1, keepdims=True)
+    even = scores.options / scores.options.sum(axis=-1, keepdims=True)
     # The chances serve for the interval. The outcomes themselves are known exactly.
     chances = scores.available / scores.inverses
-    chances = np.where(np.abs(chances - even) < 1e-6, even, chances)  # They are stored rounded.
+    np.copyto(chances, even, where=np.abs(chances - even) < 1e-6)  # They are stored rounded.
     with silenced():
         gain = scores.estimate(chances, even, None, 0.05, found.anytime, False, marks=())
         split = scores.estimate(even, None, None, 0.05)
-    if gain.supported and np.array_equal(chances, even):
+    if gain.supported and (chances == even).all():
         return Estimate(0.0, 0.0, 0.0, gain.effective_sample_size, True)
     if not (gain.supported and split.supported):
         return gain if split.supported else split

@@ -30,6 +30,7 @@ def render(contents: dict[str, Any], out: FilePath) -> bytes:
         pages = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
+        pages.optimized = False  # That takes longer than it saves for one page.
         pages.filters |= {"number": number, "percent": percent}
         pages.tests["currency"] = _is_currency
         template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
