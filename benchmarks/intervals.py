@@ -78,7 +78,7 @@ def one_study(world: World, seed: int) -> list[float]:
     ]
     even = np.nan if world.lift else 2 * 1.96 * np.sqrt(2 * k * (means - means**2).mean() / PEOPLE)
     figures.append((difference.high - difference.low) / even)
-    looks = (Findings(scores_of(log)(n), anytime=True).winner for n in range(1, COHORTS + 1))
+    looks = (Findings(scores_of(log(n)), anytime=True).winner for n in range(1, COHORTS + 1))
     return [*figures, any(winner is not None for winner in looks) if world.looks else np.nan]
 
 

@@ -1,7 +1,7 @@
 """Intervals that hold at every look at once.
 
-The boundary is Robbins's one-sided normal mixture, in the closed form of Howard, Ramdas, McAuliffe
-and Sekhon (arXiv 1810.08240). Each side of an interval has half the tail.
+The boundary is a closed-form bound on Robbins's one-sided normal mixture (see Howard, Ramdas,
+McAuliffe and Sekhon, arXiv 1810.08240). Each side of an interval has half the tail.
 """
 
 from collections.abc import Iterable
