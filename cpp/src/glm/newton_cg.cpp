@@ -103,8 +103,11 @@ Estimate fit_sparse(const SparseSample& sample, const Link& link, const double* 
     const Step step = conjugate_gradients(loss, preconditioner, ridge, theta, here, tolerance);
     const double decrement = -step.change.dot(here.gradient);
     products += step.products;
-    if (step.accurate &&
-        (decrement == 0.0 || (settled && decrement <= tolerance * here.magnitude))) {
+    // The decrements fall ever faster, which bounds the next one without a pass. A Hessian stays
+    // where it was taken, so for that this one must be small itself.
+    const double left =
+        decrement * (with_hessian ? 1.0 : std::min(1.0, decrement / last_decrement));
+    if (step.accurate && (decrement == 0.0 || (settled && left <= tolerance * here.magnitude))) {
       theta += step.change;
       estimate.converged = true;
       break;

@@ -70,6 +70,7 @@ void SparseLoss::for_each_part(Pass pass) {
 Moments SparseLoss::at(const Vector& theta) {
   const SparseRows& rows = sample_.rows;
   const double intercept = sample_.intercept ? theta[rows.dim] : 0.0;
+  const bool is_zero = theta.head(rows.dim).isZero(0.0);
   Vector losses = Vector::Zero(sums_.rows()), magnitudes = losses;
   for_each_part([&](Index part, Index begin, Index end, auto ones) {
     const SparseView matrix = view_of(rows);
@@ -81,7 +82,7 @@ Moments SparseLoss::at(const Vector& theta) {
       const Index count = std::min(sparse_tile_rows, end - first);
       for (Index i = 0; i < count; ++i) {
         const double offset = sample_.offsets ? sample_.offsets[first + i] : 0.0;
-        z[i] = dot(matrix, first + i, theta.data(), ones) + (intercept + offset);
+        z[i] = (is_zero ? 0.0 : dot(matrix, first + i, theta.data(), ones)) + (intercept + offset);
       }
       std::copy_n(sample_.responses + first, count, y);
       loss_terms(link_, count, z, y, loss, residual, slope);

@@ -95,7 +95,7 @@ def fit_glm(
     offset : array of shape (n,), optional
         A known part of each row's z, such as the logarithm of an exposure.
     hessian : bool
-        False leaves the result's `hessian` empty, and settles for θ to about 7 digits. With
+        False leaves the result's `hessian` empty, and settles for θ to 6 or 7 digits. With
         hundreds of features that is several times faster. A sparse `X` may then have 2²⁴ columns,
         where 2,048 is otherwise the most.
     backend : str

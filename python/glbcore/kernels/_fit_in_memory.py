@@ -17,6 +17,8 @@ from ._penalty import column_squares, mean_outcome, outcome_sums, ridges
 _TOLERANCE, _LOOSE_TOLERANCE, _LARGE = 1e-17, 1e-13, 1_000_000
 #: The last step of conjugate gradients is not exact, so the same precision takes a lower one.
 _SPARSE_TOLERANCE = 1e-22
+#: Without a Hessian, each further digit of θ would cost a tenth more passes. This gives about six.
+_LOOSE_SPARSE_TOLERANCE = 1e-12
 #: The rows whose medians centre the columns.
 _CENTERING_ROWS = 101
 
@@ -104,7 +106,7 @@ def fit_sparse(
         return np.bincount(columns, squares, X.dim).astype(float)
 
     each = ridges(ridge, X.dim, intercept, sums_of_squares)
-    tolerance = _SPARSE_TOLERANCE if hessian else _LOOSE_TOLERANCE
+    tolerance = _SPARSE_TOLERANCE if hessian else _LOOSE_SPARSE_TOLERANCE
     fit = solver.fit_sparse(
         X, y, family, each, theta, tolerance, weights, offset, hessian, intercept
     )

@@ -105,7 +105,10 @@ def fit_sparse(
         precondition = preconditioner.at(here.diagonal, ridge)
         step = _conjugate_gradients(X, precondition, ridge, theta, here, tolerance)
         decrement, products = -float(step.change @ here.gradient), products + step.products
-        is_small = decrement == 0 or (settled and decrement <= tolerance * here.magnitude)
+        # The decrements fall ever faster, which bounds the next one without a pass. A Hessian
+        # stays where it was taken, so for that this one must be small itself.
+        left = decrement if with_hessian else decrement * min(1, decrement / last_decrement)
+        is_small = decrement == 0 or (settled and left <= tolerance * here.magnitude)
         if converged := step.accurate and is_small:
             theta += step.change
             break
