@@ -34,6 +34,11 @@ def test_the_value_of_a_tree_grown_on_noise_is_not_flattered(tmp_path, rng):
     assert np.mean(gains) < 0.04
 
 
+def test_one_person_gives_a_leaf(trial, people):
+    trial.record(trial.assign(people(0, 1)).with_columns(reward=1))
+    assert trial.rule("tree.sql", depth=2).tree.endswith("(100% of people)")
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_no_tree_of_depth_two_has_a_larger_sum(seed):
     rng = np.random.default_rng(seed)

@@ -86,6 +86,8 @@ class Search:
 
     def _best_split(self, rows: Integers, scores: Floats) -> _Split | None:
         """If each side then takes its best row of `scores`. None if no split leaves two leaves."""
+        if len(rows) < 2 * self._least:
+            return None
         best, found = -math.inf, None
         for place, column in enumerate(self._columns):
             codes = column.codes[rows].astype(np.int64)
