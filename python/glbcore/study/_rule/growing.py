@@ -21,7 +21,7 @@ from .._best_arms import best_arms
 from .._snapshot import Snapshot
 from .bins import Bins
 from .search import Search
-from .tree import Tree
+from .tree import Leaf, Tree
 
 _FOLDS, _TAIL = 5, 0.05
 
@@ -67,6 +67,8 @@ def grow(study: Snapshot, encoding: Encoding, values: Sequence[pl.Series], depth
             for versus in (None, single)
         )
     tree = Search(columns, net, np.flatnonzero(had_chance), depth).tree()
+    if isinstance(tree, Leaf) and np.flatnonzero(active)[tree.arm] == leader:
+        gains[0] = Estimate(0.0, 0.0, 0.0, gains[0].effective_sample_size, True)
     return Grown(tree, means, gains, study.roster.names[leader])
 
 
