@@ -12,6 +12,8 @@ from ._findings import Findings
 
 #: A forecast of more than this many times the information so far is no forecast.
 _MOST_GROWTH = 30
+#: Nor is one from a smaller effective sample.
+_LEAST_SIZE = 100
 
 
 class NextStep(NamedTuple):
@@ -52,7 +54,10 @@ def next_step(findings: Findings, shares: Floats | None = None, pending: int = 0
         return NextStep("go on", None, "Look into the doubt that the verdict names, and go on.")
     comparable = [arm for arm in rivals if findings.lifts[arm].supported]
     if not comparable:
-        return NextStep("go on", None, "Go on, but see why the arms cannot be compared yet.")
+        other = repr(findings.names[rivals[0]])
+        return NextStep("go on", None, f"Go on, until {leader} can be compared with {other}.")
+    if min(findings.lifts[arm].effective_sample_size for arm in comparable) < _LEAST_SIZE:
+        return NextStep("go on", None, "Go on: the outcomes are too few to say for how long.")
     if shares is None:
         shares = np.full(len(findings.names), 1 / len(findings.names))
     return _going_on(findings, comparable, shares, pending)
