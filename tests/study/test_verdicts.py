@@ -81,6 +81,15 @@ def test_an_arm_that_is_best_for_a_third_goes_to_them(rng, aim):
     assert study.status().action == "personalise"
 
 
+@pytest.mark.parametrize("pending", [0, 1])
+def test_an_odd_split_is_a_fault_only_where_outcomes_are_missing(rng, monkeypatch, pending):
+    monkeypatch.setattr("glbcore.study._chances.draw", lambda chances, u: 1 * (u > 0.4))
+    study = Study.create("s.db", ["a", "b"], seed=0)
+    given = study.assign(pl.DataFrame({"id": range(2000)}))
+    study.record(respond(rng, given[pending:], {"a": 0.1, "b": 0.3}))
+    assert study.status().winner == (None if pending else "b")
+
+
 def test_the_boundary_is_where_the_mixture_reaches_one_over_alpha():
     """The closed form is a little above the exact boundary."""
     for growth in 1, 10, 300:

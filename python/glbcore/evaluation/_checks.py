@@ -24,6 +24,13 @@ class Check(NamedTuple):
     text: str
 
 
+class Timeline(NamedTuple):
+    #: Each row's period, from 0, in the order in which the rows were given.
+    numbers: Integers
+    #: What to call each period, as in "cohort 3".
+    labels: list[str]
+
+
 class Mismatch(NamedTuple):
     """An arm has `ratio` times as many rows as its probabilities allow."""
 

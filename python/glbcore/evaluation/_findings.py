@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +13,10 @@ from .._support.warnings import silenced
 from .._tables.table import listing
 from ._checks import (
     Check,
+    Timeline,
     change_of_effect,
     describe_mismatch,
     mismatch_in_a_period,
-    sample_ratio_mismatch,
 )
 from ._estimate import Estimate, is_binary
 from ._scores import CohortScores, RowScores
@@ -25,13 +24,6 @@ from ._sequential import verdict_tail
 
 _TAIL = 0.05
 _LEAST_GROUP = 0.01
-
-
-class Timeline(NamedTuple):
-    #: Each row's period, from 0, in the order in which the rows were given.
-    numbers: Integers
-    #: What to call each period, as in "cohort 3".
-    labels: list[str]
 
 
 class Findings:
@@ -157,10 +149,8 @@ class Findings:
     @property
     def checks(self) -> list[Check]:
         """Those that the verdict rests on."""
-        log, scores = self.scores.log, self.scores
-        split = Check(True, "Each arm was given about as often as its chances say.")
-        if found := sample_ratio_mismatch(log, scores.chances):
-            split = Check(False, _sentence(describe_mismatch(log, found)))
+        fault, fine = self.scores.fault, "Each arm was given about as often as its chances say."
+        split = Check(not fault, _sentence(fault) if fault else fine)
         return [split, *(Check(False, text) for text in self._doubts[0])]
 
     @functools.cached_property
@@ -170,9 +160,10 @@ class Findings:
         return [text for text, _ in found], any(withholds for _, withholds in found)
 
     def _mismatches(self) -> Iterator[tuple[str, bool]]:
-        log, chances = self.scores.log, self.scores.chances
-        if not sample_ratio_mismatch(log, chances) and (
-            found := mismatch_in_a_period(log, chances, self._periods)
+        if self.scores.is_whole or self.scores.fault:
+            return
+        if found := mismatch_in_a_period(
+            log := self.scores.log, self.scores.chances, self._periods
         ):
             yield f"In {self._label(found[0])}, {describe_mismatch(log, found[1])}.", True
 

@@ -17,10 +17,9 @@ from .._tables.encoding import Encoding
 from .._tables.numbers import numbers
 from .._tables.read import Dialect, read
 from .._tables.table import Table, key_of, listing, names_of
-from ._checks import sample_ratio_mismatch
+from ._checks import Timeline, sample_ratio_mismatch
 from ._clusters import first_rows
 from ._cohorts import CohortLog
-from ._findings import Timeline
 from ._log import ELIGIBLE, OWN_COLUMNS, Log
 from ._read_clusters import clusters_in, find_cluster_column, is_unit
 from ._read_periods import (

@@ -14,9 +14,8 @@ from .._tables import dates
 from .._tables.numbers import numbers, plain_numbers
 from .._tables.polars import pl
 from .._tables.table import Table, key_of
-from ._checks import change_points, counts_by_period, shares_change
+from ._checks import Timeline, change_points, counts_by_period, shares_change
 from ._clusters import first_rows
-from ._findings import Timeline
 
 _TIME = re.compile(
     r".*(?<!candi)(?:date|timestamp)|ts|(?:day|week|month|period|cohort|wave|batch|phase)(?:no|num|number|id)?"

@@ -29,7 +29,7 @@ from ._estimate import (
 )
 from ._log import Log
 from ._predictions import Predictions
-from ._sequential import anytime_multiple, keeping_conclusions
+from ._sequential import anytime_multiple, earlier_intervals, keeping_conclusions
 from ._weights import departure, expected_square
 
 #: A sum this much smaller than its terms is only their rounding.
@@ -71,6 +71,9 @@ class CohortScores:
     recorded: bool
     #: Each row's position among the rows as they were given.
     order: Integers
+    #: Whether each cohort is known to have all its rows, with their true chances. A sample ratio
+    #: mismatch can then only be a false alarm.
+    is_whole: bool = False
 
     def estimate(
         self,
@@ -96,8 +99,8 @@ class CohortScores:
             eligible = _combined(~self.available.T, squares) == 0
             rows = eligible if rows is None else eligible & rows
         rows = np.ones(len(self.log), bool) if rows is None else rows
-        if self._fault or not rows.any():
-            return unsupported(self._fault or "nobody with an outcome could have had each arm")
+        if self.fault or not rows.any():
+            return unsupported(self.fault or "nobody with an outcome could have had each arm")
 
         rarity = _only(rows, _combined(self._by_arm.inverses, squares))
         sizes, rarity = self._sums(rows), self._sums(rarity)
@@ -136,23 +139,9 @@ class CohortScores:
         has_past = anytime and second is not None and clusters is None and len(sizes) > 1
         if not (has_past and found.supported):
             return found
-        looks = self._looks(weights, weights * each_row.scores + extra, variances, tail)
+        terms: list[Any] = [weights, weights * each_row.scores + extra, self._unusual]
+        looks = earlier_intervals(np.array(list(map(self._sums, terms))), variances, tail)
         return keeping_conclusions(found, *looks, marks)
-
-    def _looks(
-        self, weights: Floats, terms: Floats, variances: Floats, tail: float
-    ) -> tuple[Floats, Floats]:
-        """The interval after each earlier cohort, from when the outcomes had varied enough."""
-        totals, sums, unusual = (
-            self._sums(values).cumsum() for values in (weights, terms, self._unusual)
-        )
-        summed = variances.cumsum()
-        usable = (summed > 0) & (unusual >= tuning.NOISE_ROWS) & (totals < totals[-1])
-        if not usable.any():
-            return np.zeros(0), np.zeros(0)
-        growth = summed[usable] / summed[summed > 0][0]
-        margins = (1 - tuning.HINDSIGHT) * anytime_multiple(growth, tail) * np.sqrt(summed[usable])
-        return (sums[usable] - margins) / totals[usable], (sums[usable] + margins) / totals[usable]
 
     @functools.cached_property
     def options(self) -> Booleans:
@@ -169,7 +158,7 @@ class CohortScores:
     def only(self, rows: Booleans) -> "CohortScores":
         cohorts = np.unique(self.cohorts[rows], return_inverse=True)[1]
         kept = self.available[rows], self.inverses[rows], self.recorded, self.order[rows]
-        return CohortScores(self.log[rows], cohorts, *kept)
+        return CohortScores(self.log[rows], cohorts, *kept, self.is_whole)
 
     def _falls_short(self, target: Floats, rows: Booleans) -> bool:
         """Where chances were not recorded, a gap in them shows as weights that average under 1."""
@@ -255,8 +244,9 @@ class CohortScores:
         return self.log.rewards != np.median(self.log.rewards)
 
     @functools.cached_property
-    def _fault(self) -> str:
-        found = sample_ratio_mismatch(self.log, self.chances)
+    def fault(self) -> str:
+        """A sample ratio mismatch in words, if there is one."""
+        found = None if self.is_whole else sample_ratio_mismatch(self.log, self.chances)
         return describe_mismatch(self.log, found) if found else ""
 
     @functools.cached_property

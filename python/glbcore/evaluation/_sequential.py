@@ -27,6 +27,22 @@ def verdict_tail(n_arms: int) -> float:
     return 2 * 0.05 / max(n_arms, 2)
 
 
+def earlier_intervals(sums: Floats, variances: Floats, tail: float) -> tuple[Floats, Floats]:
+    """The interval after each cohort but the last, from when the outcomes had varied enough.
+
+    `sums` has three rows: each cohort's weights, weighted scores and count of unusual outcomes.
+    """
+    (weights, scores, unusual), summed = sums.cumsum(axis=1), variances.cumsum()
+    usable = (summed > 0) & (unusual >= tuning.NOISE_ROWS) & (weights < weights[-1])
+    if not usable.any():
+        return np.zeros(0), np.zeros(0)
+    growth = summed[usable] / summed[summed > 0][0]
+    margins = (1 - tuning.HINDSIGHT) * anytime_multiple(growth, tail) * np.sqrt(summed[usable])
+    return (scores[usable] - margins) / weights[usable], (scores[usable] + margins) / weights[
+        usable
+    ]
+
+
 def keeping_conclusions(
     now: Estimate, lows: Floats, highs: Floats, marks: Iterable[float]
 ) -> Estimate:

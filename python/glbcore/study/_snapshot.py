@@ -14,9 +14,10 @@ from .._tables import dates, eligibility
 from .._tables.polars import pl
 from .._tuning import UNBEATEN_SHARE
 from ..evaluation import CohortLog, Estimate
+from ..evaluation._checks import Timeline
 from ..evaluation._cohorts import scores_of
 from ..evaluation._estimate import unsupported
-from ..evaluation._findings import Findings, Timeline
+from ..evaluation._findings import Findings
 from ..evaluation._log import ELIGIBLE, OWN_COLUMNS
 from ..evaluation._next_step import NextStep, contenders, next_step
 from . import _chances, _ids
@@ -96,7 +97,9 @@ class Snapshot:
         cohorts = Timeline(
             self.cohorts[self.used] - 1, [f"cohort {n + 1}" for n in range(self.n_cohorts)]
         )
-        return Findings(scores_of(self.log), True, control, *aims, cohorts, self.goal.worth)
+        partial = np.bincount(self.cohorts, self.used) % np.maximum(np.bincount(self.cohorts), 1)
+        scores = replace(scores_of(self.log), is_whole=not (partial.any() or self.n_erased))
+        return Findings(scores, True, control, *aims, cohorts, self.goal.worth)
 
     def verdict(self) -> str:
         if self.findings is None:
