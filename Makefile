@@ -35,7 +35,7 @@ campaigns: $(VENV)/with-peers
 
 # The figures of docs/benchmarks.md that are not ratios.
 figures: $(VENV)/with-peers
-	for name in regret drift intervals checks growth bounded newsroom curves interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in regret drift intervals checks growth bounded newsroom curves trees interrupts; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # A portable Linux wheel in dist/, tried in a new environment that has only the oldest NumPy.
 wheel: $(VENV)/installed

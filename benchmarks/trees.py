@@ -29,7 +29,7 @@ TRUTHS = {
     "interaction": lambda p: 1 * ((p["age"] < 50) == (p["score"] > 0)),
 }
 #: The cohorts, their size, and what the best arm adds to a rate of about 10%.
-DESIGNS = (1, 20_000, 0.1), (5, 4_000, 0.1), (5, 4_000, 0.05), (5, 12_000, 0.05)
+DESIGNS = (5, 4_000, 0.1), (1, 20_000, 0.1), (5, 4_000, 0.05)
 
 
 def people(rng, start, count):
@@ -93,10 +93,11 @@ def main(runs):
             bias = f"{100 * errors.mean():+.2f} ± {100 * errors.std() / runs**0.5:.2f}"
             shares = (f"{share:.1%}" for share in (kept.mean(), np.median(kept), covered.mean()))
             rows.append((truth, f"{cohorts} × {size:,}", f"{100 * lift:g}", bias, *shares))
+            print(*rows[-1], file=sys.stderr)
     header = "truth", "people", "lift", "stated less true", "gain kept", "median", "covered"
     print(table(header, rows))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
-    main(int(sys.argv[1]) if sys.argv[1:] else 30)
+    main(int(sys.argv[1]) if sys.argv[1:] else 20)
