@@ -33,7 +33,9 @@ class Predictions:
         for train, test in _splits(cohorts):
             if log.clusters is not None:
                 train = train[~np.isin(log.clusters[train], log.clusters[test])]
-            z[test] = self._predict(train[:: 1 + len(train) // tuning.MODEL_ROWS], test)
+            if len(test):
+                fitted = train[:: 1 + len(train) // tuning.MODEL_ROWS]
+                z[test[0] : test[-1] + 1] = self._predict(fitted, test)
 
         family, (low, high) = family_of(self._link), reward_range(log.rewards)
         # An exponential mean that runs away on one row would swamp all the others.
@@ -64,10 +66,11 @@ class Predictions:
         shared = X.ndim == 3
         n_arms = None if shared else len(log.arm_names)
         policy = CohortBandit(X.shape[-1], n_arms=n_arms, link=self._link, seed=0)
-        played = X[train, arms] if shared else X[train]
+        played = X[train, arms] if shared else X.take(train, axis=0)
         fit_to_cohorts(policy, played, arms, log.rewards[train], self._cohorts[train])
-        rule, parts = RuleView(policy), np.array_split(test, 1 + len(test) // _ROWS_AT_A_TIME)
-        return np.concatenate([rule.predictors(X.take(rows, axis=0)) for rows in parts])
+        rule, tested = RuleView(policy), X[test[0] : test[-1] + 1]
+        parts = np.array_split(tested, 1 + len(test) // _ROWS_AT_A_TIME)
+        return np.concatenate([rule.predictors(part) for part in parts])
 
     def _by_arm_alone(self, train: Integers) -> Floats:
         """Without features, effects of cohorts and of arms are fitted in turn, from counts."""
@@ -99,7 +102,7 @@ def _features_of(log: Log) -> Floats:
 
 
 def _splits(cohorts: Integers) -> Iterator[tuple[Integers, Integers]]:
-    """Pairs of rows to fit and rows to predict."""
+    """Pairs of rows to fit and consecutive rows to predict."""
     ends, start = np.bincount(cohorts).cumsum(), 0
     while start < len(cohorts):
         end = int(ends[ends.searchsorted(start, "right")])

@@ -11,6 +11,7 @@ from .._model.links import family_of
 from .._support import checks, progress
 from .._support.limits import MAX_REWARD
 from .._support.warnings import warn
+from .._tables.currencies import is_money
 from .._tables.polars import pl
 from .._tables.read import Dialect, read
 from .._tables.table import Table, names_of
@@ -93,7 +94,7 @@ def record_metric(
     with transaction(path, write=True) as store:
         people, kept = _people_in(store, whole, asked.skip_unknown)
         table = whole.keep(kept)
-        if len(whole.names) == 1:  # A list of those to whom it happened.
+        if len(whole.names) == 1 and not is_money(name):  # A list of those to whom it happened.
             column, given = table.column(id), pl.repeat(1.0, len(table), eager=True)
         else:
             is_own = asked.reward == "reward" and (table.has(name) or not table.has("reward"))
