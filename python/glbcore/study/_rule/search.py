@@ -141,7 +141,7 @@ class Search:
         simpler = max(others, key=lambda other: self._earned(other, rows).sum())
         gains = self._earned(node, rows) - self._earned(simpler, rows)
         # Small groups are many, so one of them easily looks different by chance.
-        smallness = tuning.SPLIT_SHARE * len(self._rows) / max(np.count_nonzero(gains), 1)
+        smallness = tuning.SPLIT_SHARE * len(self._rows) / max(int(np.count_nonzero(gains)), 1)
         error = np.linalg.norm(gains) * math.sqrt(max(smallness, 1))
         return node if gains.sum() > tuning.SPLIT_EVIDENCE * error else simpler
 
