@@ -259,14 +259,14 @@ ITEM_VARIANCE, MAIN_VARIANCE, PRODUCT_VARIANCE = 0.1, 0.1, 0.3
 #: The guess for an item counts as this many items, since a variance of zero would end all trying.
 ITEM_GUESS_WEIGHT = 4.0
 #: RS-GLinUCB's bonus. Items come and go, so what is learnt of one pays for less long.
-ITEM_BONUS = 1.4
+ITEM_BONUS = 1.3
 #: An item is little known, and untried, while these shares of its prior variance are left.
-LITTLE_KNOWN, UNTRIED = 0.5, 0.75
+LITTLE_KNOWN, UNTRIED = 0.6, 0.9
 #: While little known items have less than this share of so many recent rows, the variance of an
 #: untried one is multiplied by this.
-TRIAL_SHARE, TRIAL_WINDOW, TRIAL_INFLATION = 0.1, 2000, 6.0
-#: θ is fitted again once the events have grown by this share of those that are kept. The switches
-#: between fit only the items.
+TRIAL_SHARE, TRIAL_WINDOW, TRIAL_INFLATION = 0.15, 2000, 8.0
+#: θ is fitted again once the events have grown by this share of those that are kept, or one
+#: epoch adds this share to what is known of some feature. The switches between fit only the items.
 MIXED_GROWTH = 0.33
 #: The rows that are kept unless `max_rows` says otherwise.
 REQUEST_ROWS = 20_000

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from glbcore import Encoder
-from glbcore._encoding import reading
+from glbcore._encoding import learning, reading
+from glbcore._encoding.coding import Coding
 from records import people
 
 NUMBERS = st.one_of(st.none(), st.integers(-9, 9), st.floats(-1e6, 1e6), st.just(float("nan")))
@@ -36,12 +37,11 @@ def test_every_form_gives_the_same_features(convert, rng):
 
 @given(st.lists(RECORDS, min_size=1, max_size=40), RECORDS)
 def test_one_record_is_encoded_as_many_are(records, record):
-    coding = Encoder(curves=["x"]).fit(records)._coding
-    for keep in (True, False):
-        many = coding.encode(reading.read("records", [record], coding.kinds), keep)
-        assert np.allclose(
-            coding.row("record", record, coding.kinds, keep, []), many[0], atol=1e-12
-        )
+    options = Encoder(curves=["x"])._options
+    for clips in (True, False):
+        coding = Coding(learning.learn(reading.read("records", records, {}), options, clips=clips))
+        many = coding.encode(reading.read("records", [record], coding.kinds))
+        assert np.allclose(coding.row("record", record, coding.kinds, []), many[0], atol=1e-12)
 
 
 def test_missing_and_unknown_values():
@@ -69,3 +69,11 @@ def test_a_pickle_keeps_what_was_learnt(rng):
     assert np.array_equal(again.transform(records), encoder.transform(records))
     with pytest.raises(ValueError, match="call fit first"):
         pickle.loads(pickle.dumps(Encoder())).transform(records)
+
+
+def test_categorical_columns_keep_their_nulls():
+    frame = pd.DataFrame({"band": pd.cut([1, 7, np.nan], [0, 5, 10]), "code": [4, 9, None]})
+    frame["code"] = frame["code"].astype("Int64").astype("category")
+    encoder = Encoder().fit(frame)
+    assert encoder.names[1::3] == ("band=(0, 5]", "code=4")
+    assert encoder.transform(pa.table(frame[["code"]]))[:, 4:].tolist() == np.eye(3).tolist()

@@ -23,7 +23,7 @@ def test_every_policy_learns_from_records(settings, either, rng):
 
 
 @pytest.mark.parametrize("settings", SETTINGS)
-@pytest.mark.filterwarnings("ignore:batch 1 has ended")
+@pytest.mark.filterwarnings("ignore:batch . has ended")
 def test_a_cohort_is_decided_as_its_people_would_be(settings, rng):
     one, many = (Bandit(ARMS, seed=0, **SETTINGS[settings]) for _ in range(2))
     for size in (150, 400, 300):

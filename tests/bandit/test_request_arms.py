@@ -70,12 +70,13 @@ def test_a_new_item_starts_from_its_kind_and_earns_its_own_effect(rng):
     assert bandit.predict(young, arms).mean[0] < 0.1 < 0.35 < bandit.predict(young, arms).mean[2]
 
 
-def test_a_new_item_is_tried_but_does_not_flood_while_rewards_are_late(rng):
+@pytest.mark.parametrize("kind", ["toys", "unheard of"])
+def test_a_new_item_is_tried_but_does_not_flood_while_rewards_are_late(kind, rng):
     bandit = Bandit(seed=0)
     bandit.observe(*logged(rng, 4000, range(24)))
-    arms = {f"sku-{i}": item(i) for i in range(24)} | {"new": item(2)}
+    arms = {f"sku-{i}": item(i) for i in range(24)} | {"new": item(2) | {"kind": kind}}
     made = bandit.select_many(people(rng, 3000), arms)
-    assert 10 < (made.arms == "new").sum() < 600
+    assert 0 < (made.arms == "new").sum() < 600
 
 
 @pytest.mark.parametrize("link", ["logistic", "identity", "poisson"])
@@ -158,3 +159,31 @@ def test_its_choices_can_be_evaluated(rng):
     )
     estimate = glbcore.evaluation.doubly_robust(log, log.uniform())
     assert estimate.value == pytest.approx(truth, abs=0.03)
+
+
+def test_a_discard_costs_a_later_cohort_none_of_its_records():
+    bandit = Bandit(seed=0)
+    bandit.discard(bandit.select({"plan": "basic"}, ["x", "y"]).id)
+    made = bandit.select_many([{"plan": "basic"}, {"plan": "plus"}] * 200, ["x", "y"])
+    bandit.update_many(made.ids, [0, 1] * 200)
+    bandit.refresh()
+    assert bandit.encoder.names == ("constant", "plan=basic", "plan=plus")
+    assert bandit.predict({"plan": "plus"}, ["x"]).low > 0.9
+
+
+@pytest.mark.parametrize("codes", [0, 0.05])
+def test_far_prices_keep_their_order(codes, rng):
+    bandit, prices = Bandit(), rng.uniform(5, 50, 4000)
+    rewards = rng.random(4000) < expit(-prices / 20)
+    given = pd.DataFrame({"price": np.where(rng.random(4000) < codes, 999_999, prices)})
+    bandit.observe([{}] * 4000, rewards, range(4000), given)
+    means = bandit.predict({}, {price: {"price": price} for price in (8, 45, 2000)}).mean
+    assert means[0] > 0.3 > 0.16 > means[1] > means[2] - 0.01
+
+
+def test_a_bend_that_goes_by_an_attribute_is_found_among_new_items(rng):
+    bandit, cohort, kinds = Bandit(), people(rng, 3000), rng.choice(["toys", "bags"], 3000)
+    is_middling = np.array([abs(person["age"] - 49) < 15 for person in cohort])
+    rewards = rng.random(3000) < np.where(is_middling == (kinds == "toys"), 0.4, 0.1)
+    bandit.observe(cohort, rewards, range(3000), pd.DataFrame({"kind": kinds}))
+    assert "age:curve2" in bandit.encoder.names

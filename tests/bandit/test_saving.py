@@ -88,3 +88,8 @@ def test_a_damaged_state_is_refused_or_harmless(fixed, rng, tmp_path):
             loaded.update(loaded.select({}, None if fixed else ["a"]).id, 1)
             loaded.refresh()
     assert refused > turn / 2
+
+
+def test_a_loaded_one_without_rows_knows_no_id():
+    with pytest.raises(ValueError, match="unknown"):
+        pickle.loads(pickle.dumps(glbcore.Bandit(["a"]))).update_many(["x"], [1])

@@ -26,7 +26,7 @@ class Bookkeeper:
         self.catalogue = front.arms if isinstance(front.arms, Catalogue) else None
         archive = engine.history.archive
         self._version, self._summary_time = engine.n_updates, archive.summary_time
-        self._gone = archive.gone + archive.logged_gone
+        self._gone, self._is_in_bulk = archive.gone + archive.logged_gone, False
 
     def follow(self) -> None:
         """Catch up with a switch or a summary."""
@@ -39,6 +39,9 @@ class Bookkeeper:
             if history.version != self._version:
                 catalogue.fitted_slots = catalogue.slots.copy()
             catalogue.follow(layout, engine.effects)
+        self._version, engine.is_fresh = history.version, False
+        if self._is_in_bulk:
+            return
         has_shrunk = archive.gone + archive.logged_gone != self._gone
         if has_shrunk:
             self.ids.keep(history.ids())
@@ -47,8 +50,7 @@ class Bookkeeper:
             catalogue.keep(np.r_[slots_of(history), MixedSummary.of(history).items.slots])
             catalogue.clear()
             catalogue.offered = set()
-        self._version, self._summary_time = history.version, archive.summary_time
-        self._gone, engine.is_fresh = archive.gone + archive.logged_gone, False
+        self._gone, self._summary_time = archive.gone + archive.logged_gone, archive.summary_time
 
     def prepare(self) -> None:
         self.engine.prepare()
@@ -112,7 +114,7 @@ class Bookkeeper:
             layout, stop = engine.layout, start + step
             front.context.count_all(part := records.between(start, stop), layout.context)
             front.context.logged.extend(part)
-            contexts = layout.context.encode(part, catalogue is None)
+            contexts = layout.context.encode(part)
             if catalogue is None:
                 engine.learn_rows(contexts, rewards[start:stop], np.asarray(arms[start:stop]))
                 continue
@@ -120,15 +122,19 @@ class Bookkeeper:
             catalogue.side.logged.extend(part)
             slots = np.array([catalogue.slot_of(name) for name in arms[start:stop]])
             catalogue.offered.update(arms[start:stop])
-            rows = layout.products(contexts, layout.attributes.encode(part, False), slots)
+            rows = layout.products(contexts, layout.attributes.encode(part), slots)
             engine.learn_rows(rows, rewards[start:stop], None)
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
-        """For a call that may end in Ctrl-C. Nothing in it may make `follow` drop rows."""
+        """For a call that may end in Ctrl-C.
+
+        Meanwhile `follow` drops nothing, since records are stored before they have their rows.
+        """
         rounds, catalogue = self.engine.history.rounds, self.catalogue
         slots, version = catalogue.fitted_slots if catalogue else {}, self._version
         try:
+            self._is_in_bulk = True
             with self.engine.all_or_nothing():
                 yield
         except BaseException:
@@ -136,6 +142,8 @@ class Bookkeeper:
                 catalogue.fitted_slots, self._version = slots, version
             self._take_back(rounds)
             raise
+        finally:
+            self._is_in_bulk, self.engine.is_fresh = False, True
 
     def _note(self, request: Request, decision: Decision) -> Name:
         context = self.front.context

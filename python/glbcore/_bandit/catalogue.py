@@ -16,6 +16,7 @@ from .._encoding.reading import record_of
 from .._model.rules import ItemEffects
 from .._support.limits import MAX_ARMS, MAX_FEATURE
 from .._support.types import Floats, Integers
+from .fixed_arms import is_nested
 from .layout import Layout
 from .names import Name, name_of, names_of, require_distinct
 from .side import Side, Unknown
@@ -43,7 +44,12 @@ def items_of(what: str, given: Any) -> dict[Any, Any]:
     if isinstance(given, Mapping):
         items = dict(given)
     else:
-        is_frame = hasattr(given, "columns") and hasattr(given, "index")
+        is_frame = hasattr(given, "columns")
+        if (is_frame and not hasattr(given, "index")) or (not is_frame and is_nested(given)):
+            raise ValueError(
+                f"{what} does not name its items; give a dict of each name and its attributes, as "
+                "in {'sku-1': {'price': 9.5}}"
+            )
         require_distinct(what, names := names_of(what, given.index if is_frame else given))
         items = given.to_dict("index") if is_frame else dict.fromkeys(names)
     if not items:
@@ -104,7 +110,7 @@ class Catalogue:
             name = name_of(f"a name in {what}", given)
             place, unknown = f"{what}[{name!r:.60}]", Unknown()
             record = record_of(place, attributes).copy()
-            rows.append(coding.row(place, record, kinds, False, unknown))
+            rows.append(coding.row(place, record, kinds, unknown))
             kinds.update((key, isinstance(value, str)) for key, value in unknown)
             read.append(Item(None if attributes is None else record, 0, name, record, unknown))
         own = self._effects_of(item.name for item in read)[:, [0, 1 + settled]]

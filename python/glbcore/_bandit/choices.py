@@ -42,7 +42,7 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Many choices, as arrays. Indexing and iterating give a `Choice` each.
+    """Many choices, as arrays. Indexing and iterating give a `Choice`, and a slice `Choices`.
 
     Attributes
     ----------
@@ -66,7 +66,9 @@ class Choices:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, index: int) -> Choice:
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return Choices(*(column[index] for column in vars(self).values()))
         return Choice(*(column.item(index) for column in vars(self).values()))
 
     def __iter__(self) -> Iterator[Choice]:

@@ -99,11 +99,10 @@ class Deciding(Serving):
         with self._lock:
             self._books.follow()
             books, k = self._books, checks.integer("k", k, 1, MAX_ARMS)
-            request = self._front.request(record, arms, available)
-            offered = len(request.names) if request.available is None else request.available.sum()
-            if k > offered:
-                raise ValueError(f"k is {k:,}, but only {offered:,} arms are available")
+            books.engine.require_slates()
+            self._front.require_room(k, arms, available)
             own = books.ids.new_many(ids, k)
+            self._front.request(record, arms, available)  # This checks the rest.
             books.prepare()
             with books.all_or_nothing():
                 made, names = books.select_top(self._front.request(record, arms, available), k)

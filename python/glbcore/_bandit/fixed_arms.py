@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import alignment, checks
 from .._support.types import Booleans, Integers
-from .names import Name, array_of, listing, name_of, names_of
+from .names import Name, array_of, listing, name_of, names_of, require_distinct
 
 
 class FixedArms:
@@ -40,7 +40,8 @@ class FixedArms:
         if available is None:
             return self._usual
         mask = np.zeros(len(self.names), bool)
-        mask[self.places_of(what, available)] = True
+        require_distinct(what, names := names_of(what, available))
+        mask[self.places_of(what, names)] = True
         if not (mask := mask & self.is_active).any():
             raise ValueError(f"{what} names none of the arms {listing(self.active)}")
         return mask
@@ -48,7 +49,7 @@ class FixedArms:
     def masks(self, available: Any, count: int) -> Booleans | None:
         """From names for all records, names for each, or a table of booleans."""
         is_table = getattr(available, "ndim", 1) == 2 or hasattr(available, "columns")
-        if (is_table or is_nested(available)) and _holds_truths(available):
+        if is_table or (is_nested(available) and _holds_truths(available)):
             given = alignment.by_name(list(map(str, self.active)), "available", available)
             masks = np.zeros((count, len(self.names)), bool)
             masks[:, self.is_active] = checks.mask("available", given, (count, len(self.active)))
@@ -63,8 +64,7 @@ class FixedArms:
 
 
 def _holds_truths(table: Any) -> bool:
-    if hasattr(table, "columns"):
-        return True
+
     first = next(iter(table), None)
     return first is not None and isinstance(next(iter(first), None), bool | np.bool_)
 

@@ -45,16 +45,26 @@ class Front:
         own, layout, unknown = self.arms, self.layout, Unknown()
         if type(record) is not dict or len(record) > reading.MAX_KEYS:
             record = reading.record_of("record", record)
+        x = layout.context.row("record", record, self.context.kinds, unknown)
         if isinstance(own, FixedArms):
             if arms is not None:
                 self._refuse_mixing(arms, available)
-            x = layout.context.row("record", record, self.context.kinds, True, unknown)
             return Request(x, own.mask(available), own.names, record, unknown)
         if available is not None:
             self._refuse_mixing(arms, available)
-        x = layout.context.row("record", record, self.context.kinds, False, unknown)
         items = arms if type(arms) is dict and arms else items_of("arms", arms)
         return Request(own.rows(items, x, self.most_arms), None, list(items), record, unknown)
+
+    def require_room(self, k: int, arms: Any, available: Any) -> None:
+        """For a slate."""
+        self._refuse_mixing(arms, available)
+        if isinstance(self.arms, FixedArms):
+            mask = self.arms.mask(available)
+            offered = len(self.arms.names) if mask is None else int(mask.sum())
+        else:
+            offered = len(items_of("arms", arms))
+        if k > offered:
+            raise ValueError(f"k is {k:,}, but only {offered:,} arms are available")
 
     def requests(self, records: Any, arms: Any, available: Any, ids: Any = None) -> Requests:
         """It changes nothing, and checks all but the items' attributes."""
@@ -79,8 +89,7 @@ class Front:
         )
 
     def contexts(self, records: Records) -> Floats:
-        """A policy with a model per arm has a rule of its own for outliers."""
-        return self.layout.context.encode(records, isinstance(self.arms, FixedArms))
+        return self.layout.context.encode(records)
 
     def arm_sets(self, requests: Requests, settled: bool = False) -> Iterator[Floats]:
         """For a catalogue, which does not change."""

@@ -142,8 +142,8 @@ class FrozenBandit(Serving):
         """Write the encoder and the rule as one ONNX model. It needs the `onnx` extra.
 
         The model has an input of shape (n,) for each key that the rule reads: doubles with NaN for
-        a missing value, or strings with "". Its output `probabilities` is (n, K), and the server
-        draws the arm. The metadata `inputs` and `arms` hold the names, as JSON.
+        a missing value, or strings with "" unless that is a category. Its output `probabilities`
+        is (n, K), and the server draws the arm. The metadata `inputs` and `arms` hold the names.
 
         Parameters
         ----------

@@ -59,7 +59,8 @@ class Ids:
         require_distinct("ids", ids := names_of("ids", given))
         numbers = np.fromiter(map(self.numbers.get, ids, itertools.repeat(-1)), np.int64, len(ids))
         rows = history.rows_of(numbers)
-        wrong = (numbers < 0) | (rows == NO_ROW) | ~np.isnan(history.rewards[rows.clip(min=0)])
+        wrong = (numbers < 0) | (rows == NO_ROW)
+        wrong[~wrong] = ~np.isnan(history.rewards[rows[~wrong]])
         if wrong.any():
             raise self._refusal(f"ids[{wrong.argmax()}]", ids[wrong.argmax()], history)
         return numbers

@@ -7,8 +7,8 @@ import numpy as np
 from .. import _tuning as tuning
 from .._encoding import curves, learning
 from .._encoding.coding import Coding
-from .._encoding.column import Column, Records
-from .._encoding.feature import LEAST_ROWS, Feature
+from .._encoding.column import Records
+from .._encoding.feature import LEAST_ROWS
 from .._model.extremes import capped
 from .._model.history import History
 from .._support.limits import MAX_ENTRIES
@@ -17,6 +17,8 @@ from ..policies._internal import Move, slots_of
 from .catalogue import Catalogue
 from .layout import Layout, crossed
 from .side import Side
+
+_MOST_GROUPINGS = 8
 
 
 class Reviewer:
@@ -39,17 +41,20 @@ class Reviewer:
         records = [side.records(history) for side in self.sides]
         most = min(self.context.options.max_features, math.isqrt(MAX_ENTRIES // n_arms))
         room = max(1, most // 3) if self.catalogue else most
-        codings = [self._coding(self.context, records[0], old.context, history, room)]
+        bends = self._curve_test(history, records[1:])
+        codings = [self._coding(self.context, records[0], old.context, history, room, bends)]
         if self.catalogue is None:
             new = Layout(codings[0])
         else:
             side = self.catalogue.side
-            codings.append(self._coding(side, records[1], old.attributes, history, room))
-            parts = [c.encode(r, False) for c, r in zip(codings, records, strict=True)]
+            # An attribute's curve needs no test: it is not crossed, and has its own prior variance.
+            own = self._coding(side, records[1], old.attributes, history, room, lambda *_: True)
+            codings.append(own)
+            parts = [c.encode(r) for c, r in zip(codings, records, strict=True)]
             counts = [np.count_nonzero(part, axis=0).astype(float) for part in parts]
             new = crossed(old, (codings[0], codings[1]), counts, most)
-        for side, own, coding in zip(self.sides, records, codings, strict=True):
-            side.reviewed(own, is_full=coding.dim >= room)
+        for side, seen, coding in zip(self.sides, records, codings, strict=True):
+            side.reviewed(seen, is_full=coding.dim >= room)
         if new.is_like(old):
             old.reviewed = events
             return None
@@ -58,23 +63,37 @@ class Reviewer:
             return Move(new, new.context.encode(records[0]), new.sources(old))
         return Move(new, new.products(parts[0], parts[1], slots_of(history)), new.sources(old))
 
-    def _coding(
-        self, side: Side, records: Records, old: Coding, history: History, room: int
-    ) -> Coding:
+    def _curve_test(self, history: History, attributes: list[Records]) -> learning.CurveTest:
+        """Whether a number bends differently by arm, or by any one of the arms' attributes."""
         table = history.filled()
-        groups = slots_of(history) if self.catalogue else table.blocks.astype(np.int64)
+        groupings = [slots_of(history) if self.catalogue else table.blocks.astype(np.int64)]
+        for length, columns in attributes:
+            commonest = sorted(columns.values(), key=lambda column: -len(column.rows))
+            for rows, values, labels in commonest[:_MOST_GROUPINGS]:
+                groupings.append(groups := np.zeros(length, np.int64))
+                groups[rows] = 1 + (values > np.median(values) if labels is None else values)
         rewards = capped(table.rewards)
+        return lambda feature, column: any(
+            curves.bends(feature, column, groups, rewards) for groups in groupings
+        )
 
-        def bends(feature: Feature, column: Column) -> bool:
-            """An attribute's curve needs no test: it gets a prior variance of its own."""
-            return side is not self.context or curves.bends(feature, column, groups, rewards)
-
+    def _coding(
+        self,
+        side: Side,
+        records: Records,
+        old: Coding,
+        history: History,
+        room: int,
+        bends: learning.CurveTest,
+    ) -> Coding:
+        """A policy with a model per arm has a rule of its own for outliers."""
         features = learning.learn(
             records,
             side.options._replace(max_features=room),
             old.features,
             least_rows=LEAST_ROWS,
             keep_old=history.archive.summary is not None,
+            clips=self.catalogue is not None,
             bends=bends if self.finds_curves else None,
         )
         return Coding(features)

@@ -71,7 +71,6 @@ class Coding:
         name: str,
         record: dict[Any, Any],
         kinds: Mapping[str, bool],
-        keep_outliers: bool,
         unknown: list[tuple[str, float | str]],
     ) -> list[float]:
         """`encode` for one record, which it checks. NumPy's calls would cost ten times as much.
@@ -100,10 +99,11 @@ class Coding:
             is_plain = (kind is float or kind is int) and -MAX_NUMBER <= value <= MAX_NUMBER
             if not is_plain and (value := value_of(name, key, value, False)) is None:
                 continue
-            gap = value - feature.mean
-            if keep_outliers or abs(gap) <= (feature.reach or math.inf):
-                scaled = gap / feature.scale
-                x[start] = scaled if abs(scaled) <= LARGEST else math.copysign(LARGEST, scaled)
+            held = value
+            if (limits := feature.limits) and not limits[0] <= value <= limits[1]:
+                held = limits[value > limits[1]]
+            scaled = (held - feature.mean) / feature.scale
+            x[start] = scaled if abs(scaled) <= LARGEST else math.copysign(LARGEST, scaled)
             if feature.curve:
                 angle = math.pi * _rank(value, *feature.curve)
                 for column, j in enumerate(CURVE_TERMS, start + 1):

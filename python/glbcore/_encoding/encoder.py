@@ -173,7 +173,10 @@ def coding_of(stored: Iterable[dict[str, Any]]) -> Coding:
             curve = checks.floats("a curve", feature.curve, (2, "knots"))
             checks.within("a curve", curve, -reading.MAX_NUMBER, reading.MAX_NUMBER, "restore it")
             is_sound &= feature.levels is None and bool((curve[:, 1:] > curve[:, :-1]).all())
-        if not is_sound or type(feature.flag) is not bool or feature.limits:
+        if feature.limits is not None:
+            low, high = checks.floats("a key's limits", feature.limits, (2,))
+            is_sound &= bool(low <= high)
+        if not is_sound or type(feature.flag) is not bool:
             raise ValueError(f"the key {feature.name!r:.60} has an impossible coding")
     coding = Coding(features)
     checks.integer("the number of features", coding.dim, 1, MAX_DIM)

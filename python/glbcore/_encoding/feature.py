@@ -36,8 +36,8 @@ class Feature:
     reach: float | None = None
     #: For a table's dates, which count as days since 1970: "ymd", "dmy" or "mdy".
     date_order: str | None = None
-    #: For a number that drifts, such as a timestamp: the range that has outcomes. Values beyond it
-    #: count as its ends, so that the model does not extrapolate.
+    #: Values beyond this range count as its ends, so that the model does not extrapolate. A study
+    #: sets it for a number that drifts, such as a timestamp, and a mixed model for every number.
     limits: list[float] | None = None
     #: For amounts that came with a currency: its sign or code, which later cohorts must keep to.
     currency: str | None = None

@@ -54,12 +54,13 @@ def learn(
     *,
     least_rows: int = 1,
     keep_old: bool = False,
+    clips: bool = False,
     bends: CurveTest | None = None,
 ) -> list[Feature]:
     """The features, sorted by key. Those of `old` that still suit the records stay as they are.
 
     With `keep_old`, their scales stay in any case, and so do the keys and categories that the
-    records lack, for as long as there is room.
+    records lack, for as long as there is room. With `clips`, numbers keep to their usual range.
     """
     before, features, counts = {feature.name: feature for feature in old}, [], {}
     for key, column in sorted(records.columns.items()):
@@ -76,7 +77,7 @@ def learn(
             if levels:
                 features.append(Feature(key, sorted(levels), 0.0, 1.0, flag))
             continue
-        feature, usual = _number(key, column.values, last, keep_old)
+        feature, usual = _number(key, column.values, last, keep_old, clips)
         feature = replace(feature, flag=flag)
         if key in options.curves or bends:
             curved = replace(feature, curve=feature.curve or curve_of(usual))
@@ -91,18 +92,23 @@ def learn(
 
 
 def _number(
-    key: str, known: Floats, last: Feature | None, keep_scale: bool
+    key: str, known: Floats, last: Feature | None, keep_scale: bool, clips: bool
 ) -> tuple[Feature, Floats]:
     outliers = outliers_among(known, tuning.OUTLIER_RULE)
-    usual = known[~outliers] if outliers.mean() <= RARE else known
+    usual = known[~outliers] if outliers.mean() <= (0.5 if clips else RARE) else known
     new = number_feature(key, usual, False, tuning.OUTLIER_RULE)
+    low, high = float(usual.min()), float(usual.max())
+    new = replace(new, limits=[low - new.scale, high + new.scale]) if clips else new
     if last is None:
         return new, usual
     is_near = abs(new.mean - last.mean) <= last.scale / 2 and 0.5 <= new.scale / last.scale <= 2
     if not (is_near or keep_scale):
         return new, usual
     if last.is_outlier(usual - last.mean).any():
-        return replace(last, reach=(new.reach or 0) + abs(new.mean - last.mean)), usual
+        last = replace(last, reach=(new.reach or 0) + abs(new.mean - last.mean))
+    # A few values beyond the limits are not worth a change of the features.
+    if last.limits and ((usual < last.limits[0]) | (usual > last.limits[1])).mean() > RARE:
+        last = replace(last, limits=new.limits)
     return last, usual
 
 

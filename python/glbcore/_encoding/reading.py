@@ -8,6 +8,7 @@ import decimal
 import enum
 import itertools
 import numbers
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -80,6 +81,8 @@ def _plain(name: str, key: str, value: Any) -> Any:
         return None
     if pandas and (value is pandas.NA or value is pandas.NaT):
         return None
+    if pandas and isinstance(value, pandas.Interval | pandas.Period):
+        return re.sub(r"\.0\b", "", str(value))  # Beside a null, whole ends turn into floats.
     if isinstance(value, str | enum.Enum) or (uuid and isinstance(value, uuid.UUID)):
         return _text(value)
     if isinstance(value, numbers.Integral | np.bool_):
@@ -88,6 +91,8 @@ def _plain(name: str, key: str, value: Any) -> Any:
         if abs(value := float(value)) == float("inf"):
             raise ValueError(f"{name}[{key!r}] is {value}; give a finite number, or None")
         return value if value == value else None
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(_EPOCH, value, None)
     if isinstance(value, datetime.datetime):
         return (value.replace(tzinfo=None) - _EPOCH - (value.utcoffset() or 0 * _DAY)) / _DAY
     if isinstance(value, datetime.date | datetime.timedelta):
@@ -128,11 +133,13 @@ def _of_frame(
         raise ValueError(f"{name} has two columns of one name; drop or rename one")
     for place, key in enumerate(keys):
         series = frame.iloc[:, place] if hasattr(type(frame), "iloc") else frame[key]
-        is_category = str(getattr(series, "dtype", "")) == "category"
+        kind = str(series.type if hasattr(series, "to_pylist") else series.dtype)
+        is_category = kind.startswith(("category", "dictionary"))
         is_text, values = kinds.get(key, is_category or None), np.asarray(series)
         if values.ndim != 1 or values.dtype.names:
             raise ValueError(f"{name}[{key!r}] is nested; give each of its parts a column")
-        if is_text and values.dtype.kind == "f":  # Long whole numbers beside a null lose digits.
+        # Beside a null, long whole numbers lose digits, and Arrow's categories lose the null.
+        if is_text and (values.dtype.kind == "f" or kind.startswith("dictionary")):
             values = series.to_pylist() if hasattr(series, "to_pylist") else series.to_list()
         yield key, rows, values, is_text
 

@@ -62,13 +62,18 @@ class MixedModel(Estimator):
         count_pending: bool,
     ) -> Fitted:
         link, last = self._problem.link, old.bound
-        if last and last.effects and changed is not None:
+        if last and last.effects and changed is not None and old.tracked is not None:
             kept = min(history.n_logged + history.used, history.memory.span)
             growth = count_events(history, 1)[0] - last.effects.events
-            if growth < tuning.MIXED_GROWTH * EVENTS_PER_ROW * kept:
+            own = slice(-ITEM_COLUMNS)
+            # The leading block of a factor is the factor of the leading block.
+            factor, before = old.tracked[0, own, own], last.factor[0, own, own]
+            gain = ((before.diagonal() / factor.diagonal()) ** 2).max() - 1
+            if max(gain, growth / (EVENTS_PER_ROW * max(kept, 1))) < tuning.MIXED_GROWTH:
                 rows = _Rows(link, history, last.effects)
-                effects = rows.effects(last.theta[0, :-ITEM_COLUMNS], last.effects, count_pending)
-                return Fitted(replace(last, effects=effects), effects.dispersion)
+                effects = rows.effects(last.theta[0, own], last.effects, count_pending)
+                narrowed = replace(last, factor=_extended(factor), effects=effects)
+                return Fitted(narrowed, effects.dispersion)
         fit = _Fit(rows := _Rows(link, history), self._groups, past, last)
         factor, settled = fit.run(count_pending)
         effects = rows.effects(fit.theta, fit.effects, count_pending)

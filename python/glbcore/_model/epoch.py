@@ -93,6 +93,8 @@ class WarmStart(NamedTuple):
     learnt: Learnt | None
     periods: Periods | None = None
     centres: Floats | None = None
+    #: The bound's factor, narrowed by the epoch's decisions.
+    tracked: Floats | None = None
 
 
 @record
@@ -135,7 +137,8 @@ class SwitchingEpoch(Epoch):
     centres: Floats | None = None
 
     def warm_start(self) -> WarmStart:
-        return WarmStart(self.rule.main_bound, self.rule.outliers, self.learnt, None, self.centres)
+        rule, tracked = self.rule, self.tracker.factor
+        return WarmStart(rule.main_bound, rule.outliers, self.learnt, None, self.centres, tracked)
 
     def snapshot(self) -> "SwitchingEpoch":
         tracker = replace(self.tracker, factor=self.tracker.factor.copy())

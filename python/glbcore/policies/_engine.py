@@ -103,6 +103,9 @@ class Engine(Policy):
         """Make the due switches, after which `layout` may be another."""
         self._switch_if_due()
 
+    def require_slates(self) -> None:
+        self._open_ended("select_top")
+
     def take_back(self, rounds: int) -> None:
         """Forget the decisions from this one on. They were the last, and are all pending."""
         counts = self._history.counts
