@@ -77,3 +77,13 @@ def test_categorical_columns_keep_their_nulls():
     encoder = Encoder().fit(frame)
     assert encoder.names[1::3] == ("band=(0, 5]", "code=4")
     assert encoder.transform(pa.table(frame[["code"]]))[:, 4:].tolist() == np.eye(3).tolist()
+
+
+def test_wide_rows_are_kept_sparse(rng):
+    frame = pd.DataFrame({"city": rng.integers(0, 45, 9000).astype(str), "x": rng.random(9000)})
+    frame = frame.mask(rng.random(frame.shape) < 0.1)
+    encoder = Encoder(curves=["x"]).fit(frame)
+    rows = encoder._coding.compact(reading.read("records", frame, {}))
+    assert rows.nnz <= 5 * 9000
+    assert np.array_equal(rows.toarray(), dense := encoder.transform(frame))
+    assert np.array_equal(dense[:, 1:46], pd.get_dummies(frame.city).to_numpy())

@@ -4,17 +4,19 @@ import bisect
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support.sparse_rows import Features, SparseRows, is_worth_keeping
 from .._support.types import Floats, Integers
 from .._tuning import CURVE_TERMS
 from .column import Column, Records
 from .feature import LARGEST, Feature
 from .reading import MAX_NUMBER, key_of, value_of
 
+_BLOCK_ROWS = 4096
 _NO_VALUES = Column(np.zeros(0, np.int64), np.zeros(0))
 
 
@@ -51,20 +53,44 @@ class Coding:
     def kinds(self) -> dict[str, bool]:
         return {feature.name: feature.levels is not None for feature in self.features}
 
-    def entries(self, records: Records, keep_outliers: bool) -> Iterator[tuple[Integers, Any, Any]]:
-        """The rows, columns and values that are not zero, but for the constant."""
+    def encode(self, records: Records, keep_outliers: bool = True) -> Floats:
+        X, entries = np.zeros((records.length, self.dim)), self._all_entries(records, keep_outliers)
+        # A block of rows at a time, which stays in the processor's cache.
+        edges = np.arange(0, records.length + _BLOCK_ROWS, _BLOCK_ROWS)
+        cuts = [rows.searchsorted(edges).tolist() for rows, _, _ in entries]
+        for block in range(len(edges) - 1):
+            for (rows, places, values), cut in zip(entries, cuts, strict=True):
+                own = slice(cut[block], cut[block + 1])
+                if len(rows) == len(X) and not places.strides[0]:
+                    X[own, places[0]] = values[own]
+                else:
+                    X[rows[own], places[own]] = values[own]
+        return X
+
+    def compact(self, records: Records) -> Features:
+        """`encode`, but as sparse rows where that saves work."""
+        most = 1 + sum(1 if f.levels else f.width for f in self.features)
+        if not (records.length and is_worth_keeping(most, 1, self.dim)):
+            return self.encode(records)
+        entries, sizes = self._all_entries(records, True), np.zeros(records.length, np.int64)
+        for rows, _, _ in entries:
+            sizes[rows] += 1
+        ends = sizes.cumsum() - sizes
+        columns, stored = np.empty(sizes.sum(), np.int32), np.empty(sizes.sum())
+        for rows, places, values in entries:
+            columns[ends[rows]], stored[ends[rows]] = places, values
+            ends[rows] += 1
+        rows = np.repeat(np.arange(records.length), sizes)
+        return SparseRows.of_entries(rows, columns, stored, records.length, self.dim)
+
+    def _all_entries(self, records: Records, keep_outliers: bool) -> list[Sequence[Any]]:
+        """The rows, columns and values that are not zero, in parts whose columns rise."""
+        parts: list[tuple[Any, ...]] = [(np.arange(records.length), 0, 1.0)]
         for feature, start in zip(self.features, self.starts, strict=True):
             column = records.columns.get(feature.name, _NO_VALUES)
-            for rows, places, values in feature.entries(column, records.length, keep_outliers):
-                yield rows, start + places, values
-
-    def encode(self, records: Records, keep_outliers: bool = True) -> Floats:
-        X = np.zeros((records.length, self.dim))
-        X[:, 0] = 1
-        for rows, places, values in self.entries(records, keep_outliers):
-            is_whole = len(rows) == len(X) and isinstance(places, int)
-            X[slice(None) if is_whole else rows, places] = values
-        return X
+            own = feature.entries(column, records.length, keep_outliers)
+            parts += [(rows, start + places, values) for rows, places, values in own]
+        return [[np.broadcast_to(each, len(part[0])) for each in part] for part in parts]
 
     def row(
         self,

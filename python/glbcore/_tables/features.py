@@ -52,9 +52,9 @@ def _with_limits(feature: Feature, known: Floats) -> Feature:
 def column_of(feature: Feature, values: pl.Series) -> Column:
     """For the encoder. `values` are floats, or the cells of a column of categories."""
     if feature.levels is not None:
-        places = range(len(feature.levels))
-        levels, others = levels_of(values), len(places)
-        codes = levels.replace_strict(feature.levels, places, default=others, return_dtype=pl.Int64)
+        levels = levels_of(values)
+        codes = levels.cast(pl.Enum(feature.levels), strict=False).to_physical().cast(pl.Int64)
+        codes = codes.fill_null(len(feature.levels))
         values = codes.set(levels.is_null(), None) if levels.has_nulls() else codes
     rows = np.flatnonzero(values.is_not_null().to_numpy())
     labels = None if feature.levels is None else [*feature.levels, ""]
