@@ -86,15 +86,16 @@ class Engine(ABC):
         plan, encoding, names = self._plan, self.encoding, self._roster.names
         people = self._store.people
         rows = people.everyone("arm", "cohort", "reward", *feature_columns(encoding))
-        if not with_pending:
+        if not with_pending and rows["reward"].has_nulls():
             rows = rows.drop_nulls("reward")
         if plan.learn_from == "closed":
             closed = people.cohorts().filter(closed=1)["cohort"]
             rows = rows.filter(pl.col("cohort").is_in(closed.implode()))
         progress.report("Fitting the rule")
-        values, known = feature_values(rows, encoding), rows["reward"].is_not_null()
-        pairs = zip(encoding.features, values, strict=True)
-        encoding = Encoding([extended(feature, column.filter(known)) for feature, column in pairs])
+        values = feature_values(rows, encoding)
+        known = rows.drop_nulls("reward") if with_pending else rows
+        pairs = zip(encoding.features, feature_values(known, encoding), strict=True)
+        encoding = Encoding([extended(feature, column) for feature, column in pairs])
         arms = _ids.among(rows["arm"], names)
         if arms.has_nulls():
             raise self._store.edited()

@@ -172,7 +172,9 @@ def _people_in(store: Store, table: Table, skip_unknown: bool) -> tuple[pl.DataF
         everyone = stored["id"] if has_all else store.people.distinct("id")
         tell = _ids.warn_of_unknown if skip_unknown else _ids.refuse_unknown
         tell(table, ids, places, everyone)
-    return stored[places.drop_nulls()], places.is_not_null()
+    at = places.drop_nulls()
+    is_run = len(at) and (at.diff() == 1).all()  # A slice copies nothing.
+    return stored[at[0] : at[-1] + 1] if is_run else stored[at], places.is_not_null()
 
 
 def _summed(
@@ -235,7 +237,8 @@ def _changes(
         remedy += f"; {_SUM}" * may_be_orders
         table.fail(column, at, f"{problem}, so nothing was recorded{remedy}")
     changes = rows.with_columns(given=earlier).filter(pl.col("given").ne_missing(pl.col("reward")))
-    return (changes.unique("place") if repeats else changes).sort("place")
+    changes = changes.unique("place") if repeats else changes
+    return changes if changes["place"].is_sorted() else changes.sort("place")
 
 
 def _warn_of_other_arms(table: Table, arms: pl.Series, reward: str) -> None:

@@ -83,7 +83,9 @@ class People:
         Most rewards are 0, 1 or pending. Their places come as one text, at a fifth of the cost, and
         those of the commoner of 0 and pending need not come at all.
         """
-        usual, unusual = (0.0, None) if 2 * self.n_outcomes(False) > len(places) else (np.nan, 0)
+        if not (known := self.n_outcomes(False)) and self._may_write:
+            return pl.repeat(None, len(places), dtype=pl.Float64, eager=True)
+        usual, unusual = (0.0, None) if 2 * known > len(places) else (np.nan, 0)
         count, others, ones, rest = self._db.execute(
             "SELECT count(*), total(reward NOT IN (0, 1)),"
             " group_concat(CASE WHEN reward = 1 THEN place END),"
@@ -162,12 +164,17 @@ class People:
 
     def _update(self, places: pl.Series, rewards: pl.Series) -> None:
         """One statement for all is up to three times as fast as one for each."""
-        first, last = places[0], places[-1]
+        first, last, values = places[0], places[-1], rewards.to_numpy()
         if (places.diff() == 1).all():
-            self._db.create_function("given", 1, rewards.to_list().__getitem__)
+            # Yes or no comes as a byte each, which spares a call into Python for every row.
+            is_binary = ((values == 0) | (values == 1)).all()
+            value = "substr(:bytes, place - :first + 1, 1) = x'01'"
+            if not is_binary:
+                self._db.create_function("given", 1, rewards.to_list().__getitem__)
+                value = "given(place - :first)"
             self._db.execute(
-                "UPDATE decisions SET reward = given(place - ?) WHERE place BETWEEN ? AND ?",
-                (first, first, last),
+                f"UPDATE decisions SET reward = {value} WHERE place BETWEEN :first AND :last",
+                {"first": first, "last": last, "bytes": (values == 1).tobytes()},
             )
         else:
             given = dict(zip(places.to_list(), rewards.to_list(), strict=True))
