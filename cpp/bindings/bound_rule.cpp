@@ -1,6 +1,7 @@
 #include "bound_rule.hpp"
 
 #include "sequences.hpp"
+#include "sparse_rows.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -96,16 +97,20 @@ std::optional<ArmSet> BoundRule::try_set(py::handle arms, py::handle available,
   return set;
 }
 
-Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle available) const {
+Batch BoundRule::batch(py::handle features, py::handle offsets, py::handle available,
+                       Keeper& keeper) const {
   const Index* starts = view<const Index>(offsets, {any}, "offsets");
   const Index count = extent(offsets, 0) - 1;
   require(count >= 0 && starts[count] >= count, "offsets");
   const Index total = starts[count];
   require(rule_.n_arms == 0 || total == count * rule_.n_arms, "offsets");
-  const Rows rows = try_rows(features, rule_.n_arms > 0 ? count : total, rule_.dim);
-  require(rows.dim > 0, "features");
-  return {rows.data, starts, count,
-          view_or_null<const std::uint8_t>(available, {total}, "available"), rows.singles};
+  const Index n_rows = rule_.n_arms > 0 ? count : total;
+  const SparseRows sparse = is_sparse(features) ? sparse_rows_of(features, keeper) : SparseRows{};
+  const Rows rows = try_rows(features, n_rows, rule_.dim);
+  require(rows.dim > 0 || (sparse.count == n_rows && sparse.dim == rule_.dim), "features");
+  return {rows.data,    starts,
+          count,        view_or_null<const std::uint8_t>(available, {total}, "available"),
+          rows.singles, sparse};
 }
 
 py::object BoundRule::slate(

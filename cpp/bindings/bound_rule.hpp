@@ -29,7 +29,7 @@ class BoundRule {
   }
   /// Checks the arrays' sizes. `Rule::set` checks each set's offsets when it is reached, so that
   /// resuming after a switch does not cost a pass over all of them.
-  Batch batch(py::handle features, py::handle offsets, py::handle available) const;
+  Batch batch(py::handle features, py::handle offsets, py::handle available, Keeper& keeper) const;
 
   /// The arms and chances that `choose` writes, or DECLINED if it or the arguments need Python.
   py::object slate(py::handle arms, py::handle available, py::handle count,

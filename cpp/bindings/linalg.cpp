@@ -4,6 +4,7 @@
 #include "glbcore/logdet.hpp"
 #include "glbcore/quadratic_form.hpp"
 #include "glbcore/sherman_morrison.hpp"
+#include "sparse_rows.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -93,11 +94,15 @@ void bind_linalg(py::module_& module) {
 
   module.def("curvature_factor", [](py::handle matrix, py::handle picks, py::handle theta,
                                     py::handle link, double ridge) {
-    const Rows rows = rows_of(matrix, picks);
-    const double* point = view(theta, {rows.dim}, "theta");
-    const Link native = link_of(link);
-    return to_array(unlocked([&] { return curvature_factor(rows, point, native, ridge); }),
-                    {rows.dim, rows.dim});
+    const auto factor_of = [&](const auto& rows) {
+      const double* point = view(theta, {rows.dim}, "theta");
+      const Link native = link_of(link);
+      return to_array(unlocked([&] { return curvature_factor(rows, point, native, ridge); }),
+                      {rows.dim, rows.dim});
+    };
+    Keeper keeper;
+    return is_sparse(matrix) && picks.is_none() ? factor_of(sparse_rows_of(matrix, keeper))
+                                                : factor_of(rows_of(matrix, picks));
   });
 }
 

@@ -3,6 +3,7 @@
 #include "arrays.hpp"
 #include "glbcore/curvature.hpp"
 #include "glbcore/hierarchical_prior.hpp"
+#include "sparse_rows.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -22,8 +23,9 @@ struct FitInputs {
   FitInputs(py::handle problem, py::handle table, py::handle given, py::handle beliefs,
             py::handle bound, py::handle past)
       : link(link_of(field(problem, "link"))) {
-    keeper.attribute(table, "features", {any, any});
-    const Rows rows = rows_of(keeper.last());
+    const py::handle features = keeper.hold(field(table, "features"));
+    const SparseRows sparse = is_sparse(features) ? sparse_rows_of(features, keeper) : SparseRows{};
+    const Rows rows = sparse.starts ? Rows{nullptr, sparse.count, sparse.dim} : rows_of(features);
     const Index dim = rows.dim;
     out.theta = keeper.attribute<double>(bound, "theta", {any, dim});
     const Index blocks = extent(keeper.last(), 0);
@@ -42,7 +44,8 @@ struct FitInputs {
             nullptr,
             0,
             field(family, "dispersed").cast<bool>() ? 0.0 : noise * noise,
-            {}};
+            {},
+            sparse};
     require(data.per_arm || blocks == 1, "blocks");
     if (!past.is_none()) bind_past(past);
     standardisation = {values_of(given, "typical", dim), values_of(given, "reach", dim),
@@ -89,16 +92,25 @@ py::object standardisation_of_rows(py::handle matrix, py::handle given) {
                                  field(given, "codes").cast<Index>(),
                                  field(given, "gap").cast<double>()};
   require(outlier_rule.codes >= 0, "outlier_rule");
-  const Rows rows = rows_of(matrix);
-  require(in_range(rows), "rows");
+  const auto learn = [&](const auto& rows) {
+    return unlocked([&] { return learn_standardisation(rows, outlier_rule); });
+  };
+  Keeper keeper;
   const Standardisation standardisation =
-      unlocked([&] { return learn_standardisation(rows, outlier_rule); });
+      is_sparse(matrix) ? learn(sparse_rows_of(matrix, keeper)) : learn(rows_of(matrix));
   return interface_result("Standardisation", vector_of(standardisation.typical),
                           vector_of(standardisation.reach), vector_of(standardisation.scale),
                           vector_of(standardisation.intercept));
 }
 
 bool any_outlier(py::handle matrix, py::handle typical, py::handle reach) {
+  if (is_sparse(matrix)) {
+    Keeper keeper;
+    const SparseRows rows = sparse_rows_of(matrix, keeper);
+    return !outlying_rows(rows, view(typical, {rows.dim}, "typical"),
+                          view(reach, {rows.dim}, "reach"))
+                .empty();
+  }
   const Rows rows = rows_of(matrix);
   return first_outlier(rows, 0, view(typical, {rows.dim}, "typical"),
                        view(reach, {rows.dim}, "reach")) < rows.count;

@@ -43,7 +43,8 @@ py::object choose_top(const BoundRule& self, py::handle arms, py::handle availab
 
 py::tuple choose_many(const BoundRule& self, py::handle features, py::handle offsets,
                       py::handle available, py::handle ids) {
-  const Batch batch = self.batch(features, offsets, available);
+  Keeper keeper;
+  const Batch batch = self.batch(features, offsets, available, keeper);
   const Index* numbers = view<const Index>(ids, {batch.count}, "ids");
   py::array_t<Index> arms(batch.count);
   py::array_t<double> chances(batch.count);
@@ -65,7 +66,8 @@ py::tuple choose_many(const BoundRule& self, py::handle features, py::handle off
 py::array_t<double> probabilities(const BoundRule& self, py::handle features, py::handle offsets,
                                   py::handle available) {
   offsets_of(offsets);
-  const Batch batch = self.batch(features, offsets, available);
+  Keeper keeper;
+  const Batch batch = self.batch(features, offsets, available, keeper);
   py::array_t<double> result(batch.offsets[batch.count]);
   each_run(self.rule(), batch, [&, out = result.mutable_data()](Index first, Index count) {
     self.rule().probabilities_many(batch, first, count, out + batch.offsets[first]);
@@ -75,7 +77,8 @@ py::array_t<double> probabilities(const BoundRule& self, py::handle features, py
 
 py::array_t<double> design_scales(const BoundRule& self, py::handle features, py::handle offsets,
                                   py::handle available) {
-  const Batch batch = self.batch(features, offsets, available);
+  Keeper keeper;
+  const Batch batch = self.batch(features, offsets, available, keeper);
   py::array_t<double> result(batch.offsets[batch.count]);
   each_run(self.rule(), batch, [&, out = result.mutable_data()](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {

@@ -4,6 +4,7 @@
 #include "fast_method.hpp"
 #include "glbcore/baselines.hpp"
 #include "glbcore/sherman_morrison.hpp"
+#include "sparse_rows.hpp"
 
 namespace glbcore::bindings {
 namespace {
@@ -25,7 +26,7 @@ class BoundRunner {
     core_.rule = rule_.rule();
     core_.key = rule_.key();
     core_.scratch.resize(
-        static_cast<std::size_t>(sherman_morrison_scratch(core_.rule.dim) + core_.rule.dim));
+        static_cast<std::size_t>(sherman_morrison_scratch(core_.rule.dim) + 2 * core_.rule.dim));
     bind_history(history);
     bind_epoch(epoch);
     if (has_field(epoch, "online")) bind_baseline(epoch, history);
@@ -77,7 +78,8 @@ class BoundRunner {
 
   Index play(py::handle features, py::handle offsets, py::handle available, py::handle rewards,
              Index start, py::handle arms, py::handle probabilities, py::handle versions) {
-    const Batch batch = rule_.batch(features, offsets, available);
+    Keeper keeper;
+    const Batch batch = rule_.batch(features, offsets, available, keeper);
     require(start >= 0 && start <= batch.count, "start");
     const double* outcomes = view_or_null(rewards, {batch.offsets[batch.count]}, "rewards");
     const Runner::Output out{view<Index>(arms, {batch.count}, "arms"),
@@ -130,7 +132,16 @@ class BoundRunner {
     history.counts = keeper_.structure<History::Counts>(source, "counts");
     history.gains = keeper_.attribute<double>(source, "gains", {any});
     const Index rows = history.capacity = extent(keeper_.last(), 0);
-    history.features = keeper_.attribute<double>(source, "features", {rows, core_.rule.dim});
+    if (const py::handle features = keeper_.hold(field(source, "features")); is_sparse(features)) {
+      History::Sparse& sparse = history.sparse;
+      sparse.starts = keeper_.attribute<SparseIndex>(features, "starts", {rows + 1});
+      sparse.columns = keeper_.attribute<SparseIndex>(features, "columns", {any});
+      sparse.capacity = extent(keeper_.last(), 0);
+      sparse.values = keeper_.attribute<double>(features, "values", {sparse.capacity});
+      require(sparse.capacity <= std::numeric_limits<SparseIndex>::max(), "features");
+    } else {
+      history.features = view<double>(features, {rows, core_.rule.dim}, "features");
+    }
     history.rewards = keeper_.attribute<double>(source, "rewards", {rows});
     history.blocks = keeper_.attribute<std::uint16_t>(source, "blocks", {rows});
     history.is_warm_up = keeper_.attribute<std::uint8_t>(source, "is_warm_up", {rows});

@@ -43,6 +43,7 @@ struct Observations {
   Index n_periods;
   double dispersion;  ///< Zero if it is to be estimated.
   Past summarised;
+  SparseRows sparse = {};  ///< If there are any, they stand in for the values of `sample.rows`.
 };
 
 /// Each block's estimate, and the factor of its precision given theta_0, in the features' units.

@@ -9,7 +9,7 @@
 #include <optional>
 
 #include "glbcore/link.hpp"
-#include "glbcore/types.hpp"
+#include "glbcore/sparse_rows.hpp"
 
 namespace glbcore {
 
@@ -44,6 +44,13 @@ struct ArmSet {
   const float* singles = nullptr;  ///< In place of `features`.
   /// Only for a set that the rule `screens`: its features may be out of range.
   bool unchecked = false;
+  SparseRows sparse = {};  ///< In place of `features`.
+
+  /// Copies a row, from any of the three forms.
+  void read(Index row, Index dim, double* out) const {
+    sparse.starts ? sparse.read(row, out)
+                  : Rows{features, size, dim, nullptr, singles}.read(row, out);
+  }
 };
 
 /// What deciding an `unchecked` set may throw.
@@ -56,6 +63,7 @@ struct Batch {
   Index count;
   const std::uint8_t* available;
   const float* singles = nullptr;  ///< In place of `features`.
+  SparseRows sparse = {};          ///< The same.
 };
 
 struct Choice {
@@ -65,6 +73,7 @@ struct Choice {
 };
 
 class PerArm;
+class SparseScores;
 
 struct Rule {
   Index dim = 0;
@@ -74,6 +83,7 @@ struct Rule {
 
   /// With one model per arm, a feature further than `reach` from `typical` counts as typical.
   const double *typical = nullptr, *reach = nullptr;
+  std::vector<SparseIndex> outlying_zeros;  ///< The features in which zero is that far out.
   /// Switching Criterion I: if some width |Wx| reaches one, the largest is played.
   std::optional<Bound> warm_up;
   /// Each drops the arms whose upper bound is below the best lower bound.
@@ -86,6 +96,7 @@ struct Rule {
 
   // The fast paths that `prepare` has found to apply.
   std::shared_ptr<const PerArm> per_arm;
+  std::shared_ptr<const SparseScores> sparse_scores;
   bool has_small_set_ucb = false;
 
   /// The one bound that decides, if the rule has no other part but outliers and a floor.

@@ -19,6 +19,8 @@ struct History {
   Index next_row() const { return counts->rounds - gone; }
   /// Whether the learner must summarise its oldest rows.
   bool is_overfull() const;
+  /// Whether so many more rows fit, even if none of their features is zero.
+  bool has_room(Index rows, Index dim) const;
 
   Counts* counts;
   const Index* held;
@@ -27,7 +29,13 @@ struct History {
   /// rewards, plus four for each that is pending (`ROWS_PER_PENDING` on the Python side).
   Index full;
   Index capacity;
-  double* features;
+  double* features;  ///< Null if they are sparse.
+  /// As in `SparseRows`, with room for so many entries.
+  struct Sparse {
+    SparseIndex *starts, *columns;
+    double* values;
+    Index capacity;
+  } sparse;
   double* rewards;  ///< NaN while pending.
   double* gains;    ///< The decision's gain in log det.
   std::uint16_t* blocks;
@@ -71,7 +79,7 @@ struct Runner {
   std::optional<LogDetTracker> tracker;
   std::unique_ptr<OnlineStep> step;
 
-  Values scratch;  ///< For `sherman_morrison`, and one context.
+  Values scratch;  ///< For `sherman_morrison`, and two rows.
 
   bool due() const;
   /// Whether the next decision has a free row and an up-to-date rule.
@@ -99,6 +107,8 @@ struct Runner {
  private:
   /// Writes the next decision into the history, and adds it to the tracker.
   void record_decision(const ArmSet& set, const Choice& choice);
+  /// Gives the row as a dense one, unless neither the history nor the tracker needs that.
+  const double* record_features(const ArmSet& set, Index source, Index row);
   void record_reward(Index id, Index row, double reward);
   /// Adds an arm to the tracker's matrix, and returns the gain in log det.
   double track(const double* x, Index block);

@@ -25,6 +25,20 @@ struct SparseRows {
     return total;
   }
 
+  /// out += factor x, for row i.
+  void add_to(Index i, double factor, double* out) const {
+    for (Index k = starts[i]; k < starts[i + 1]; ++k) out[columns[k]] += factor * values[k];
+  }
+
+  /// Adds factor xx' to the lower triangle of a dim x dim matrix.
+  void add_square_to(Index i, double factor, double* matrix) const {
+    for (Index k = starts[i]; k < starts[i + 1]; ++k) {
+      double* row = matrix + columns[k] * dim;
+      const double scaled = factor * values[k];
+      for (Index l = starts[i]; l <= k; ++l) row[columns[l]] += scaled * values[l];
+    }
+  }
+
   /// Copies row i, with its zeros.
   void read(Index i, double* out) const {
     std::fill_n(out, dim, 0.0);
@@ -66,6 +80,20 @@ class SparseRowsBuilder {
     values_.push_back(value);
   }
   void end_row() { starts_.push_back(static_cast<SparseIndex>(columns_.size())); }
+
+  /// Writes a whole row: row i of `rows` less row j.
+  void add_difference(const SparseRows& rows, Index i, Index j) {
+    Index k = rows.starts[i], l = rows.starts[j];
+    const auto column = [&](Index entry, Index row) {
+      return entry < rows.starts[row + 1] ? rows.columns[entry]
+                                          : static_cast<SparseIndex>(rows.dim);
+    };
+    for (SparseIndex next; (next = std::min(column(k, i), column(l, j))) < rows.dim;) {
+      const double first = column(k, i) == next ? rows.values[k++] : 0.0;
+      add(next, first - (column(l, j) == next ? rows.values[l++] : 0.0));
+    }
+    end_row();
+  }
 
   SparseRows rows(Index dim) const {
     return {starts_.data(), columns_.data(), values_.data(), static_cast<Index>(starts_.size()) - 1,

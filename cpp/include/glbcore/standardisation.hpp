@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "glbcore/types.hpp"
+#include "glbcore/sparse_rows.hpp"
 
 namespace glbcore {
 
@@ -27,9 +27,17 @@ struct OutlierRule {
 };
 
 Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outlier_rule);
+Standardisation learn_standardisation(const SparseRows& rows, const OutlierRule& outlier_rule);
 
 /// The first row from `start` on that has an outlier, or else the number of rows.
 Index first_outlier(const Rows& rows, Index start, const double* typical, const double* reach);
+
+/// All the rows that have one.
+std::vector<Index> outlying_rows(const SparseRows& rows, const double* typical,
+                                 const double* reach);
+
+/// The columns in which zero is an outlier.
+std::vector<SparseIndex> outlying_zeros(Index dim, const double* typical, const double* reach);
 
 /// Copies x, with `typical` in the place of each outlier.
 inline void replace_outliers(const double* x, Index dim, const double* typical, const double* reach,

@@ -4,6 +4,7 @@
 
 #include "decide/per_arm.hpp"
 #include "decide/screening.hpp"
+#include "decide/sparse_scores.hpp"
 #include "glbcore/standardisation.hpp"
 #include "linalg/quadratic_form.hpp"
 
@@ -18,8 +19,29 @@ void Candidates::start(const Rule& given_rule, const ArmSet& given_set, Index pl
   scales = spreads + room;
   chances = scales + room;
   if (static_cast<Index>(arms.size()) < set.size) arms.resize(static_cast<std::size_t>(set.size));
+  if (set.sparse.starts) return start_sparse();
   rule->screens(set.size) ? screen(*this, places) : offer_all();
   if (set.singles || rule->typical) copy_features();
+}
+
+/// Only a sole bound is scored on sparse rows. For any other rule they are filled in.
+void Candidates::start_sparse() {
+  offer_all();
+  const SparseRows given = set.sparse;
+  const double *typical = rule->typical, *reach = rule->reach;
+  if (!rule->sparse_scores) {
+    double* copies = copies_.reserve_unset(given.count * given.dim);
+    for (Index i = 0; i < given.count; ++i) given.read(i, copies + i * given.dim);
+    if (typical) replace_outliers(copies, given.dim, typical, reach, copies);
+    set = {copies, set.size, set.available};
+  } else if (typical) {
+    sparse_scratch.clear();
+    given.each_entry(0, rule->outlying_zeros, [&](SparseIndex j, double x) {
+      sparse_scratch.add(j, std::abs(x - typical[j]) > reach[j] ? typical[j] : x);
+    });
+    sparse_scratch.end_row();
+    set.sparse = sparse_scratch.rows(given.dim);
+  }
 }
 
 void Candidates::offer_all() {
@@ -44,6 +66,14 @@ void Candidates::copy_features() {
 
 void Candidates::score(const double* theta, const double* factor) {
   const Index dim = rule->dim;
+  if (set.sparse.starts) {
+    for (Index i = 0; i < count; ++i) {
+      const Index block = rule->n_arms > 0 ? arms[i] : 0, row = arms[i] - block;
+      means[i] = rule->sparse_scores->mean(set.sparse, row, block);
+      spreads[i] = rule->sparse_scores->variance(set.sparse, row, block);
+    }
+    return;
+  }
   if (rule->n_arms == 0) {
     const Rows rows{set.features, count, dim, count < set.size ? arms.data() : nullptr};
     return quadratic_forms(theta, factor, rows, means, spreads, tile);

@@ -62,16 +62,18 @@ class Candidates {
   Choice draw(double uniform, bool is_warm_up = false) const;
 
   const Rule* rule = nullptr;
-  ArmSet set{};  ///< Its features are doubles, and their outliers have been replaced.
+  ArmSet set{};  ///< Its features are doubles or sparse, and their outliers have been replaced.
   std::vector<Index> arms;
   Index count = 0;
   /// Each has room for whole packs.
   double *means = nullptr, *spreads = nullptr, *scales = nullptr, *chances = nullptr;
   /// Scratch memory for `quadratic_forms`, and for the rule's parts.
   Buffer tile, scratch;
+  SparseRowsBuilder sparse_scratch;
 
  private:
   void copy_features();
+  void start_sparse();
 
   Buffer values_, copies_;
 };

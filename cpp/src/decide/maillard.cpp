@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "decide/sparse_scores.hpp"
 #include "linalg/quadratic_form.hpp"
 
 namespace glbcore {
@@ -16,6 +17,20 @@ void gaps_per_arm(Candidates& c, const Bound& bound) {
   for (Index i = 0; i < c.count; ++i) {
     c.means[i] -= mean;
     c.spreads[i] += variance;
+  }
+}
+
+void gaps_sparse(Candidates& c) {
+  const SparseScores& scores = *c.rule->sparse_scores;
+  const SparseRows& rows = c.set.sparse;
+  for (Index i = 0; i < c.count; ++i) c.means[i] = scores.mean(rows, c.arms[i], 0);
+  const Index best = c.arms[first_largest(c.means, c.count)];
+  for (Index i = 0; i < c.count; ++i) {
+    c.sparse_scratch.clear();
+    c.sparse_scratch.add_difference(rows, c.arms[i], best);
+    const SparseRows difference = c.sparse_scratch.rows(rows.dim);
+    c.means[i] = scores.mean(difference, 0, 0);
+    c.spreads[i] = scores.variance(difference, 0, 0);
   }
 }
 
@@ -44,6 +59,7 @@ void gaps_shared(Candidates& c, const Bound& bound) {
       gaps_narrow<1>, gaps_narrow<2>, gaps_narrow<3>, gaps_narrow<4>,
       gaps_narrow<5>, gaps_narrow<6>, gaps_narrow<7>, gaps_narrow<8>};
   const Index dim = c.rule->dim;
+  if (c.set.sparse.starts) return gaps_sparse(c);
   if (dim <= 8) return narrow[dim - 1](c, bound);
   const auto arm = [&](Index i) { return VectorView(c.set.features + c.arms[i] * dim, dim); };
   for (Index i = 0; i < c.count; ++i) c.means[i] = arm(i).dot(VectorView(bound.theta, dim));

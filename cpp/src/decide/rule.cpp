@@ -7,8 +7,10 @@
 #include "decide/maillard.hpp"
 #include "decide/per_arm.hpp"
 #include "decide/per_arm_batch.hpp"
+#include "decide/sparse_scores.hpp"
 #include "decide/switching.hpp"
 #include "decide/ucb_small_sets.hpp"
+#include "glbcore/standardisation.hpp"
 
 namespace glbcore {
 
@@ -39,6 +41,8 @@ const Bound* Rule::sole_bound() const {
 void Rule::prepare() {
   const Bound* bound = sole_bound();
   if (bound && n_arms > 0) per_arm = std::make_shared<const PerArm>(*bound, n_arms, dim);
+  if (bound) sparse_scores = std::make_shared<const SparseScores>(*bound, blocks(), dim);
+  if (typical) outlying_zeros = glbcore::outlying_zeros(dim, typical, reach);
   has_small_set_ucb = SmallSetUcb::suits(*this);
 }
 
@@ -48,6 +52,7 @@ bool Rule::screens(Index arms) const {
 }
 
 Index Rule::bulk(const Batch& batch) const {
+  if (batch.sparse.starts) return 1;
   if (per_arm) return PerArmBatch::capacity(n_arms);
   if (!has_small_set_ucb || batch.available || batch.count == 0) return 1;
   return SmallSetUcb::capacity(batch.offsets[batch.count] / batch.count);
@@ -59,10 +64,12 @@ ArmSet Rule::set(const Batch& batch, Index i) const {
       (n_arms > 0 && last - first != n_arms)) {
     throw std::invalid_argument("native core: invalid offsets");
   }
-  const Index start = (n_arms > 0 ? i : first) * dim;
-  return {batch.singles ? nullptr : batch.features + start, last - first,
-          batch.available ? batch.available + first : nullptr,
-          batch.singles ? batch.singles + start : nullptr};
+  const Index row = n_arms > 0 ? i : first;
+  ArmSet result{batch.features ? batch.features + row * dim : nullptr, last - first,
+                batch.available ? batch.available + first : nullptr,
+                batch.singles ? batch.singles + row * dim : nullptr};
+  if (batch.sparse.starts) result.sparse = batch.sparse.run(row, n_arms > 0 ? 1 : last - first);
+  return result;
 }
 
 Choice Rule::choose(const ArmSet& set, double uniform) const {

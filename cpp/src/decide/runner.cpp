@@ -30,6 +30,13 @@ bool History::is_overfull() const {
   return settled > full + 4 * std::clamp<Index>(counts->pending, 0, capacity);
 }
 
+bool History::has_room(Index rows, Index dim) const {
+  if (next_row() < 0 || rows > capacity - next_row()) return false;
+  if (features != nullptr) return true;
+  const Index used = sparse.starts[next_row()];
+  return used >= 0 && rows * dim <= sparse.capacity - used;
+}
+
 bool Runner::due() const {
   const Progress& progress = *schedule.progress;
   return criterion_two(progress, schedule.thresholds) ||
@@ -37,9 +44,7 @@ bool Runner::due() const {
          history.counts->rounds >= schedule.deadline || history.is_overfull();
 }
 
-bool Runner::ready() const {
-  return history.next_row() >= 0 && history.next_row() < history.capacity && !due();
-}
+bool Runner::ready() const { return history.has_room(1, rule.dim) && !due(); }
 
 bool Runner::is_pending(Index id) const {
   const std::optional<Index> row = history.row_of(id);
@@ -57,7 +62,7 @@ std::optional<Choice> Runner::select(const ArmSet& set, const bool& allowed) {
 }
 
 bool Runner::select_top(const ArmSet& set, Index count, Choice* out) {
-  if (!ready() || count > history.capacity - history.next_row()) return false;
+  if (due() || !history.has_room(count, rule.dim)) return false;
   const Index id = history.counts->rounds;
   rule.choose_top(set, key, id, count, out);
   if (history.counts->rounds != id) return false;
@@ -67,8 +72,7 @@ bool Runner::select_top(const ArmSet& set, Index count, Choice* out) {
 
 void Runner::record_decision(const ArmSet& set, const Choice& choice) {
   const Index row = history.next_row(), block = rule.n_arms > 0 ? choice.arm : 0;
-  double* x = history.features + row * rule.dim;
-  Rows{set.features, set.size, rule.dim, nullptr, set.singles}.read(choice.arm - block, x);
+  const double* x = record_features(set, choice.arm - block, row);
   const double gain = choice.is_warm_up ? 0.0 : tracker ? track(x, block) : schedule.decision_gain;
 
   history.rewards[row] = std::numeric_limits<double>::quiet_NaN();
@@ -79,6 +83,24 @@ void Runner::record_decision(const ArmSet& set, const Choice& choice) {
   ++history.counts->pending;
   schedule.progress->selected += gain;
   schedule.progress->warm_ups += choice.is_warm_up;
+}
+
+const double* Runner::record_features(const ArmSet& set, Index source, Index row) {
+  const Index dim = rule.dim;
+  double* x = history.features ? history.features + row * dim : &scratch.back() + 1 - dim;
+  const SparseRows& given = set.sparse;
+  if (history.features || tracker || !given.starts) set.read(source, dim, x);
+  if (history.features) return x;
+  SparseIndex end = history.sparse.starts[row];
+  const auto append = [&](SparseIndex column, double value) {
+    if (value == 0.0) return;
+    history.sparse.columns[end] = column;
+    history.sparse.values[end++] = value;
+  };
+  if (given.starts) given.each_entry(source, {}, append);
+  for (SparseIndex j = 0; !given.starts && j < dim; ++j) append(j, x[j]);
+  history.sparse.starts[row + 1] = end;
+  return x;
 }
 
 double Runner::track(const double* x, Index block) {

@@ -2,7 +2,6 @@
 
 #include "glbcore/quadratic_form.hpp"
 #include "glbcore/threads.hpp"
-#include "glm/link_terms.hpp"
 
 namespace glbcore {
 namespace {
@@ -32,48 +31,37 @@ Parameters Parameters::moved(const Parameters& step, double length) const {
 }
 
 Expansion::Expansion(const Standardised& data, const Link& link, const Parameters& point,
-                     bool residuals) {
-  const Index dim = point.blocks.cols(), periods = point.shifts.size();
-  const bool keep = residuals || periods > 0;
-  shift_gradient = shift_curvature = Vector::Zero(periods);
-  squares = data.summarised.residuals;
-  slopes = data.summarised.slopes;
+                     bool hessians)
+    : shift_gradient(Vector::Zero(point.shifts.size())),
+      shift_curvature(shift_gradient),
+      squares(data.summarised.residuals),
+      slopes(data.summarised.slopes) {
+  blocks.reserve(static_cast<std::size_t>(point.blocks.rows()));
   for (Index k = 0; k < point.blocks.rows(); ++k) {
-    const Index first = data.starts[k], count = data.starts[k + 1] - first;
-    Vector offsets(periods > 0 ? count : 0), residual(keep ? count : 0), slope(keep ? count : 0);
-    for (Index i = 0; i < offsets.size(); ++i) offsets(i) = point.shifts(data.periods[first + i]);
-    const Rows rows{data.features.data() + first * dim, count, dim};
-    const double* weights = data.weights.size() > 0 ? data.weights.data() + first : nullptr;
-    const Sample sample{rows, data.rewards.data() + first, weights,
-                        periods > 0 ? offsets.data() : nullptr};
-    blocks.push_back(accumulate(sample, &point.blocks(k, 0), nullptr, [&](const Tile& tile) {
-      loss_terms(link, tile.count, tile.z, tile.y, tile.loss, tile.coefficient, tile.weight);
-      if (!keep) return;
-      std::copy_n(tile.coefficient, tile.count, &residual(tile.first));
-      std::copy_n(tile.weight, tile.count, &slope(tile.first));
-    }));
-    if (!data.quadratics.empty())
-      add_summarised(data.quadratics[k], point.blocks.row(k), blocks.back());
-    loss += blocks.back().loss;
-    magnitude += blocks.back().magnitude;
-    if (weights && keep) {
-      const VectorView each(weights, count);
-      squares += residual.cwiseAbs2().dot(each);
-      residual.array() *= each.array();
-      slope.array() *= each.array();
-    } else {
-      squares += residual.squaredNorm();
-    }
-    slopes += slope.sum();
-
-    Matrix& crossing = crossings.emplace_back(Matrix::Zero(periods, dim));
-    for (Index i = 0; i < offsets.size(); ++i) {
-      const Index period = data.periods[first + i];
-      crossing.row(period) += slope(i) * data.features.row(first + i);
-      shift_gradient(period) += residual(i);
-      shift_curvature(period) += slope(i);
-    }
+    const Vector theta = point.blocks.row(k);
+    BlockSums& sums = blocks.emplace_back(block_sums(data, k, link, theta, point.shifts, hessians));
+    if (!data.quadratics.empty()) add_summarised(data.quadratics[k], theta, sums);
+    loss += sums.loss;
+    magnitude += sums.magnitude;
+    squares += sums.squares;
+    slopes += sums.slopes;
+    shift_gradient += sums.shift_gradient;
+    shift_curvature += sums.shift_curvature;
   }
+}
+
+Matrix Expansion::rows_seen(const Standardised& data) const {
+  const Index dim = data.standard.dim();
+  Matrix seen = Matrix::Zero(static_cast<Index>(blocks.size()), dim);
+  for (Index k = 0; data.standard.per_arm() && k < seen.rows(); ++k) {
+    const BlockSums& sums = blocks[k];
+    const Vector spread =
+        sums.total_squares - sums.totals.cwiseAbs2() / std::max(sums.weight, 1e-100);
+    seen.row(k) = spread.head(dim).cwiseMax(0.0) / 4.0;  // A flag's two values are 2 apart.
+    seen(k, 0) = sums.weight;
+    if (!data.quadratics.empty()) seen.row(k) += data.quadratics[k].seen;
+  }
+  return seen;
 }
 
 double Penalty::at(const Parameters& point) const {
@@ -119,8 +107,7 @@ NewtonStep::NewtonStep(const Expansion& expansion, const Penalty& penalty, const
     if (variances) block_variance += inverse_diagonal(factor);
     if (common == 0) continue;
 
-    const Matrix inverse = gram({{factor.data(), dim, dim}}),
-                 crossing = weight * expansion.crossings[k];
+    const Matrix inverse = inverse_of(factor), crossing = weight * expansion.blocks[k].crossing;
     Matrix& response = responses[k];
     response.resize(common, dim);
     if (periods > 0) response.bottomRows(periods) = product(crossing, inverse);

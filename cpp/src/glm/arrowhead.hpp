@@ -5,8 +5,7 @@
 // block.
 #pragma once
 
-#include "glm/loss.hpp"
-#include "glm/standard_features.hpp"
+#include "glm/block_sums.hpp"
 
 namespace glbcore {
 
@@ -20,15 +19,17 @@ struct Parameters {
 
 /// The data's loss around one point, for a dispersion of 1.
 struct Expansion {
-  Expansion(const Standardised& data, const Link& link, const Parameters& point, bool residuals);
+  Expansion(const Standardised& data, const Link& link, const Parameters& point,
+            bool hessians = true);
 
-  std::vector<Moments> blocks;
-  /// For each block, the Hessian's entries between the shifts and that block's parameters.
-  std::vector<Matrix> crossings;
+  /// For each block: its rows, and then for each feature about how many of them differ from the
+  /// rest.
+  Matrix rows_seen(const Standardised& data) const;
+
+  std::vector<BlockSums> blocks;
   Vector shift_gradient, shift_curvature;
   double loss = 0.0, magnitude = 0.0;
-  /// With `residuals`: the sums of the squared residuals and of the slopes.
-  double squares = 0.0, slopes = 0.0;
+  double squares = 0.0, slopes = 0.0;  ///< The sums of the squared residuals, and of the slopes.
 };
 
 /// The prior, as the precision of each parameter.
@@ -45,12 +46,18 @@ struct NewtonStep {
   /// Without `variances`, the last three fields stay empty.
   NewtonStep(const Expansion& expansion, const Penalty& penalty, const Parameters& point,
              bool variances);
+  /// Cheaper for a wide model, but with variances that ignore correlation. `guess` may be null.
+  static NewtonStep rough(const Expansion& expansion, const Penalty& penalty,
+                          const Parameters& point, const Parameters* guess);
 
   Parameters step;
   double decrement = 0.0;
   /// Posterior variances: of a block less theta_0, summed over the blocks; of theta_0; of the
   /// shifts.
   Vector block_variance, shared_variance, shift_variance;
+
+ private:
+  NewtonStep() = default;
 };
 
 }  // namespace glbcore

@@ -39,6 +39,17 @@ Values curvature_factor(const Rows& rows, const double* theta, const Link& link,
   return to_values(hessian_factor(hessian, {rows}, link, ridge, point));
 }
 
+Values curvature_factor(const SparseRows& rows, const double* theta, const Link& link,
+                        double ridge) {
+  Matrix hessian = ridge * Matrix::Identity(rows.dim, rows.dim), factor;
+  for (Index i = 0; i < rows.count; ++i) {
+    rows.add_square_to(i, link.slope(rows.dot(i, theta)), hessian.data());
+    if (i % 1024 == 0) checkpoint(1e6);
+  }
+  force_factor(hessian, factor);
+  return to_values(factor);
+}
+
 void grow_factor(double* factor, const Rows& rows, const double* theta, const Link& link,
                  const double* weights) {
   const Index dim = rows.dim;

@@ -12,17 +12,14 @@ double inverse_mean(const Link& link, double mean) {
   return 0.5 * (low + high);
 }
 
-}  // namespace
-
 // Rewards that are all alike show no spread, and then their own size, or 1, stands in.
-NullModel null_model(const Standardised& data, const Link& link, bool has_intercept) {
+NullModel estimated(const Standardised& data, const Link& link, bool has_intercept) {
   const Past& summarised = data.summarised;
   const double n = data.kept + summarised.weight;
-  const double total =
-      data.weighted_sum(data.rewards.array()) + summarised.weight * summarised.mean;
+  const double total = data.weighted_sum(data.reward_array()) + summarised.weight * summarised.mean;
   const double mean = n > 0.0 ? total / n : 0.0;
   const double size = std::abs(mean) > 1e-30 ? std::abs(mean) : 1.0;
-  double spread = (data.weighted_sum((data.rewards.array() - mean).square()) + summarised.squares +
+  double spread = (data.weighted_sum((data.reward_array() - mean).square()) + summarised.squares +
                    summarised.weight * std::pow(summarised.mean - mean, 2)) /
                   std::max(n - 1.0, 1.0);
   if (!(spread > 1e-24 * size * size)) spread = size * size;
@@ -35,6 +32,15 @@ NullModel null_model(const Standardised& data, const Link& link, bool has_interc
   }
   const double rate = mean > 1e-30 ? mean : 1.0 / (n + 1.0);
   return {std::log(rate), 1.0, mean > 1e-30 ? spread / rate : 1.0};
+}
+
+}  // namespace
+
+NullModel null_model(const Standardised& data, const Link& link, bool has_intercept,
+                     double dispersion) {
+  const NullModel model = estimated(data, link, has_intercept);
+  return {has_intercept ? model.base : 0.0, model.span,
+          dispersion > 0.0 ? dispersion : model.dispersion};
 }
 
 }  // namespace glbcore

@@ -11,6 +11,8 @@ struct NullModel {
   double dispersion;  ///< About that mean.
 };
 
-NullModel null_model(const Standardised& data, const Link& link, bool has_intercept);
+/// A `dispersion` that is not zero is taken as known.
+NullModel null_model(const Standardised& data, const Link& link, bool has_intercept,
+                     double dispersion);
 
 }  // namespace glbcore

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
+#include "glbcore/range_check.hpp"
 #include "glbcore/threads.hpp"
-#include "glm/loss.hpp"
+#include "glm/columns.hpp"
 #include "platform/simd.hpp"
 
 namespace glbcore {
@@ -13,42 +15,15 @@ namespace {
 /// Smaller values and differences count as none, so that their squares stay in range.
 constexpr double least_feature = 1e-50;
 constexpr Index sample_rows = 256;
-/// The rows that are scanned together, while they are in cache.
-constexpr Index run_rows = 32;
 
-struct Range {
-  Vector low, high;
-};
-
-/// Calls `use(j, width, low, high)` with the extremes of each pack of features in some rows.
-template <typename Use>
-void each_extremes(const Rows& rows, Index first, Index end, Use use) {
-  for (Index j = 0; j < rows.dim; j += lanes) {
-    const Index width = std::min(lanes, rows.dim - j);
-    Pack low = load_first(rows[first] + j, width), high = low;
-    for (Index i = first + 1; i < end; ++i) {
-      const Pack x = load_first(rows[i] + j, width);
-      low = min(low, x);
-      high = max(high, x);
-    }
-    use(j, width, low, high);
-  }
+double dot(const Rows& rows, Index i, const Vector& u) {
+  return VectorView(rows[i], rows.dim).dot(u);
 }
-
-Range range_of(const Rows& rows) {
-  Range range{VectorView(rows[0], rows.dim), VectorView(rows[0], rows.dim)};
-  for (Index first = 0; first < rows.count; first += run_rows) {
-    const Index end = std::min(first + run_rows, rows.count);
-    each_extremes(rows, first, end, [&](Index j, Index width, Pack low, Pack high) {
-      store_first(&range.low(j), min(low, load_first(&range.low(j), width)), width);
-      store_first(&range.high(j), max(high, load_first(&range.high(j), width)), width);
-    });
-  }
-  return range;
-}
+double dot(const SparseRows& rows, Index i, const Vector& u) { return rows.dot(i, u.data()); }
 
 /// A constant feature, by preference a 1; or else features of one sign that add up to a constant.
-Vector find_intercept(const Rows& rows, const Range& range) {
+template <typename AnyRows>
+Vector find_intercept(const AnyRows& rows, const Range& range) {
   const Index dim = rows.dim;
   Index constant = -1;
   Vector inverse_size = Vector::Zero(dim);
@@ -61,10 +36,7 @@ Vector find_intercept(const Rows& rows, const Range& range) {
   if (constant >= 0) return Vector::Unit(dim, constant) / range.low(constant);
   if ((inverse_size.array() > 0.0).count() < 2) return Vector::Zero(dim);
 
-  const Moments sums = accumulate({rows}, nullptr, nullptr, [](const Tile& tile) {
-    std::fill_n(tile.coefficient, tile.count, 1.0);
-    std::fill_n(tile.weight, tile.count, 1.0);
-  });
+  const Moments sums = sums_of(rows);
   Matrix normal = inverse_size.asDiagonal() * sums.hessian * inverse_size.asDiagonal();
   normal.diagonal() = normal.diagonal().array() * (1.0 + 1e-9) + 1e-9;
   Matrix factor;
@@ -72,16 +44,16 @@ Vector find_intercept(const Rows& rows, const Range& range) {
   const Vector u =
       inverse_size.cwiseProduct(solve(factor, inverse_size.cwiseProduct(sums.gradient)));
   for (Index i = 0; i < rows.count; ++i) {
-    if (!(std::abs(VectorView(rows[i], dim).dot(u) - 1.0) < 1e-5)) return Vector::Zero(dim);
+    if (!(std::abs(dot(rows, i, u) - 1.0) < 1e-5)) return Vector::Zero(dim);
   }
   return u;
 }
 
-/// Pushes `reach` out along a heavy tail of column j, up to its first gap.
-double follow_tail(const Rows& rows, Index j, double middle, double reach, double gap) {
+/// Pushes `reach` out along a heavy tail of a column, up to its first gap.
+double follow_tail(const Values& column, double middle, double reach, double gap) {
   Values far;
-  for (Index i = 0; i < rows.count; ++i) {
-    const double distance = std::abs(rows[i][j] - middle);
+  for (const double value : column) {
+    const double distance = std::abs(value - middle);
     if (gap * distance > reach) far.push_back(distance);
   }
   std::sort(far.begin(), far.end());
@@ -109,12 +81,13 @@ double mean_near(const Values& values, double middle, double reach) {
 }
 
 /// One row from each stretch, at a place that varies in case the rows follow a pattern.
-std::vector<const double*> sample_of(const Rows& rows) {
+template <typename AnyRows>
+Matrix sample_of(const AnyRows& rows) {
   const Index count = std::min(rows.count, sample_rows);
-  std::vector<const double*> sample;
+  Matrix sample = Matrix::Zero(count, round_up(rows.dim));
   for (Index i = 0; i < count; ++i) {
     const Index first = i * rows.count / count, length = (i + 1) * rows.count / count - first;
-    sample.push_back(rows[first + i * i / 3 % length]);
+    rows.read(first + i * i / 3 % length, &sample(i, 0));
   }
   return sample;
 }
@@ -144,7 +117,7 @@ double distance_without(const Values& values, double middle, Index furthest) {
 }
 
 /// `sample` has some of column j's values, in rising order.
-void learn_column(const Rows& rows, Index j, const Values& sample, const Range& range,
+void learn_column(Columns& columns, Index j, const Values& sample, const Range& range,
                   const OutlierRule& outlier_rule, bool centred, Standardisation& standardisation) {
   Values distinct(sample.size() + 2, range.low(j));
   *std::copy(sample.begin(), sample.end(), distinct.begin() + 1) = range.high(j);
@@ -159,9 +132,7 @@ void learn_column(const Rows& rows, Index j, const Values& sample, const Range& 
   if (n > 0) {
     const double furthest = std::max(middle - distinct.front(), distinct.back() - middle);
     near = outlier_rule.distance * distance_without(distinct, middle, n - bulk);
-    reach = outlier_rule.gap * furthest > near
-                ? follow_tail(rows, j, middle, near, outlier_rule.gap)
-                : near;
+    reach = furthest > near ? follow_tail(columns[j], middle, near, outlier_rule.gap) : std::max(near, outlier_rule.gap * furthest);
   }
 
   const double shift = mean_near(sample, middle, reach);
@@ -180,48 +151,40 @@ void learn_column(const Rows& rows, Index j, const Values& sample, const Range& 
   standardisation.scale[j] = scale >= least_feature ? scale : 0.0;
 }
 
-}  // namespace
-
-Index first_outlier(const Rows& rows, Index start, const double* typical, const double* reach) {
-  const auto has_outlier = [&](Index first, Index end) {
-    Pack outliers = 0.0;
-    each_extremes(rows, first, end, [&](Index j, Index width, Pack low, Pack high) {
-      const Pack middle = load_first(typical + j, width);
-      outliers =
-          if_at_most(max(high - middle, middle - low), load_first(reach + j, width), outliers, 1.0);
-    });
-    return largest(outliers) > 0.0;
-  };
-  for (Index first = start; first < rows.count; first += run_rows) {
-    if (!has_outlier(first, std::min(first + run_rows, rows.count))) continue;
-    for (Index i = first; i < rows.count; ++i) {
-      if (has_outlier(i, i + 1)) return i;
-    }
-  }
-  return rows.count;
-}
-
-Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outlier_rule) {
+template <typename AnyRows>
+Standardisation learn(const AnyRows& rows, const OutlierRule& outlier_rule) {
   const Values zeros(static_cast<std::size_t>(rows.dim));
   Standardisation standardisation{zeros, zeros, zeros, zeros};
   if (rows.count == 0) return standardisation;
   const Range range = range_of(rows);
+  if (!in_range({range.low.data(), 1, rows.dim}) || !in_range({range.high.data(), 1, rows.dim}))
+    throw std::invalid_argument("native core: invalid rows");
   const Vector intercept = find_intercept(rows, range);
   standardisation.intercept = to_values(intercept);
-  const std::vector<const double*> some = sample_of(rows);
-  const auto count = static_cast<Index>(some.size());
-  Values sample(some.size()), packs(some.size() * lanes);
+  const Matrix some = sample_of(rows);
+  const Index count = some.rows();
+  Columns columns(rows);
+  Values sample(static_cast<std::size_t>(count)), packs(sample.size() * lanes);
   for (Index j = 0; j < rows.dim; ++j) {
     if (j % lanes == 0) {
-      for (Index i = 0; i < count; ++i)
-        store(&packs[i * lanes], load_first(some[i] + j, std::min(lanes, rows.dim - j)));
+      for (Index i = 0; i < count; ++i) store(&packs[i * lanes], load(&some(i, j)));
       sort_lanes(packs.data(), count);
     }
     for (Index i = 0; i < count; ++i) sample[i] = packs[i * lanes + j % lanes];
-    learn_column(rows, j, sample, range, outlier_rule, !intercept.isZero(0.0), standardisation);
+    learn_column(columns, j, sample, range, outlier_rule, !intercept.isZero(0.0), standardisation);
     checkpoint(static_cast<double>(8 * rows.count));
   }
   return standardisation;
+}
+
+}  // namespace
+
+Standardisation learn_standardisation(const Rows& rows, const OutlierRule& outlier_rule) {
+  return learn(rows, outlier_rule);
+}
+
+Standardisation learn_standardisation(const SparseRows& rows, const OutlierRule& outlier_rule) {
+  return learn(rows, outlier_rule);
 }
 
 }  // namespace glbcore

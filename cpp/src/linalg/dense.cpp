@@ -58,6 +58,32 @@ Vector solve(const Matrix& factor, const Vector& x) {
   return result;
 }
 
+void mirror_lower(Matrix& matrix) {
+  constexpr Index side = 16;  // A square of this size stays in cache while it is turned.
+  for (Index top = 0, dim = matrix.rows(); top < dim; top += side) {
+    for (Index left = 0; left <= top; left += side) {
+      for (Index j = left; j < std::min(left + side, dim); ++j) {
+        for (Index i = std::max(top, j + 1); i < std::min(top + side, dim); ++i)
+          matrix(j, i) = matrix(i, j);
+      }
+    }
+  }
+}
+
+Matrix inverse_of(const Eigen::Ref<const Matrix>& factor) {
+  constexpr Index panel = 64;
+  const Index dim = factor.rows();
+  Matrix inverse = Matrix::Zero(dim, dim);
+  for (Index first = 0; first < dim; first += panel) {
+    const Index end = std::min(first + panel, dim);  // These rows are zero from that column on.
+    inverse.topLeftCorner(end, end).selfadjointView<Eigen::Lower>().rankUpdate(
+        factor.block(first, 0, end - first, end).transpose());
+    checkpoint(static_cast<double>(panel * end * end));
+  }
+  mirror_lower(inverse);
+  return inverse;
+}
+
 Matrix product(const Matrix& left, const Matrix& right) {
   Matrix result(left.rows(), right.cols());
   for (Index row = 0; row < left.rows(); row += 128) {

@@ -33,6 +33,12 @@ void apply_transposed(const double* factor, Index dim, const double* x, double* 
 /// inverse(A) x.
 Vector solve(const Matrix& factor, const Vector& x);
 
+/// Copies the lower triangle into the upper one.
+void mirror_lower(Matrix& matrix);
+
+/// inverse(A), which is W'W.
+Matrix inverse_of(const Eigen::Ref<const Matrix>& factor);
+
 /// A matrix product that can be interrupted.
 Matrix product(const Matrix& left, const Matrix& right);
 

@@ -93,11 +93,11 @@ class Algorithm1:
 
     def _scaled(self, rule: Rule, rounds: Table, keep: Booleans) -> Floats:
         """The played arms, as line 13 scaled them."""
-        problem, by, scaled = self.estimator.problem, rule.scaling, rounds.features.copy()
+        problem, by, scaled = self.estimator.problem, rule.scaling, rounds.dense_features.copy()
         assert by is not None
         for block, rows in rounds.by_block(problem.blocks, keep):
             rows = np.arange(len(scaled)) if rows is None else rows
-            x = rounds.features[rows]
+            x = rounds.dense_features[rows]
             radii = by.width[block] * np.linalg.norm(x @ by.factor[block].T, axis=1)
             over_beta = np.exp(-np.minimum(rule.scaling_cap, radii))
             scaled[rows] *= np.sqrt(problem.link.slope(x @ by.theta[block]) * over_beta)[:, None]

@@ -14,6 +14,7 @@ from .._model.epoch import BatchEpoch
 from .._model.history import History
 from .._model.periods import Periods
 from .._model.rules import Mixture, Rule
+from .._support.sparse_rows import dense
 from . import revisiting
 from .batching import Batching, BatchingConstants
 from .learner import estimator_of
@@ -82,7 +83,7 @@ class PracticalBGLinCB(Batching):
         """The design's ridge suits arms of about unit length, so the scales are divided out."""
         if epoch.learnt is None:
             return self.learn_design(epoch.rule, sample)
-        sample = sample._replace(features=epoch.rule.seen(sample.features))
+        sample = sample._replace(features=epoch.rule.seen(dense(sample.features)))
         standardisation = epoch.learnt.standardisation
         sizes = np.hypot(standardisation.typical, standardisation.scale) * math.sqrt(
             self.problem.dim

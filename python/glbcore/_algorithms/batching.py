@@ -16,6 +16,7 @@ from .._model.history import History
 from .._model.rules import Mixture, Rule
 from .._support import checks
 from .._support.limits import MAX_BATCHES, MAX_HORIZON
+from .._support.sparse_rows import take
 from .._support.types import ArrayLike, Floats, record
 from .._support.warnings import warn
 from .learner import Learner
@@ -121,7 +122,7 @@ class Batching(Learner[BatchEpoch]):
         sources, blocks = np.divmod(kept, problem.n_arms) if problem.n_arms else (kept, None)
         exponent = math.log(batch.sizes.max())
         weights, factors = self.backend.learn_mixture(
-            batch.features.take(sources, axis=0) * scales[kept, None] / units,
+            take(batch.features, sources) * scales[kept, None] / units,
             kept.searchsorted(batch.offsets),
             blocks,
             problem.blocks,

@@ -18,6 +18,7 @@ from .. import _tuning as tuning
 from .._estimation.estimator import Fitted, count_events
 from .._model.history import History
 from .._model.rules import Bound
+from .._support.sparse_rows import dense
 from .._support.types import Floats
 from .settings import Settings
 
@@ -49,7 +50,8 @@ def widened(
 
 
 def arms_repeat(history: History) -> bool:
-    recent = history.features[: history.used][-tuning.RECENT_ROUNDS :]
+    used = history.used
+    recent = dense(history.features[max(used - tuning.RECENT_ROUNDS, 0) : used])
     # One column settles most cases, at a tenth of the cost.
     if 2 * len(set(recent[:, -1].tolist())) > len(recent):
         return False

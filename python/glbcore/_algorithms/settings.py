@@ -1,5 +1,6 @@
 """The keywords that all policies share, checked."""
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
@@ -39,6 +40,12 @@ class Settings:
         cap_outliers: bool = False,
         revisit: bool = False,
     ) -> None:
+        if isinstance(dim, numbers.Integral) and int(dim) > MAX_DIM:
+            raise ValueError(
+                f"dim must be a whole number from 1 to {MAX_DIM:,}, not {dim:,}, since a "
+                "policy holds and factors a dim × dim matrix even for sparse rows; merge rare "
+                "categories, or hash them into fewer columns"
+            )
         dim = checks.integer("dim", dim, 1, MAX_DIM)
         n_arms = checks.optional(checks.integer, "n_arms", n_arms, 1, MAX_MODELS)
         if (n_arms or 1) * dim**2 > MAX_ENTRIES:

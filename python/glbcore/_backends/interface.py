@@ -22,7 +22,7 @@ from .._model.prior import Standardisation as Standardisation
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
 from .._model.summary import Past
-from .._support.sparse_rows import SparseRows
+from .._support.sparse_rows import Features, SparseRows
 from .._support.types import Booleans, Floats, Integers
 from .._tuning import Hyperprior, OutlierRule
 
@@ -86,15 +86,15 @@ class Chooser(Protocol):
         """k different arms and their chances, each as `choose` would among those left."""
 
     def choose_many(
-        self, features: Floats, offsets: Integers, available: Booleans | None, ids: Integers, /
+        self, features: Features, offsets: Integers, available: Booleans | None, ids: Integers, /
     ) -> tuple[Integers, Floats]: ...
 
     def probabilities(
-        self, features: Floats, offsets: Integers, available: Booleans | None, /
+        self, features: Features, offsets: Integers, available: Booleans | None, /
     ) -> Floats: ...
 
     def design_scales(
-        self, features: Floats, offsets: Integers, available: Booleans | None, /
+        self, features: Features, offsets: Integers, available: Booleans | None, /
     ) -> Floats:
         """The factor by which the design scales each arm, and NaN for those it never sees."""
 
@@ -122,7 +122,7 @@ class Runner(Protocol):
 
     def play(
         self,
-        features: Floats,
+        features: Features,
         offsets: Integers,
         available: Booleans | None,
         rewards: Floats | None,
@@ -159,7 +159,7 @@ class Backend(Protocol):
         """
 
     def curvature_factor(
-        self, rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float, /
+        self, rows: Features, picks: Integers | None, theta: Floats, link: Family, ridge: float, /
     ) -> Floats:
         """The factor of ridge·I + Σ μ′(x·θ)·xxᵀ."""
 
@@ -215,9 +215,9 @@ class Backend(Protocol):
         """Add weight·μ′(x·θ)·xxᵀ for each row to the matrix whose factor this is, in place."""
 
     def learn_standardisation(
-        self, rows: Floats, outlier_rule: OutlierRule, /
+        self, rows: Features, outlier_rule: OutlierRule, /
     ) -> Standardisation: ...
-    def has_outliers(self, rows: Floats, typical: Floats, reach: Floats, /) -> bool: ...
+    def has_outliers(self, rows: Features, typical: Floats, reach: Floats, /) -> bool: ...
 
     def learn_prior(
         self,

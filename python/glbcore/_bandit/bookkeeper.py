@@ -158,7 +158,7 @@ class Bookkeeper:
     def _note_item(self, catalogue: Catalogue, given: Any, decision: Decision) -> Name:
         _, _, name, attributes, unknown = catalogue.items[given]
         history = self.engine.history
-        history.features[decision.id - history.archive.gone, -1] = catalogue.slot_of(name)
+        history.features[decision.id - history.archive.gone, -1] = catalogue.slot_of(name)  # type: ignore[index]
         if unknown:
             catalogue.side.count(unknown)
         catalogue.side.decided.append(attributes)

@@ -49,7 +49,7 @@ def _find(
     # still lacks count as the best that were ever seen.
     lacking = np.bincount(stretches, ~arrived - tuning.CHANGE_PENDING, len(marks)) > 0
     rows, stretches = rows[~lacking[stretches]], stretches[~lacking[stretches]]
-    x, theta = table.features.take(rows, axis=0), theta.take(table.blocks[rows], axis=0)
+    x, theta = table.dense_features.take(rows, axis=0), theta.take(table.blocks[rows], axis=0)
     z = np.einsum("ij,ij->i", outliers.replaced(x) if outliers else x, theta)
     rewards = np.where(known[rows], table.rewards[rows], table.rewards[known].max())
     residuals, slopes = rewards - link.mean(z), link.slope(z)

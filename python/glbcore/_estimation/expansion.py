@@ -67,7 +67,7 @@ def expand(
 def _expand(
     problem: Problem, rows: Rows, theta: Floats, shift: float, outliers: OutlierBounds | None
 ) -> Expanded:
-    table, dim, x = rows.table, problem.dim, rows.table.features
+    table, dim, x = rows.table, problem.dim, rows.table.dense_features
     used = np.ones(len(x), bool)
     if outliers and problem.n_arms:
         x = outliers.replaced(x)

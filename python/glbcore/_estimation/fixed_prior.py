@@ -10,6 +10,7 @@ from .._model.history import History, Table
 from .._model.problem import Problem
 from .._model.rules import Bound
 from .._model.summary import Past, Summary, triangle, with_zeros
+from .._support.sparse_rows import Features, SparseRows, take
 from .._support.types import Booleans, Floats, Integers
 from .estimator import Estimator, Fitted
 
@@ -43,7 +44,7 @@ class FixedPrior(Estimator):
         changed: Booleans | None,
         count_pending: bool,
     ) -> Fitted:
-        problem, link, ridge = self._problem, self._problem.link, self.ridge
+        problem, link = self._problem, self._problem.link
         # Amounts come in any unit, so even a fixed prior cannot take their noise as known.
         rescaled = link.name == "amount" and not link.is_custom
         if past is None and old.centres is not None:
@@ -61,22 +62,13 @@ class FixedPrior(Estimator):
             if history.pending:
                 arrived = ~np.isnan(table.rewards if rows is None else table.rewards[rows])
                 known = np.flatnonzero(arrived) if rows is None else rows[arrived]
-            fit = self._backend.fit(
-                table.features,
-                table.rewards,
-                known,
-                link,
-                ridge,
-                bound.theta[block],
-                REFIT_TOLERANCE,
+            bound.theta[block], bound.factor[block] = self._fit_rows(
+                table, known, bound.theta[block]
             )
-            bound.theta[block], bound.factor[block] = fit.theta, fit.factor
             if bound.settled is not None:
-                bound.settled[block] = fit.factor
+                bound.settled[block] = bound.factor[block]
             if count_pending and not arrived.all():
-                bound.factor[block] = self._backend.curvature_factor(
-                    table.features, rows, fit.theta, link, ridge
-                )
+                bound.factor[block] = self._factor(table.features, rows, bound.theta[block])
         if not rescaled:
             return Fitted(bound)
         dispersion = self._dispersion(table, bound.theta, past)
@@ -84,6 +76,27 @@ class FixedPrior(Estimator):
         if bound.settled is not None:
             bound.settled *= math.sqrt(dispersion)
         return Fitted(bound, dispersion)
+
+    def _fit_rows(
+        self, table: Table, rows: Integers | None, start: Floats
+    ) -> tuple[Floats, Floats]:
+        """θ and its factor."""
+        x, y, link = table.features, table.rewards, self._problem.link
+        if not isinstance(x, SparseRows):
+            fit = self._backend.fit(x, y, rows, link, self.ridge, start, REFIT_TOLERANCE)
+            return fit.theta, fit.factor
+        if rows is not None:
+            x, y = x[rows], y[rows]
+        ridges = np.full(len(start), self.ridge)
+        theta = self._backend.fit_sparse(
+            x, y, link, ridges, start, REFIT_TOLERANCE, None, None, False, False
+        ).theta
+        return theta, self._factor(x, None, theta)
+
+    def _factor(self, x: Features, rows: Integers | None, theta: Floats) -> Floats:
+        if isinstance(x, SparseRows) and rows is not None:
+            x, rows = x[rows], None
+        return self._backend.curvature_factor(x, rows, theta, self._problem.link, self.ridge)
 
     def _fit_with_past(
         self,
@@ -102,7 +115,7 @@ class FixedPrior(Estimator):
         inverse = np.linalg.inv(root)
         mean, arrived = inverse @ system[:, -1], ~np.isnan(table.rewards[rows])
         known, pending = rows[arrived], rows[~arrived]
-        x, start = table.features.take(known, axis=0), root @ (bound.theta[block] - mean)
+        x, start = take(table.features, known), root @ (bound.theta[block] - mean)
         given = x @ inverse, table.rewards[known], None, link, 1.0, start, REFIT_TOLERANCE
         fit = self._backend.fit(*given, past.weights[known], x @ mean)
         bound.theta[block], bound.factor[block] = mean + inverse @ fit.theta, fit.factor @ inverse.T
@@ -110,7 +123,7 @@ class FixedPrior(Estimator):
             bound.settled[block] = bound.factor[block]
             self._backend.grow_factor(
                 bound.factor[block],
-                table.features[pending],
+                take(table.features, pending),
                 bound.theta[block],
                 link,
                 past.weights[pending],
@@ -119,7 +132,7 @@ class FixedPrior(Estimator):
     def _dispersion(self, table: Table, theta: Floats, past: Past | None) -> float:
         """The squared residuals over the means, with one more row that has a dispersion of 1."""
         known = table.rewarded
-        z = np.einsum("ij,ij->i", table.features[known], theta[table.blocks[known]])
+        z = table.predictors(theta)[known]
         means = self._problem.link.mean(z)
         squares = (table.rewards[known] - means) ** 2
         if past is None:

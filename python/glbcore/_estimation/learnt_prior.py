@@ -8,6 +8,7 @@ from .._model.history import History, Table
 from .._model.prior import Learnt, Standardisation
 from .._model.rules import Bound, OutlierBounds
 from .._model.summary import Past, Reservoir
+from .._support.sparse_rows import dense_chunks
 from .._support.types import Booleans
 from .estimator import Estimator, Fitted
 from .outliers import standardisation_of_contexts
@@ -60,22 +61,21 @@ class LearntPrior(Estimator):
             if bound.settled is not None and (changed is None or changed[block]):
                 bound.settled[block] = bound.factor[block]
                 pending = slice(None) if rows is None else rows
-                x = (
-                    outliers.replaced(table.features[pending])
-                    if outliers
-                    else table.features[pending]
-                )
-                weights = (past.weights[pending] if past else np.ones(len(x))) / dispersion
-                self._backend.grow_factor(
-                    bound.factor[block], x, bound.theta[block], problem.link, weights
-                )
+                features = table.features[pending]
+                weights = (past.weights[pending] if past else np.ones(len(features))) / dispersion
+                for place, x in dense_chunks(features):
+                    seen = outliers.replaced(x) if outliers else x
+                    self._backend.grow_factor(
+                        bound.factor[block], seen, bound.theta[block], problem.link, weights[place]
+                    )
         return Fitted(bound, dispersion, learnt, outliers)
 
     def _standardisation(self, table: Table, history: History) -> Standardisation:
         """Once rows have been summarised, they count as much here as those that are kept."""
         rows = table.features
         if summarised := history.archive.reservoir:
-            rows = np.concatenate([summarised.rows, Reservoir.of(rows, history.times()).rows])
+            kept = Reservoir.of(table.dense_features, history.times())
+            rows = np.concatenate([summarised.rows, kept.rows])
         if self._problem.n_arms:
             return standardisation_of_contexts(self._backend, rows, table)
         return self._backend.learn_standardisation(rows, tuning.SHARED_OUTLIER_RULE)

@@ -106,7 +106,7 @@ class _Rows:
 
     def __init__(self, link: Family, history: History, same: ItemEffects | None = None) -> None:
         table, weights = history.filled(), history.weights()
-        self.link, self.features, self.known = link, table.features, table.rewarded
+        self.link, self.features, self.known = link, table.dense_features, table.rewarded
         self._key = history.archive.gone + history.archive.logged_gone, history.n_logged
         slots: Integers = np.zeros(0, np.int64)
         self._offsets: Floats = np.zeros(0)

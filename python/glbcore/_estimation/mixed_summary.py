@@ -48,7 +48,7 @@ class MixedSummary(Summary):
 
 
 def slots_of(history: History) -> Integers:
-    return history.filled().features[:, -1].astype(np.int64)
+    return history.filled().dense_features[:, -1].astype(np.int64)
 
 
 def working_rows(link: Family, rows: ItemRows, z: Floats) -> ItemRows:
@@ -70,7 +70,7 @@ def summarised(
     assert bound.effects is not None
     slots, summary = slots_of(history), MixedSummary.of(history)
     oldest = oldest[slots[oldest].argsort(kind="stable")]
-    x, y = table.features[oldest, :-ITEM_COLUMNS], table.rewards[oldest]
+    x, y = table.dense_features[oldest, :-ITEM_COLUMNS], table.rewards[oldest]
     weights = history.weights()[oldest]
     z = x @ bound.theta[0, :-ITEM_COLUMNS] + bound.effects.mean[slots[oldest]]
     rows = working_rows(link, ItemRows(slots[oldest], weights, x, y), z).joined(summary.items)

@@ -9,25 +9,27 @@ from .. import _tuning as tuning
 from .._backends.interface import Backend
 from .._model.history import Table
 from .._model.prior import Standardisation
+from .._support.sparse_rows import Features, column, extremes
 from .._support.types import Floats, Integers
 from .._tuning import OutlierRule
 
 _NO_OUTLIERS = OutlierRule(distance=1e40, codes=0)
 
 
-def standardisation_of_contexts(backend: Backend, rows: Floats, table: Table) -> Standardisation:
+def standardisation_of_contexts(backend: Backend, rows: Features, table: Table) -> Standardisation:
     """That of `rows`, without the outlier bounds that the table's rewards overrule."""
-    standardisation, known = (
-        backend.learn_standardisation(rows, tuning.OUTLIER_RULE),
-        table.rewarded,
-    )
-    gaps = table.features - standardisation.typical
-    outliers = (np.abs(gaps, out=gaps) > standardisation.reach)[known]
+    standardisation = backend.learn_standardisation(rows, tuning.OUTLIER_RULE)
+    if not backend.has_outliers(table.features, standardisation.typical, standardisation.reach):
+        return standardisation
+    known, (low, high) = table.rewarded, extremes(table.features)
+    typical, reach = standardisation.typical, standardisation.reach
     arms, rewards = table.blocks[known].astype(np.int64), table.rewards[known]
     real = []
-    for j in np.flatnonzero(outliers.any(axis=0)):
-        given = table.features[known, j] - standardisation.typical[j]
-        replaced = np.where(outliers[:, j], 0.0, given)
+    for j in np.flatnonzero(np.maximum(high - typical, typical - low) > reach).tolist():
+        given = column(table.features, j)[known] - typical[j]
+        if not (outliers := np.abs(given) > reach[j]).any():
+            continue
+        replaced = np.where(outliers, 0.0, given)
         gain = _interaction(given, arms, rewards) - _interaction(replaced, arms, rewards)
         if gain > tuning.OUTLIER_EVIDENCE:
             real.append(j)

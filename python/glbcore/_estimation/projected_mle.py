@@ -28,7 +28,7 @@ class ProjectedMle:
 
     def fit(self, table: Table, keep: Booleans | None, start: Floats) -> Floats:
         """The θ that minimises Σ ℓ(θ, x, r) + λ/2·‖θ‖²."""
-        data, model = (table.features, table.rewards), (self.problem.link, self.ridge)
+        data, model = (table.dense_features, table.rewards), (self.problem.link, self.ridge)
         theta, known = start.copy(), table.rewarded if keep is None else keep & table.rewarded
         for block, rows in table.by_block(self.problem.blocks, known):
             fit = self.backend.fit(
@@ -42,7 +42,7 @@ class ProjectedMle:
         zero, link = np.zeros(self.problem.dim), NAMED["identity"]
         return np.array(
             [
-                self.backend.curvature_factor(table.features, rows, zero, link, self.ridge)
+                self.backend.curvature_factor(table.dense_features, rows, zero, link, self.ridge)
                 for _, rows in table.by_block(self.problem.blocks, keep)
             ]
         )
@@ -64,7 +64,7 @@ class ProjectedMle:
         (blocks, dim), keep = theta.shape, table.rewarded & (True if keep is None else keep)
         rewards, each = table.rewards[keep], np.arange(blocks)
         rows, factor = np.zeros((len(rewards), blocks, dim)), np.zeros((blocks, dim, blocks, dim))
-        rows[np.arange(len(rewards)), table.blocks[keep]] = table.features[keep]
+        rows[np.arange(len(rewards)), table.blocks[keep]] = table.dense_features[keep]
         factor[each, :, each, :] = region.factor
         projected = self.backend.project(
             rows.reshape(-1, theta.size),

@@ -46,7 +46,7 @@ class Summariser:
 
         source = Source(Parts(oldest), read)
         new = expand(self._problem, source, fitted.bound.theta, 0.0, _outliers(fitted)).at(0.0)
-        reservoir = _with(history, Reservoir.of(table.features[oldest], times[oldest]))
+        reservoir = _with(history, Reservoir.of(table.dense_features[oldest], times[oldest]))
         dropped = np.zeros(len(times), bool)
         dropped[oldest] = True
         summary = history.summary(self._problem.blocks).merged(new)
@@ -64,7 +64,7 @@ class Summariser:
 
         def sampled(*chunk: Any) -> Reservoir:
             rows = read(*chunk)
-            return Reservoir.of(rows.table.features, rows.times)
+            return Reservoir.of(rows.table.dense_features, rows.times)
 
         bulk = log.between(0, skipped)
         reservoir = bulk.reduce(sampled, Reservoir.merged)
@@ -136,9 +136,11 @@ class Summariser:
         starts = old.periods.first_rows(history) if old.periods else ()
         if not (len(starts) and fitted.learnt and outliers):
             return np.zeros(len(weights))
-        used = table.rewarded & (bool(self._problem.n_arms) | ~outliers.are_in(table.features))
+        used = table.rewarded & (
+            bool(self._problem.n_arms) | ~outliers.are_in(table.dense_features)
+        )
         periods = np.searchsorted(starts, np.arange(len(used)), "right") - 1
-        x = outliers.replaced(table.features[used])
+        x = outliers.replaced(table.dense_features[used])
         z = np.einsum("ij,ij->i", x, fitted.bound.theta[table.blocks[used]])
         y, weights, each = table.rewards[used], weights[used], periods[used]
         ridge = fitted.dispersion / fitted.learnt.prior.period_variance

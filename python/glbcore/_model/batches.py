@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import alignment, checks, columns, parts
+from .._support import alignment, arrays, checks, columns, parts, sparse_rows
 from .._support.limits import MAX_ARMS, MAX_UNIT_LENGTH
+from .._support.sparse_rows import Features
 from .._support.types import ArrayLike, Booleans, Floats, Integers
 from .problem import Problem
 
@@ -17,7 +18,7 @@ class Batch(NamedTuple):
     """Set i has the arms offsets[i] to offsets[i + 1]."""
 
     #: One row per arm or, with one model per arm, one row per set. They may be float32.
-    features: Floats
+    features: Features
     offsets: Integers
     available: Booleans | None
 
@@ -30,12 +31,12 @@ class Batch(NamedTuple):
         return self.offsets[1:] - self.offsets[:-1]
 
     def take(self, problem: Problem, sets: Integers) -> "Batch":
-        """A copy of some sets."""
+        """A dense copy of some sets."""
         sizes = self.offsets[sets + 1] - self.offsets[sets]
         offsets = offsets_of(sizes)
         arms = np.arange(offsets[-1]) + np.repeat(self.offsets[sets] - offsets[:-1], sizes)
         available = np.ones(len(arms), bool) if self.available is None else self.available[arms]
-        features = self.features.take(sets if problem.n_arms else arms, axis=0)
+        features = sparse_rows.take(self.features, sets if problem.n_arms else arms)
         return Batch(features.astype(np.float64, copy=False), offsets, available)
 
     @staticmethod
@@ -154,6 +155,15 @@ def _by_arm(problem: Problem, name: str, value: ArrayLike) -> Any:
     return alignment.by_arm(range(problem.n_arms), name, value)
 
 
+def stays_sparse(problem: Problem, features: ArrayLike) -> bool:
+    """The papers' own methods take dense rows alone."""
+    return not problem.unit_ball and arrays.stays_sparse(features)
+
+
+def comes_in_parts(problem: Problem, arm_sets: ArrayLike) -> bool:
+    return parts.comes_in_parts(arm_sets) and not stays_sparse(problem, arm_sets)
+
+
 def in_parts(problem: Problem, arm_sets: ArrayLike, **per_arm: ArrayLike | None) -> parts.Parts:
     """Sparse or Dask arm sets, with the arguments that have an entry for each arm."""
     features = parts.column("arm_sets", arm_sets, _shape_of_sets(problem))
@@ -182,10 +192,15 @@ def check_batch(
         batch = Batch(np.concatenate(sets), offsets_of([len(s) for s in sets]), None)
     else:
         name, shape = parts.named("arm_sets", first), _shape_of_sets(problem)
-        features = check_features(problem, name, arm_sets, shape, singles=True, test=test)
-        size = _check_size(problem, "arm_sets[0]", problem.n_arms or features.shape[1])
-        offsets = np.arange(0, (len(features) + 1) * size, size, dtype=np.int64)
-        batch = Batch(features.reshape(-1, problem.dim), offsets, None)
+        features: Features
+        if stays_sparse(problem, arm_sets):
+            features = checks.sparse_features(name, arm_sets, shape, test)
+        else:
+            arm_sets = check_features(problem, name, arm_sets, shape, singles=True, test=test)
+            features = arm_sets.reshape(-1, problem.dim)
+        size = _check_size(problem, "arm_sets[0]", problem.n_arms or arm_sets.shape[1])
+        offsets = np.arange(0, (arm_sets.shape[0] + 1) * size, size, dtype=np.int64)
+        batch = Batch(features, offsets, None)
     if available is None:
         return batch
     return batch._replace(

@@ -57,10 +57,21 @@ def log_of(
     )
 
 
-def logged_rows(problem: Problem, first: int, features: Any, rewards: Any, arms: Any) -> Table:
-    features = batches.check_features(
-        problem, parts.named("features", first), features, ("n", problem.dim)
-    )
+def logged_rows(
+    problem: Problem,
+    first: int,
+    features: Any,
+    rewards: Any,
+    arms: Any,
+    *,
+    test: checks.RangeTest = checks.all_within,
+    keep_sparse: bool = False,
+) -> Table:
+    name, shape = parts.named("features", first), ("n", problem.dim)
+    if keep_sparse and batches.stays_sparse(problem, features):
+        features = checks.sparse_features(name, features, shape, test)
+    else:
+        features = batches.check_features(problem, name, features, shape, test=test)
     count, name = len(features), parts.named("arms", first)
     rewards = problem.link.check_rewards(parts.named("rewards", first), rewards, (count,))
     blocks = np.zeros(count, np.int64) if arms is None else checks.indices(name, arms, (count,))

@@ -2,14 +2,17 @@
 
 import ctypes
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from .._support.sparse_rows import Features, SparseRows
 from .._support.types import Booleans, Floats, Integers
 from .memory import Archive, Memory
 from .summary import Past, Reservoir, Summary
+from .table import Table
+
+__all__ = ["DISCARDED", "NO_ROW", "ROWS_PER_PENDING", "Counts", "History", "Table"]
 
 #: The reward of a decision that was given up, until its row is dropped.
 DISCARDED = math.inf
@@ -20,55 +23,6 @@ NO_ROW = -1
 ROWS_PER_PENDING = 4
 # So little spare room is not worth saving by more copies.
 _SMALL_BYTES = 2**20
-
-
-class Table(NamedTuple):
-    features: Floats
-    #: NaN while pending.
-    rewards: Floats
-    #: The row's gain in log det H.
-    gains: Floats
-    blocks: "np.ndarray[Any, np.dtype[np.uint16]]"
-    #: Whether Criterion I made the decision. Logged rows count as such.
-    is_warm_up: Booleans
-
-    @staticmethod
-    def blank(rows: int, dim: int) -> "Table":
-        columns = np.zeros((rows, dim)), np.zeros(rows), np.zeros(rows)
-        return Table(*columns, np.zeros(rows, np.uint16), np.zeros(rows, np.bool_))
-
-    @property
-    def rewarded(self) -> Booleans:
-        return ~np.isnan(self.rewards)
-
-    def between(self, start: int, stop: int | None) -> "Table":
-        rows = slice(start, stop)
-        return Table(
-            self.features[rows],
-            self.rewards[rows],
-            self.gains[rows],
-            self.blocks[rows],
-            self.is_warm_up[rows],
-        )
-
-    def take(self, rows: Integers) -> "Table":
-        return Table._make(column[rows] for column in self)
-
-    def by_block(
-        self, n_blocks: int, keep: Booleans | None = None
-    ) -> Iterator[tuple[int, Integers | None]]:
-        """Each block with the positions of its kept rows; None stands for the whole table."""
-        rows = None if keep is None or (n_blocks == 1 and keep.all()) else np.flatnonzero(keep)
-        if n_blocks == 1:
-            yield 0, rows
-            return
-        blocks = self.blocks if rows is None else self.blocks[rows]
-        order = np.argsort(blocks, kind="stable")
-        rows = order if rows is None else rows[order]
-        start = 0
-        for block, stop in enumerate(np.bincount(blocks, minlength=n_blocks).cumsum().tolist()):
-            yield block, rows[start:stop]
-            start = stop
 
 
 class Counts(ctypes.Structure):
@@ -122,10 +76,12 @@ class History:
 
     @staticmethod
     def of_decisions(
-        features: Floats, blocks: Integers, rewards: Floats, version: int
+        features: Features, blocks: Integers, rewards: Floats, version: int
     ) -> "History":
         """Decisions that were made elsewhere, each with a gain of 1. A NaN reward is pending."""
-        count, columns = len(rewards), (np.ascontiguousarray(features), rewards.copy())
+        if not isinstance(features, SparseRows):
+            features = np.ascontiguousarray(features)
+        count, columns = len(rewards), (features, rewards.copy())
         table = Table(*columns, np.ones(count), blocks.astype(np.uint16), np.zeros(count, bool))
         return History(table, 0, Counts(count, int(np.isnan(rewards).sum()), version))
 
@@ -146,9 +102,12 @@ class History:
         """The rows that hold decisions."""
         return self.counts.rounds - self.archive.gone
 
-    @property
-    def free(self) -> int:
-        return len(self.rewards) - self.counts.rounds + self.archive.gone
+    def has_room(self, rows: int, entries: int) -> bool:
+        """For so many more rows, and if they are kept sparse, so many more non-zeros."""
+        used, x = self.used, self.features
+        if used + rows > len(self.rewards):
+            return False
+        return not isinstance(x, SparseRows) or int(x.starts[used]) + entries <= len(x.values)
 
     @property
     def is_overfull(self) -> bool:
@@ -240,13 +199,16 @@ class History:
         times[times < before] -= math.ceil(half_lives * (self.memory.half_life or 0))
         return self.with_archive(times=times, summary=summary and summary.weighted(0.5**half_lives))
 
-    def with_room(self, rows: int) -> "History":
-        """A copy with at least `rows` free rows. It grows by half, or eightfold while small."""
+    def with_room(self, rows: int, entries: int = 0, sparse: bool = False) -> "History":
+        """A copy that `has_room`. It grows by half, or eightfold while small.
+
+        `sparse` says that sparse rows are about to come.
+        """
         old = self.filled()
         length, size = len(old.rewards), sum(column.nbytes for column in old)
         small = min(7 * length, _SMALL_BYTES * length // max(size, 1), self.full + 1 - self.used)
         room = max(rows, length // 2, small, 64)
-        return self._joined([old], room, self.n_logged, self.archive)
+        return self._joined([old], room, self.n_logged, self.archive, entries, sparse)
 
     def with_logged(self, logged: Table, skipped: int = 0) -> "History":
         """`skipped` logged rows came just before these, and go straight into the summary."""
@@ -281,9 +243,18 @@ class History:
         history.counts.discarded = 0
         return history
 
-    def _joined(self, parts: list[Table], room: int, n_logged: int, archive: Archive) -> "History":
-        rows = sum(len(part.rewards) for part in parts)
-        table = Table.blank(rows + room, self.features.shape[1])
-        for column, *pieces in zip(table, *parts, strict=True):
-            np.concatenate(pieces, out=column[:rows])
+    def _joined(
+        self,
+        parts: list[Table],
+        room: int,
+        n_logged: int,
+        archive: Archive,
+        entries: int = 0,
+        sparse: bool = False,
+    ) -> "History":
+        """Rows that `max_rows` bounds stay dense, since they are summarised as dense ones."""
+        stored = [part.features.nnz for part in parts if isinstance(part.features, SparseRows)]
+        spare = max(entries, sum(stored) // 2) + 64 * self.features.shape[1]
+        is_sparse = (sparse or stored) and not self.memory.max_rows
+        table = Table.joined(parts, room, spare if is_sparse else None)
         return History(table, n_logged, self.counts.copy(), self.memory, archive)

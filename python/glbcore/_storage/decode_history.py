@@ -11,6 +11,7 @@ from .._model.problem import Problem
 from .._model.summary import SAMPLE_ROWS, Reservoir, Spread, Summary
 from .._support import checks
 from .._support.limits import MAX_FEATURE
+from .._support.sparse_rows import SparseRows
 from .arrays import Arrays
 
 # Of rows, so that sums of such counts fit 64 bits.
@@ -20,7 +21,11 @@ _LARGEST = 1e60
 
 
 def history_of(problem: Problem, memory: Memory, fields: dict[str, Any], arrays: Arrays) -> History:
-    features = _features(problem, arrays, "ledger.features")
+    features = (
+        _sparse_features(problem, memory, arrays)
+        if "ledger.starts" in arrays
+        else _features(problem, arrays, "ledger.features")
+    )
     rows = (len(features),)
     logged = checks.integer("logged", fields["logged"], 0, len(features))
     rewards = arrays.typed("ledger.rewards", rows, "f8")
@@ -85,6 +90,20 @@ def _archive(problem: Problem, fields: dict[str, Any], arrays: Arrays) -> Archiv
 
 def _features(problem: Problem, arrays: Arrays, name: str, rows: int | str = "n") -> Any:
     return arrays.within(name, (rows, problem.dim), -MAX_FEATURE, MAX_FEATURE)
+
+
+def _sparse_features(problem: Problem, memory: Memory, arrays: Arrays) -> SparseRows:
+    if problem.unit_ball or memory.max_rows:
+        raise ValueError("its rows are sparse, which this policy's cannot be")
+    values = arrays.within("ledger.values", ("n",), -MAX_FEATURE, MAX_FEATURE)
+    columns = arrays.within("ledger.columns", values.shape, 0, problem.dim - 1, "u2")
+    starts = arrays.within("ledger.starts", ("n",), 0, min(len(values), 2**31 - 1), "i8")
+    if not len(starts) or starts[0] or starts[-1] != len(values) or (np.diff(starts) < 0).any():
+        raise ValueError("ledger.starts do not rise from the first value to the last")
+    rows = SparseRows(starts.astype(np.int32), columns.astype(np.int32), values, problem.dim)
+    if (np.diff(rows.entries()[0] * problem.dim + columns) <= 0).any():
+        raise ValueError("a row's ledger.columns do not rise")
+    return rows
 
 
 def _check_archive(history: History) -> None:

@@ -17,6 +17,7 @@ from .._model.prior import Learnt
 from .._model.problem import Problem
 from .._model.rules import Bound, Rule
 from .._model.summary import Reservoir, Spread
+from .._support.sparse_rows import SparseRows
 
 
 def link_fields(link: Family) -> dict[str, Any]:
@@ -81,7 +82,13 @@ class Encoder:
 
     def history(self, history: History) -> dict[str, Any]:
         table = history.filled()
-        self._add("ledger", table, "features", "rewards", "gains", "blocks")
+        if isinstance(x := table.features, SparseRows):
+            self.arrays["ledger.starts"] = (x.starts - x.starts[0]).astype(np.int64)
+            self.arrays["ledger.columns"] = x.columns[x.span].astype(np.uint16)
+            self.arrays["ledger.values"] = x.values[x.span]
+        else:
+            self._add("ledger", table, "features")
+        self._add("ledger", table, "rewards", "gains", "blocks")
         self.arrays["ledger.probed"] = table.is_warm_up
         header = {"logged": history.n_logged, "version": history.version}
         if history.memory.max_rows or history.archive.gone:

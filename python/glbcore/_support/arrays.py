@@ -4,11 +4,13 @@ Their libraries are never imported here. Whoever holds one of their objects has 
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .sparse_rows import SparseRows, is_worth_keeping
 from .types import record
 
 #: No argument has more axes than this.
@@ -23,11 +25,22 @@ def is_lazy(value: Any) -> bool:
 
 
 def is_sparse(value: Any) -> bool:
-    """Whether it is a sparse matrix or array of SciPy or of pydata/sparse."""
+    """Whether it is a sparse matrix or array of SciPy or of pydata/sparse, or one of ours."""
     module = type(value).__module__
     if module.startswith("sparse."):
         return hasattr(value, "todense")
-    return module.startswith("scipy.sparse") or type(value) is _SparseStack
+    return module.startswith("scipy.sparse") or type(value) in (_SparseStack, SparseRows)
+
+
+def stays_sparse(value: Any) -> bool:
+    """Whether it is sparse, and so wide and so empty that sparse arithmetic pays."""
+    if not is_sparse(value) or len(value.shape) < 2:
+        return False
+    if type(value) is not SparseRows and (
+        value.dtype.kind not in "biuf" or getattr(value, "fill_value", 0) != 0
+    ):
+        return False
+    return is_worth_keeping(value.nnz, math.prod(value.shape[:-1]), value.shape[-1])
 
 
 def dense(value: Any) -> Any:
@@ -37,7 +50,7 @@ def dense(value: Any) -> Any:
 
 def sliceable(value: Any) -> Any:
     """A sparse array in a form whose rows can be sliced cheaply."""
-    if type(value) is _SparseStack:
+    if type(value) in (_SparseStack, SparseRows):
         return value
     if len(value.shape) < 2:
         return dense(value)
@@ -56,7 +69,15 @@ class _SparseStack:
     shape: tuple[int, ...]
     coords: Any
     data: Any
-    fill: Any
+    fill_value: Any
+
+    @property
+    def dtype(self) -> Any:
+        return self.data.dtype
+
+    @property
+    def nnz(self) -> int:
+        return len(self.data)
 
     @property
     def ndim(self) -> int:
@@ -67,10 +88,12 @@ class _SparseStack:
         low, high = self.coords[0].searchsorted([start, stop])
         coords = self.coords[:, low:high].copy()
         coords[0] -= start
-        return _SparseStack((stop - start, *self.shape[1:]), coords, self.data[low:high], self.fill)
+        return _SparseStack(
+            (stop - start, *self.shape[1:]), coords, self.data[low:high], self.fill_value
+        )
 
     def toarray(self) -> Any:
-        array, places = np.full(self.shape, self.fill, self.data.dtype), tuple(self.coords)
+        array, places = np.full(self.shape, self.fill_value, self.data.dtype), tuple(self.coords)
         array[places] = 0
         np.add.at(array, places, self.data)  # In SciPy, repeated coordinates add up.
         return array

@@ -9,12 +9,14 @@ import numpy as np
 
 from . import arrays
 from .limits import MAX_DIM, MAX_FEATURE, MAX_RIDGE, MIN_RIDGE
+from .sparse_rows import SparseRows
 from .types import ArrayLike, Booleans, Floats, Integers
 
 #: An expected shape. A string stands for any length, and names it in messages.
 Shape = tuple[int | str, ...]
 #: `all_within`, or a backend's faster version of it.
 RangeTest = Callable[[Floats, float, float], bool]
+_RESCALE = "rescale this feature"
 _Number = TypeVar("_Number", int, float)
 
 
@@ -129,7 +131,21 @@ def features(
     name: str, value: ArrayLike, shape: Shape, singles: bool = False, test: RangeTest = all_within
 ) -> Floats:
     array = unranged_features(name, value, shape, singles)
-    return within(name, array, -MAX_FEATURE, MAX_FEATURE, "rescale this feature", test)
+    return within(name, array, -MAX_FEATURE, MAX_FEATURE, _RESCALE, test)
+
+
+def sparse_features(
+    name: str, value: Any, shape: Shape, test: RangeTest = all_within
+) -> SparseRows:
+    """For a sparse array. All its axes but the last are laid end to end."""
+    require_shape(name, value, value, shape)
+    rows = SparseRows.of(value)
+    if not test(rows.values[rows.span], -MAX_FEATURE, MAX_FEATURE):
+        numbers, columns, values = rows.entries()
+        (wrong,) = first(~(np.abs(values) <= MAX_FEATURE))
+        place = *map(int, np.unravel_index(numbers[wrong], value.shape[:-1])), columns[wrong]
+        within(at(name, place), np.array(values[wrong]), -MAX_FEATURE, MAX_FEATURE, _RESCALE)
+    return rows
 
 
 def unranged_features(name: str, value: ArrayLike, shape: Shape, singles: bool = False) -> Floats:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from .arrays import is_lazy
+from .sparse_rows import SparseRows
 from .types import ArrayLike
 from .warnings import warn
 
 Names = tuple[str, ...]
-_UNNAMED = np.ndarray, float, int, list, tuple
+_UNNAMED = np.ndarray, float, int, list, tuple, SparseRows
 # The rows of one frame share an index, which cannot change and is slow to read.
 _last_index: tuple[Any, Names | None] = None, None
 

@@ -83,6 +83,7 @@ class SparseRows:
     def joined(parts: Sequence["SparseRows"], rows: int = 0, entries: int = 0) -> "SparseRows":
         """With room for so many more rows and entries. The spare rows are empty."""
         used = sum(part.nnz for part in parts)
+        _indices(np.array([used + entries]))
         starts = _starts(np.concatenate([*(np.diff(p.starts) for p in parts), np.zeros(rows, int)]))
         columns, values = np.zeros(used + entries, np.int32), np.zeros(used + entries)
         np.concatenate([part.columns[part.span] for part in parts], out=columns[:used])
@@ -131,8 +132,9 @@ class SparseRows:
         return array
 
     def column(self, j: int) -> Floats:
-        (rows, columns, values), result = self.entries(), np.zeros(len(self))
-        result[rows[columns == j]] = values[columns == j]
+        entries = self.starts[0] + np.flatnonzero(self.columns[self.span] == j)
+        result = np.zeros(len(self))
+        result[self.starts.searchsorted(entries, "right") - 1] = self.values[entries]
         return result
 
     def extremes(self) -> tuple[Floats, Floats]:
@@ -176,6 +178,25 @@ def is_worth_keeping(nnz: int, rows: int, dim: int) -> bool:
 
 def dense(rows: Features) -> Floats:
     return rows.toarray() if isinstance(rows, SparseRows) else rows
+
+
+def take(rows: Features, picks: Integers) -> Floats:
+    """A dense copy of some rows."""
+    return rows[picks].toarray() if isinstance(rows, SparseRows) else rows.take(picks, axis=0)
+
+
+def write_row(rows: Features, i: int, x: Floats) -> None:
+    """Of sparse rows, only the first spare one can be written."""
+    if not isinstance(rows, SparseRows):
+        rows[i] = x
+        return
+    columns, start = np.flatnonzero(x), rows.starts[i]
+    end = rows.starts[i + 1] = start + len(columns)
+    rows.columns[start:end], rows.values[start:end] = columns, x[columns]
+
+
+def count_nonzero(rows: Features) -> int:
+    return rows.nnz if isinstance(rows, SparseRows) else int(np.count_nonzero(rows))
 
 
 def dense_chunks(rows: Features) -> Iterator[tuple[slice, Floats]]:

@@ -13,6 +13,7 @@ from .._support import checks, columns, randomness
 from .._support.columns import Names
 from .._support.limits import MAX_DESIGN_DIM
 from .._support.pickles import reduced
+from .._support.sparse_rows import dense
 from .._support.types import ArrayLike, Floats
 from .._support.warnings import silenced, warn
 
@@ -132,7 +133,7 @@ def distributional_design(
 
     exponent = math.log(batch.sizes.max())
     weights, factors = _backends.resolve(backend).learn_mixture(
-        batch.features.astype(float, copy=False),
+        dense(batch.features).astype(float, copy=False),
         batch.offsets,
         None,
         1,

@@ -122,7 +122,14 @@ class Policy(Driver):
                     self._epoch.warm_start(), history, log
                 )
             else:
-                logged = feedback.logged_rows(self._problem, *log.whole())
+                first, *rows = log.whole()
+                logged = feedback.logged_rows(
+                    self._problem,
+                    first,
+                    *rows,
+                    test=self._backend.all_within,
+                    keep_sparse=not history.memory.max_rows,
+                )
                 self._warn_of_extremes(logged.rewards)
                 history = history.with_logged(logged)
                 history = self._summarised(history) if history.is_overfull else history

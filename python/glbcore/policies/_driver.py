@@ -1,6 +1,7 @@
 """What a `Policy` runs on: it plays an epoch into the history, and then asks for the next."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO, TypeVar, cast
@@ -18,6 +19,7 @@ from .._storage import container
 from .._storage.encode import Encoder
 from .._support import columns, parts
 from .._support.forks import Guarded
+from .._support.sparse_rows import Features, SparseRows
 from .._support.types import ArrayLike, Integers
 from .._support.warnings import warn
 from ._savable import Savable
@@ -161,11 +163,17 @@ class Driver(Savable, Guarded):
             self._install(epoch, history)
             raise
 
-    def _prepare(self, rounds: int) -> None:
-        """Make the due switches, and then room."""
+    def _prepare(self, rounds: int, features: Features | None = None) -> None:
+        """Make the due switches, and then room. A bulk call gives its `features`."""
         self._switch_if_due()
-        if self._history.free < rounds:
-            self._install(self._epoch, self._history.without_discarded().with_room(rounds))
+        dim, is_sparse = self._problem.dim, isinstance(features, SparseRows)
+        # The runner stops when a full row might not fit, so a bulk call needs room for just one.
+        entries = rounds * dim if features is None else dim
+        if isinstance(features, SparseRows):
+            entries += math.ceil(rounds * features.nnz / len(features))
+        if not self._history.has_room(rounds, entries):
+            history = self._history.without_discarded().with_room(rounds, entries, is_sparse)
+            self._install(self._epoch, history)
 
     @exclusive
     def _play(
@@ -183,7 +191,7 @@ class Driver(Savable, Guarded):
         )
         given = (rewards,) if given else ()
         with self._all_or_nothing():
-            if parts.comes_in_parts(arm_sets):
+            if batches.comes_in_parts(self._problem, arm_sets):
                 made = joined(list(self._play_parts(arm_sets, available, given)))
             else:
                 made = self._play_chunk(0, arm_sets, available, given, after_epoch)
@@ -219,7 +227,7 @@ class Driver(Savable, Guarded):
         # Rows whose rewards come at once are summarised on the way, and need no room for all.
         bounded = bool(given and self._history.memory.max_rows)
         while done < count:
-            self._prepare(1 if bounded else count - done)
+            self._prepare(1 if bounded else count - done, batch.features)
             start, done = done, self._runner.play(*batch, rewards, done, *results)
             if isinstance(self._epoch, BatchEpoch):
                 self._epoch.keep_sample(problem, batch, first, range(first + start, first + done))

@@ -13,6 +13,7 @@ from .._estimation.mixed_summary import ITEM_COLUMNS, MixedSummary
 from .._model.epoch import BatchEpoch, Epoch, SwitchingEpoch
 from .._model.history import History
 from .._model.summary import Reservoir, Summary, triangle
+from .._support.sparse_rows import dense
 from .._support.types import Floats, Integers
 
 
@@ -34,7 +35,9 @@ def moved_epoch(old: Epoch, first: Epoch, sources: Integers) -> Any:
         # No count of events is a fraction, so every block is fitted again.
         changes |= {"fitted": np.floor(old.fitted) + 0.5, "centres": centres}
     if isinstance(old, BatchEpoch):
-        changes["sample"] = [s._replace(features=_moved(s.features, sources)) for s in old.sample]
+        changes["sample"] = [
+            s._replace(features=_moved(dense(s.features), sources)) for s in old.sample
+        ]
     return replace(old, **changes)
 
 

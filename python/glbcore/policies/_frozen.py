@@ -104,7 +104,7 @@ class FrozenRule(Savable):
             self._problem, arm_sets, ids, available=available
         )
         fresh = randomness.fresh_id() if ids is None else 0
-        if not parts.comes_in_parts(arm_sets):
+        if not batches.comes_in_parts(self._problem, arm_sets):
             return self._choose_chunk(fresh, 0, arm_sets, available, ids)
         whole = batches.in_parts(self._problem, arm_sets, available=available)
         whole = whole.beside(None if ids is None else parts.column("ids", ids, (len(whole),)))
@@ -117,7 +117,7 @@ class FrozenRule(Savable):
         """An array (n, K). Sets with fewer than K arms are padded with zeros."""
         arm_sets = columns.matched("arm_sets", arm_sets, self._names)[0]
         arm_sets, _, available = batches.aligned(self._problem, arm_sets, available=available)
-        if not parts.comes_in_parts(arm_sets):
+        if not batches.comes_in_parts(self._problem, arm_sets):
             return self._chances_of_chunk(0, arm_sets, available)
         whole = batches.in_parts(self._problem, arm_sets, available=available)
         return np.concatenate(whole.map(self._chances_of_chunk))

@@ -147,6 +147,7 @@ def replace_rows(
     history.rewards[ids] = rewards
     history.counts.pending = int(np.isnan(history.rewards[: history.rounds]).sum())
     if features is not None:
+        assert isinstance(history.features, np.ndarray)
         history.features[ids] = features
         if isinstance(policy._epoch, BatchEpoch):
             policy._epoch.sample.clear()

@@ -28,24 +28,26 @@ class Expansion:
         self.point, periods = point, np.arange(len(point.shifts))
         self.gradients, self.hessians, self.crossings = [], [], []
         self.shift_gradient, self.shift_curvature = np.zeros((2, len(periods)))
-        self.loss = self.magnitude = self.squares = self.slopes = 0.0
+        self.loss = self.magnitude = self.squares = 0.0
+        #: The sum for each block.
+        self.slopes: list[float] = []
         for rows, theta in zip(data, point.blocks, strict=True):
             member = periods[:, None] == rows.periods
             with np.errstate(over="ignore", invalid="ignore"):
-                z = rows.features @ theta + point.shifts @ member
+                z = rows.times(theta) + point.shifts @ member
                 terms = link.terms(z, rows.rewards)
                 losses, residuals, slopes = (rows.weights * term for term in terms)
                 misses = rows.summarised @ theta - rows.targets
-                self.gradients.append(residuals @ rows.features + misses @ rows.summarised)
-                self.hessians.append(gram(rows.features, slopes) + gram(rows.summarised, None))
-                self.crossings.append((member * slopes) @ rows.features)
+                self.gradients.append(rows.total(residuals) + misses @ rows.summarised)
+                self.hessians.append(rows.gram(slopes) + gram(rows.summarised, None))
+                self.crossings.append(rows.totals(member * slopes))
                 self.shift_gradient += member @ residuals
                 self.shift_curvature += member @ slopes
                 self.loss += float(losses.sum() + 0.5 * misses @ misses)
                 self.magnitude += float(np.abs(losses).sum())
                 self.magnitude += float(np.abs(misses) @ (np.abs(misses) + np.abs(rows.targets)))
                 self.squares += float(residuals @ terms[1])
-                self.slopes += float(slopes.sum())
+                self.slopes.append(float(slopes.sum()))
 
 
 class Penalty(NamedTuple):

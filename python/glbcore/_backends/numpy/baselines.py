@@ -38,7 +38,7 @@ def width(online: Online, dim: int, sums: Floats, explained: float = 0.0) -> flo
 
 def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) -> None:
     """Learn from one row's reward, in place."""
-    block, x, reward = table.blocks[row], table.features[row], table.rewards[row]
+    block, x, reward = table.blocks[row], table.dense_features[row], table.rewards[row]
     constants = online.constants
     s, c, ridge = constants.param_norm, constants.least_slope, constants.ridge
     state = bound.theta, bound.factor, online.matrix, online.vectors, online.sums
@@ -62,7 +62,7 @@ def learn(online: Online, bound: Bound, link: Family, table: Table, row: int) ->
         theta[:] = (factor @ moment) @ factor
     elif online.kind == Baseline.GLM_UCB:
         picks = np.flatnonzero((table.blocks == block) & ~np.isnan(table.rewards))
-        theta[:] = fit(table.features, table.rewards, picks, link, ridge, theta, 1e-8).theta
+        theta[:] = fit(table.dense_features, table.rewards, picks, link, ridge, theta, 1e-8).theta
         add(1.0)
     else:
         theta[:] = proximal(matrix, factor, theta, x, 1, reward, s)

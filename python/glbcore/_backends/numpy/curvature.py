@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._model.families import Family
 from ..._support.limits import MAX_WEIGHT
+from ..._support.sparse_rows import Features, SparseRows
 from ..._support.types import Floats, Integers
 from ..interface import DECLINED, RECORDED, Declined, Outcome
-from .cholesky import try_factor
+from .cholesky import force_factor, try_factor
 from .logdet import log_det
 from .loss import gram, hessian_factor
 from .quadratic_form import quadratic_forms
@@ -17,11 +18,14 @@ from .sherman_morrison import sherman_morrison
 
 
 def curvature_factor(
-    rows: Floats, picks: Integers | None, theta: Floats, link: Family, ridge: float
+    rows: Features, picks: Integers | None, theta: Floats, link: Family, ridge: float
 ) -> Floats:
     rows = rows if picks is None else rows[picks]
     slopes = link.slope(rows @ theta)
-    return hessian_factor(gram(rows, slopes) + ridge * np.eye(len(theta)), rows, slopes, ridge)
+    hessian = gram(rows, slopes) + ridge * np.eye(len(theta))
+    if isinstance(rows, SparseRows):
+        return force_factor(hessian)
+    return hessian_factor(hessian, rows, slopes, ridge)
 
 
 def grow_factor(factor: Floats, rows: Floats, theta: Floats, link: Family, weights: Floats) -> None:

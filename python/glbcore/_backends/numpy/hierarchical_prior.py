@@ -7,18 +7,23 @@ from ..._model.prior import Prior, Standardisation
 from ..._model.problem import Problem
 from ..._model.rules import Bound
 from ..._model.summary import Past
+from ..._support.sparse_rows import SparseRows
 from ..._support.types import Booleans, Floats, Integers
 from ..._tuning import Hyperprior
-from .arrowhead import Expansion, NewtonStep, Parameters, Penalty
+from .arrowhead import Expansion, NewtonStep, Parameters
 from .cholesky import force_factor
+from .evidence import Evidence, Step
 from .line_search import LOSS_ROUNDING, backtrack
 from .null_model import null_model
-from .standard_features import Standardiser
+from .rough_step import RoughStep
+from .standard_features import BlockRows, Standardiser
 
 _MAX_NEWTON_STEPS = 60
 _EVIDENCE_STEPS = 4
 _NEWTON_TOLERANCE = 4e-3
-_EVIDENCE_TOLERANCE = 0.05
+_TRUSTED_MOVE = 0.69
+_WIDE = 100
+_LONGEST_STRIDE, _SAMPLED_ROWS = 16, 16
 
 
 def learn_prior(
@@ -68,157 +73,173 @@ class _Fitter:
         self._link, self._standard = link, Standardiser(standardisation, bool(problem.n_arms))
         self._learning = wanted is None
         self._pooled = self._learning and bool(problem.n_arms)
-        self._estimates_dispersion = self._learning and link.dispersed
         self._wanted = np.ones(problem.blocks, bool) if wanted is None else wanted
         self._data = self._standard.blocks(table, self._wanted, periods, past)
         self._rewards = np.concatenate([rows.rewards for rows in self._data])
         self._weights, self._past = np.concatenate([rows.weights for rows in self._data]), past
         overall = null_model(self._rewards, self._weights, past, link, self._standard.has_intercept)
-        self._base, self._span = overall.base * self._standard.has_intercept, overall.span
-        self._dispersion = overall.dispersion if link.dispersed else link.noise**2
-        self._fitted = 1.0
+        self._null = overall._replace(
+            base=overall.base * self._standard.has_intercept,
+            dispersion=overall.dispersion if link.dispersed else link.noise**2,
+        )
+        self._is_sparse = isinstance(table.features, SparseRows)
 
     def run(self, start: Prior | None, bound: Bound) -> Prior:
-        self._prior = self._starting_prior(start)
-        here = self._starting_point(None if start is None else bound.theta[self._wanted])
-        point = here.point
-        for _ in range(_MAX_NEWTON_STEPS):
-            if self._estimates_dispersion:
-                self._update_dispersion(here)
-            newton = NewtonStep(here, self._penalty())
-            for _ in range(_EVIDENCE_STEPS if self._learning else 0):
-                if not self._update_variances(point.moved(newton.step, 1.0), newton):
-                    break
-                newton = NewtonStep(here, self._penalty())
-            if newton.decrement <= _NEWTON_TOLERANCE * self._standard.dim:
-                point = point.moved(newton.step, 1.0)
-                break
-            if (there := self._advance(here, newton)) is None:
-                break
-            here, point = there, there.point
+        self._evidence = Evidence(
+            self._hyperprior,
+            self._null,
+            self._standard,
+            start,
+            learning=self._learning,
+            pooled=self._pooled,
+            dispersed=self._link.dispersed,
+        )
+        self._is_rough, self._is_cold = (
+            self._learning and self._standard.dim >= _WIDE,
+            start is None,
+        )
+        here = (
+            self._sampled_start() if start is None else self._warm_start(bound.theta[self._wanted])
+        )
+        point, here = self._minimised(here)
         seen = np.array([rows.seen() for rows in self._data])
         if self._pooled:
             h = self._hyperprior
             min_rows = np.minimum(h.trial_share * seen.mean(axis=0), h.trial_rows)
-            self._prior = self._prior._replace(min_rows=min_rows)
+            self._evidence.prior = self._evidence.prior._replace(min_rows=min_rows)
         self._write(point, here, seen, bound)
-        return self._prior._replace(mean=point.shared)
+        return self._evidence.prior._replace(mean=point.shared)
 
-    def _starting_prior(self, start: Prior | None) -> Prior:
-        h, span, dim = self._hyperprior, self._span, self._standard.dim
-        if start is not None and not self._learning:
-            return start
-        mean, shared = (
-            self._base * np.eye(1, dim)[0],
-            h.shared_slopes * span / self._standard.slopes,
-        )
-        variance = np.full(dim, h.arm_intercept * span if self._pooled else shared)
-        prior = start or Prior(
-            mean, variance, np.zeros(dim), shared, h.period * span, self._dispersion
-        )
-        variance = prior.variance if self._pooled else np.r_[h.intercept * span, prior.variance[1:]]
-        dispersion = prior.dispersion if self._estimates_dispersion else self._dispersion
-        return prior._replace(mean=mean, variance=variance, dispersion=dispersion)
+    def _minimised(self, here: Expansion) -> tuple[Parameters, Expansion]:
+        """The estimate, and the expansion from which the last step was taken."""
+        is_trusted = False
+        for i in range(_MAX_NEWTON_STEPS):
+            self._is_rough &= 2 * i < _MAX_NEWTON_STEPS
+            newton, updates = self._step_with_evidence(self._data, here)
+            is_last = newton.decrement <= _NEWTON_TOLERANCE * self._standard.dim
+            if is_last and self._is_rough and updates == _EVIDENCE_STEPS:
+                continue
+            if not is_last and self._learning and self._leaves_little(newton, here):
+                if updates == _EVIDENCE_STEPS:
+                    continue
+                is_last = is_trusted = (is_trusted and not updates) or self._stays_near(newton.step)
+            if is_last and not self._is_rough:
+                return here.point.moved(newton.step, 1.0), here
+            if not is_last and (there := self._advance(self._data, here, newton)):
+                here, is_trusted = there, False
+            elif self._is_rough:
+                self._is_rough = False
+            else:
+                break
+        return here.point, here
 
-    def _starting_point(self, theta: Floats | None) -> Expansion:
-        mean, shifts = self._prior.mean, np.zeros(self._periods)
-        if theta is not None:
-            blocks = self._standard.from_theta(theta)
-            warm = self._expand(
-                Parameters(blocks, blocks.mean(axis=0) if self._pooled else mean, shifts)
+    def _step_with_evidence(self, data: list[BlockRows], here: Expansion) -> tuple[Step, int]:
+        def step(guess: Parameters | None) -> Step:
+            penalty = self._evidence.penalty()
+            return RoughStep(here, penalty, guess) if self._is_rough else NewtonStep(here, penalty)
+
+        if self._evidence.estimates_dispersion:
+            self._evidence.update_dispersion(
+                sum(float(rows.weights.sum()) for rows in data), self._past, here
             )
-            losses = self._link.terms(np.full_like(self._rewards, self._base), self._rewards)[0]
-            misses = np.concatenate(
-                [r.summarised[:, 0] * self._base - r.targets for r in self._data]
-            )
-            flat = self._weights @ losses + 0.5 * misses @ misses
-            if warm.loss <= flat + self._prior.dispersion * blocks.size:
-                return warm
-        return self._expand(Parameters(np.tile(mean, (len(self._data), 1)), mean, shifts))
+        newton, updates = step(None), 0
+        most = _EVIDENCE_STEPS if self._learning and (self._is_cold or not self._is_rough) else 0
+        while updates < most and self._evidence.update_variances(
+            here.point.moved(newton.step, 1.0), newton
+        ):
+            newton, updates = step(newton.step), updates + 1
+        return newton, updates
+
+    def _leaves_little(self, newton: Step, here: Expansion) -> bool:
+        slopes = sum(here.slopes) + (self._past.slopes if self._past else 0.0)
+        if not slopes > 0 or (
+            self._evidence.estimates_dispersion and newton.decrement > 0.01 * self._weights.sum()
+        ):
+            return False
+        mean_square = (
+            newton.decrement * self._evidence.prior.dispersion / (slopes * self._null.span)
+        )
+        left, enough = (
+            0.25 * mean_square * newton.decrement,
+            _NEWTON_TOLERANCE * newton.step.blocks.size,
+        )
+        return 25 * mean_square <= _TRUSTED_MOVE**2 and left <= enough
+
+    def _stays_near(self, step: Parameters) -> bool:
+        pairs = zip(self._data, step.blocks, strict=True)
+        move = max(np.abs(rows.times(block)).max(initial=0) for rows, block in pairs)
+        return bool(
+            move + np.abs(step.shifts).max(initial=0) <= _TRUSTED_MOVE * self._null.span**0.5
+        )
+
+    def _sampled_start(self) -> Expansion:
+        least, point = max(_SAMPLED_ROWS * self._standard.dim, 512), self._cold_start()
+        strides = [min(max(len(rows.rewards) // least, 1), _LONGEST_STRIDE) for rows in self._data]
+        if self._is_sparse or self._past or self._periods or max(strides) < 4:
+            return self._expand(point)
+        sample = list(map(BlockRows.every, self._data, strides))
+        there = Expansion(sample, self._link, point)
+        for _ in range(_MAX_NEWTON_STEPS):
+            newton = self._step_with_evidence(sample, there)[0]
+            if newton.decrement <= point.blocks.size or not (
+                moved := self._advance(sample, there, newton)
+            ):
+                break
+            there = moved
+        here = self._expand(there.point)
+        parts = zip(there.hessians, here.slopes, there.slopes, strict=True)
+        here.hessians = [
+            hessian * (whole / some if some > 0 else 1) for hessian, whole, some in parts
+        ]
+        if not self._fits_better_than_flat(here):
+            return self._expand(point)
+        newton = self._step_with_evidence(self._data, here)[0]
+        return self._advance(self._data, here, newton) or self._expand(point)
+
+    def _cold_start(self) -> Parameters:
+        mean = self._evidence.prior.mean
+        return Parameters(np.tile(mean, (len(self._data), 1)), mean, np.zeros(self._periods))
+
+    def _warm_start(self, theta: Floats) -> Expansion:
+        cold, blocks = self._cold_start(), self._standard.from_theta(theta)
+        shared = blocks.mean(axis=0) if self._pooled else cold.shared
+        warm = self._expand(Parameters(blocks, shared, cold.shifts))
+        return warm if self._fits_better_than_flat(warm) else self._expand(cold)
+
+    def _fits_better_than_flat(self, there: Expansion) -> bool:
+        losses = self._link.terms(np.full_like(self._rewards, self._null.base), self._rewards)[0]
+        misses = np.concatenate(
+            [r.summarised[:, 0] * self._null.base - r.targets for r in self._data]
+        )
+        flat = self._weights @ losses + 0.5 * misses @ misses
+        return bool(there.loss <= flat + self._evidence.prior.dispersion * there.point.blocks.size)
 
     def _expand(self, point: Parameters) -> Expansion:
         return Expansion(self._data, self._link, point)
 
-    def _penalty(self) -> Penalty:
-        prior, pooled = self._prior, self._standard.dim * self._pooled
-        shared = np.full(pooled, 1 / prior.shared_variance)
-        shared[:1] = 1 / (self._hyperprior.intercept * self._span)
-        return Penalty(
-            1 / prior.variance,
-            shared,
-            prior.mean[:pooled],
-            1 / prior.period_variance,
-            prior.dispersion,
-        )
-
-    def _advance(self, here: Expansion, newton: NewtonStep) -> Expansion | None:
-        penalty = self._penalty()
+    def _advance(self, data: list[BlockRows], here: Expansion, newton: Step) -> Expansion | None:
+        penalty = self._evidence.penalty()
 
         def value(at: Expansion) -> float:
             return at.loss / penalty.dispersion + penalty.at(at.point)
 
         def try_length(length: float) -> tuple[float, Expansion]:
-            there = self._expand(here.point.moved(newton.step, length))
+            there = Expansion(data, self._link, here.point.moved(newton.step, length))
             return value(there), there
 
         slack = LOSS_ROUNDING * here.magnitude / penalty.dispersion
         found = backtrack(value(here), newton.decrement, slack, try_length)
         return None if found is None else found[1]
 
-    def _update_dispersion(self, here: Expansion) -> None:
-        n, squares, slopes = float(self._weights.sum()), here.squares, here.slopes
-        if past := self._past:
-            n, squares, slopes = n + past.weight, squares + past.residuals, slopes + past.slopes
-        seen = n * squares / slopes if slopes > 0 else 0.0
-        rows = max(n - self._fitted, 0.0) + self._hyperprior.dispersion_rows
-        dispersion = (seen + self._hyperprior.dispersion_rows * self._dispersion) / rows
-        self._prior = self._prior._replace(dispersion=dispersion)
-
-    def _update_variances(self, best: Parameters, newton: NewtonStep) -> bool:
-        h, span, old = self._hyperprior, self._span, self._prior
-        each = span / self._standard.slopes
-
-        def updated(squares: Floats, used: Floats, guess: float, weight: float = 1.0) -> Floats:
-            value = (squares + weight * guess) / (np.maximum(used, 0) + weight)
-            return np.minimum(value, h.largest * span)
-
-        def of_group(values: Floats, variances: Floats, prior: float, guess: float) -> float:
-            used = len(values) - variances.sum() / prior
-            self._fitted += used
-            return float(updated(values @ values, used, guess))
-
-        squares = ((best.blocks - best.shared) ** 2).sum(axis=0)
-        used = len(best.blocks) - newton.block_variance / old.variance
-        guess = (h.arm_slopes if self._pooled else h.shared_slopes) * each
-        overall = float(updated(squares[1:].sum(), used[1:].sum(), guess))
-        slopes = updated(squares[1:], used[1:], overall, h.pooling if self._pooled else 1e9)
-        level, shared, period = old.variance[0], old.shared_variance, old.period_variance
-        self._fitted = float(used.sum()) + self._pooled
-        if self._pooled:
-            level = updated(squares[0], used[0], h.arm_intercept * span)
-            shared = of_group(
-                best.shared[1:], newton.shared_variance[1:], shared, h.shared_slopes * each
-            )
-        if self._periods:
-            period = of_group(best.shifts, newton.shift_variance, period, h.period * span)
-        variance = np.r_[level, slopes]
-        ratios = np.r_[
-            variance / old.variance, shared / old.shared_variance, period / old.period_variance
-        ]
-        if not np.abs(np.log(ratios)).max() > _EVIDENCE_TOLERANCE:
-            return False
-        self._prior = Prior(old.mean, variance, old.min_rows, shared, period, old.dispersion)
-        return True
-
     def _write(self, point: Parameters, here: Expansion, seen: Floats, bound: Bound) -> None:
-        h, prior = self._hyperprior, self._prior
+        h, prior = self._hyperprior, self._evidence.prior
         variance = np.r_[
-            max(prior.variance[0], h.least_intercept * self._span),
+            max(prior.variance[0], h.least_intercept * self._null.span),
             h.slope_inflation * prior.variance[1:],
         ]
         bound.theta[self._wanted] = self._standard.to_theta(point.blocks)
         lacking = np.maximum(prior.min_rows - seen, 0) / h.trial_rows
-        precisions = 1 / (variance + h.untried * self._span * lacking**2)
+        precisions = 1 / (variance + h.untried * self._null.span * lacking**2)
         bound.factor[self._wanted] = [
             self._standard.to_factor(force_factor(hessian / prior.dispersion + np.diag(precision)))
             for hessian, precision in zip(here.hessians, precisions, strict=True)

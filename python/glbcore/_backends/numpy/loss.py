@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.families import Family
+from ..._support.sparse_rows import Features, SparseRows
 from ..._support.types import Floats
 from ..interface import Loss
 from .cholesky import try_factor
@@ -70,7 +71,9 @@ def hessian_factor(hessian: Floats, rows: Floats, slopes: Floats, ridge: float |
     return factor
 
 
-def gram(rows: Floats, weights: Floats | None) -> Floats:
+def gram(rows: Features, weights: Floats | None) -> Floats:
     """Σ weight·xxᵀ, for weights that are not negative."""
+    if isinstance(rows, SparseRows):
+        return rows.gram(np.ones(len(rows)) if weights is None else weights)
     scaled = rows if weights is None else rows * np.sqrt(weights)[:, None]
     return scaled.T @ scaled

@@ -9,6 +9,7 @@ from ..._model.decisions import Decision
 from ..._model.problem import Problem
 from ..._model.rules import Rule
 from ..._support.limits import MAX_UNIT_LENGTH
+from ..._support.sparse_rows import Features, dense
 from ..._support.types import Booleans, Floats, Integers
 from ..interface import DECLINED, Declined
 from .candidates import Candidates
@@ -59,7 +60,7 @@ class Chooser:
         return chosen, chances
 
     def choose_many(
-        self, features: Floats, offsets: Integers, available: Booleans | None, ids: Integers
+        self, features: Features, offsets: Integers, available: Booleans | None, ids: Integers
     ) -> tuple[Integers, Floats]:
         arms, chances = np.empty(len(ids), np.int64), np.empty(len(ids))
         for i, x, mask in self.sets(features, offsets, available):
@@ -67,7 +68,7 @@ class Chooser:
         return arms, chances
 
     def probabilities(
-        self, features: Floats, offsets: Integers, available: Booleans | None
+        self, features: Features, offsets: Integers, available: Booleans | None
     ) -> Floats:
         result = np.zeros(offsets[-1])
         for i, x, mask in self.sets(features, offsets, available):
@@ -77,7 +78,7 @@ class Chooser:
         return result
 
     def design_scales(
-        self, features: Floats, offsets: Integers, available: Booleans | None
+        self, features: Features, offsets: Integers, available: Booleans | None
     ) -> Floats:
         result = np.full(offsets[-1], np.nan)
         for i, x, mask in self.sets(features, offsets, available):
@@ -87,11 +88,11 @@ class Chooser:
         return result
 
     def sets(
-        self, features: Floats, offsets: Integers, available: Booleans | None, start: int = 0
+        self, features: Features, offsets: Integers, available: Booleans | None, start: int = 0
     ) -> Iterator[tuple[int, Floats, Booleans | None]]:
         for i in range(start, len(offsets) - 1):
             span = slice(offsets[i], offsets[i + 1])
-            x = features[i] if self._problem.n_arms else features[span]
+            x = dense(features[i : i + 1])[0] if self._problem.n_arms else dense(features[span])
             yield (
                 i,
                 x.astype(np.float64, copy=False),

@@ -8,6 +8,7 @@ from ..._model.decisions import Decision
 from ..._model.epoch import BatchEpoch, Epoch, OnlineEpoch, SwitchingEpoch
 from ..._model.history import NO_ROW, History
 from ..._model.problem import Problem
+from ..._support.sparse_rows import Features, write_row
 from ..._support.types import Booleans, Floats, Integers
 from ..interface import DECLINED, RECORDED, SWITCH_DUE, Declined, Outcome
 from . import baselines
@@ -40,7 +41,7 @@ class Runner:
         return decision
 
     def select_top(self, arms: Any, available: Any, k: Any) -> tuple[Integers, Floats] | Declined:
-        if type(k) is not int or k > self._history.free or self.due():
+        if type(k) is not int or not self._ready(k):
             return DECLINED
         chosen = self._chooser.choose_top(arms, available, k, self._history.rounds)
         if chosen is not DECLINED:
@@ -72,7 +73,7 @@ class Runner:
 
     def play(
         self,
-        features: Floats,
+        features: Features,
         offsets: Integers,
         available: Booleans | None,
         rewards: Floats | None,
@@ -103,8 +104,8 @@ class Runner:
             epoch.online, epoch.rule.ucb, self._problem.link, self._history.filled(), row
         )
 
-    def _ready(self) -> bool:
-        return self._history.free > 0 and not self.due()
+    def _ready(self, rounds: int = 1) -> bool:
+        return self._history.has_room(rounds, rounds * self._problem.dim) and not self.due()
 
     def _row_of(self, id: int) -> int:
         return int(self._history.rows_of(id)) if self._history.archive.gone else id
@@ -124,7 +125,8 @@ class Runner:
         else:
             gain = epoch.decision_gain
         epoch.progress.selected += gain
-        history.features[row], history.rewards[row], history.gains[row] = x, math.nan, gain
+        write_row(history.features, row, x)
+        history.rewards[row], history.gains[row] = math.nan, gain
         history.blocks[row], history.is_warm_up[row] = block, is_warm_up
         history.counts.rounds += 1
         history.counts.pending += 1
