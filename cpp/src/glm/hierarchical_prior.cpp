@@ -24,6 +24,8 @@ constexpr int evidence_steps = 4;
 constexpr double newton_tolerance = 4e-3;
 /// Over a step that moves no x . theta further than this, no slope changes more than twofold.
 constexpr double trusted_move = 0.69;
+/// With fewer rows, one more pass costs too little to be worth trusting a step.
+constexpr Index trusted_rows = 2048;
 /// From this many parameters in a block, rough steps come first.
 constexpr Index wide = 100;
 /// A start is found from every so many rows at most, and so many for each parameter at least.
@@ -75,7 +77,7 @@ class Fitter {
       const auto [newton, updates] = step_with_evidence(data_, point, here);
       bool is_last = newton.decrement <= newton_tolerance * static_cast<double>(dim_);
       if (is_last && is_rough_ && updates == evidence_steps) continue;
-      if (!is_last && learning_ && leaves_little(newton, here)) {
+      if (!is_last && learning_ && data_.count() >= trusted_rows && leaves_little(newton, here)) {
         if (updates == evidence_steps) continue;  // The prior settles first, which takes no pass.
         is_last = is_trusted = (is_trusted && updates == 0) || stays_near(newton.step);
       }

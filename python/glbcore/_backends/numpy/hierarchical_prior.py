@@ -21,7 +21,7 @@ from .standard_features import BlockRows, Standardiser
 _MAX_NEWTON_STEPS = 60
 _EVIDENCE_STEPS = 4
 _NEWTON_TOLERANCE = 4e-3
-_TRUSTED_MOVE = 0.69
+_TRUSTED_MOVE, _TRUSTED_ROWS = 0.69, 2048
 _WIDE = 100
 _LONGEST_STRIDE, _SAMPLED_ROWS = 16, 16
 
@@ -112,14 +112,14 @@ class _Fitter:
 
     def _minimised(self, here: Expansion) -> tuple[Parameters, Expansion]:
         """The estimate, and the expansion from which the last step was taken."""
-        is_trusted = False
+        is_trusted, may_trust = False, self._learning and len(self._rewards) >= _TRUSTED_ROWS
         for i in range(_MAX_NEWTON_STEPS):
             self._is_rough &= 2 * i < _MAX_NEWTON_STEPS
             newton, updates = self._step_with_evidence(self._data, here)
             is_last = newton.decrement <= _NEWTON_TOLERANCE * self._standard.dim
             if is_last and self._is_rough and updates == _EVIDENCE_STEPS:
                 continue
-            if not is_last and self._learning and self._leaves_little(newton, here):
+            if not is_last and may_trust and self._leaves_little(newton, here):
                 if updates == _EVIDENCE_STEPS:
                     continue
                 is_last = is_trusted = (is_trusted and not updates) or self._stays_near(newton.step)
