@@ -98,8 +98,9 @@ def main(against: str | None) -> None:
         header += ["times as fast", "in CPU time"]
         others = commands(against)
         for name, row in rows.items():
-            pairs = zip(others.get(name, costs[name])[:2], costs[name][:2], strict=True)
-            row += [f"{theirs / ours:.1f}" for theirs, ours in pairs]
+            row += [
+                f"{others[name][i] / costs[name][i]:.1f}" if name in others else "" for i in (0, 1)
+            ]
     print(table(header, [(name, *row) for name, row in rows.items()]))
 
 
