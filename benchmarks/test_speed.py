@@ -12,9 +12,11 @@ from glbcore._bench.contest import OURS, fastest
 
 CONTESTS = [("target", c) for c in cases.targets() + peers.contests() + newsroom.contests()]
 CONTESTS += [("sweep", c) for c in cases.sweep()]
-#: A shared machine's slow spells last for seconds, and each side should outlast one. So a target
-#: gets this many heats of this many seconds, and a size of the sweep gets more only if it is close.
-HEATS, SECONDS = 4, {"target": 0.7, "sweep": 0.2}
+#: A shared machine's slow spells last for seconds, and each side should outlast one. So a contest
+#: that is close gets this many heats.
+HEATS = 4
+#: The seconds of a heat, and the number of heats where the outcome is clear.
+PLANS = {"target": (0.6, 2), "sweep": (0.15, 1)}
 
 
 @pytest.mark.parametrize(
@@ -28,14 +30,14 @@ def test_contest(benchmark, results, machine, group, contest):
         answers[name] = side()
         best[name] = time.perf_counter() - start
     notes = {n: contest.compare(answers[OURS], answers[n]) for n in sides if n != OURS}
-    heats = 0
+    (seconds_each, enough), heats = PLANS[group], 0
 
     def heat():
         """Rivals that are far behind drop out, and so do slow ones where the outcome is clear."""
         nonlocal heats
         rival = min(contest.time_of(best, name) for name in notes)
-        is_clear = rival > 1.5 * contest.target * contest.time_of(best, OURS)
-        if is_clear and heats and group == "sweep":
+        is_clear = rival > 1.3 * contest.target * contest.time_of(best, OURS)
+        if is_clear and heats >= enough:
             return
         running = {
             name: side
@@ -43,7 +45,7 @@ def test_contest(benchmark, results, machine, group, contest):
             if not (is_clear and best[name] > 1.5)
             and (name == OURS or not heats or contest.time_of(best, name) <= 2 * rival)
         }
-        for name, seconds in fastest(running, SECONDS[group]).items():
+        for name, seconds in fastest(running, seconds_each).items():
             best[name] = min(best[name], seconds)
         heats += 1
 

@@ -51,3 +51,12 @@ def test_bench(capsys):
     assert main(["bench", "--only", "add, d=5"]) == 0
     assert re.search(r"DesignMatrix.add, d=5 .*NumPy .* [\d.]+x", capsys.readouterr().out)
     assert main(["bench", "--only", "nothing"]) == 1
+
+
+def test_bench_fails_where_answers_differ(capsys, monkeypatch):
+    monkeypatch.setattr("glbcore._bench.cases._BUDGET", 0.0)
+    assert main(["bench", "--only", "project"]) == 0
+    assert re.search("pure Python .* agree", capsys.readouterr().out)
+    monkeypatch.setattr("glbcore._bench.pure.project", lambda X, outside, radius: outside)
+    assert main(["bench", "--only", "project"]) == 1
+    assert re.search("pure Python .* DIFFER", capsys.readouterr().out)
