@@ -46,14 +46,14 @@ def measure(kind: str, horizon: int) -> tuple[float, int]:
 
 
 def measure_fit(rows: int, variables: int) -> tuple[int, float, int]:
-    """For one-hot codes in 64,000 columns: the bytes of X, the seconds, and the fit's own peak."""
+    """For one-hot codes in 64,000 columns: the bytes of X, the seconds, and the process's peak."""
     glbcore.set_num_threads(1)
     X, y = sparse.one_hot(rows, [64_000 // variables] * variables)
-    Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak so far.
-    before, start = resident("VmHWM"), time.perf_counter()
+    Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak of making the data.
+    start = time.perf_counter()
     fit_glm(X, y, hessian=False)
     size = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
-    return size, time.perf_counter() - start, resident("VmHWM") - before
+    return size, time.perf_counter() - start, resident("VmHWM")
 
 
 def main() -> None:
@@ -70,7 +70,7 @@ def main() -> None:
         for shape in (150_000, 10), (1_500_000, 10), (150_000, 100):
             size, seconds, peak = pool.apply(measure_fit, shape)
             fits.append((*map("{:,}".format, shape), f"{seconds:.2f}", size >> 20, peak >> 20))
-    print(table(("sparse fit: rows", "set in each", "seconds", "MiB of X", "MiB more"), fits, 0))
+    print(table(("sparse fit: rows", "set in each", "seconds", "MiB of X", "MiB in all"), fits, 0))
     print(
         table(
             ("", "rounds", "seconds", "growth (at most 12x)", f"bytes a round (at most {LIMIT})"),
