@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import onnxruntime
@@ -149,3 +150,20 @@ def test_the_onnx_model_reads_raw_columns(masked, rng, tmp_path):
     (chances,) = session.run(None, inputs | ({"available": mask} if masked else {}))
     assert np.allclose(chances, bandit.probabilities(cohort, available=mask))
     assert json.loads(session.get_modelmeta().custom_metadata_map["arms"]) == ["voucher", "call"]
+
+
+@pytest.mark.parametrize("settings", ["cohort", "cohort-bounded", "rs", "b"])
+@pytest.mark.filterwarnings("ignore:batch . has ended")
+def test_wide_records_stay_sparse_and_teach_the_same(settings, rng, monkeypatch):
+    cohort = pd.DataFrame({"city": rng.integers(0, 40, 1500).astype(str), "x": rng.random(1500)})
+    rewards, arms, bandits = rng.random(1500) < cohort.x / 2, rng.choice(ARMS, 1500), []
+    for _ in range(2):
+        bandit = Bandit(ARMS, seed=0, **SETTINGS[settings])
+        for _ in range(2):
+            bandit.observe(cohort, rewards, arms)
+        bandit.update_many(bandit.select_many(cohort[:300]).ids, rewards[:300])
+        bandit.update(bandit.select({"city": "7", "x": 0.5}).id, 1)
+        bandits.append(pickle.loads(pickle.dumps(bandit)))
+        monkeypatch.setattr("glbcore._encoding.coding.is_worth_keeping", lambda *_: False)
+    assert hasattr(bandits[0]._books.engine.history.features, "nnz") == ("bounded" not in settings)
+    assert np.allclose(*(bandit.predict(cohort).mean for bandit in bandits), atol=0.01)

@@ -88,7 +88,7 @@ class Bookkeeper:
         if isinstance(front.arms, FixedArms):
 
             def encode(start: int) -> Any:
-                return engine.layout.context.encode(records.between(start, records.length))
+                return engine.layout.context.compact(records.between(start, records.length))
 
             made = engine.select_rows(encode, requests.available, records.length)
             return made, front.arms.array[made.arms]
@@ -114,15 +114,17 @@ class Bookkeeper:
             layout, stop = engine.layout, start + step
             front.context.count_all(part := records.between(start, stop), layout.context)
             front.context.logged.extend(part)
-            contexts = layout.context.encode(part)
             if catalogue is None:
+                contexts = layout.context.compact(part)
                 engine.learn_rows(contexts, rewards[start:stop], np.asarray(arms[start:stop]))
                 continue
-            catalogue.side.count_all(part := attributes.between(start, stop), layout.attributes)
-            catalogue.side.logged.extend(part)
+            catalogue.side.count_all(items := attributes.between(start, stop), layout.attributes)
+            catalogue.side.logged.extend(items)
             slots = np.array([catalogue.slot_of(name) for name in arms[start:stop]])
             catalogue.offered.update(arms[start:stop])
-            rows = layout.products(contexts, layout.attributes.encode(part), slots)
+            rows = layout.products(
+                layout.context.encode(part), layout.attributes.encode(items), slots
+            )
             engine.learn_rows(rows, rewards[start:stop], None)
 
     @contextmanager

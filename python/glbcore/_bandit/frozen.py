@@ -126,7 +126,10 @@ class FrozenBandit(Serving):
         given = randomness.fresh_id() + np.arange(count) if ids is None else requests.ids
         keys = list(map(_key_of, ids := names_of("ids", given, count)))
         if isinstance(front.arms, FixedArms):
-            contexts, numbers = front.contexts(requests.records), np.array(keys, np.int64)
+            contexts, numbers = (
+                front.layout.context.compact(requests.records),
+                np.array(keys, np.int64),
+            )
             made = rule.select_many(contexts, requests.available, ids=numbers)
             names = front.arms.array[made.arms]
             return Choices(array_of(ids), names, made.probabilities, made.versions)

@@ -60,7 +60,7 @@ class Reviewer:
             return None
         new.reviewed = events
         if self.catalogue is None:
-            return Move(new, new.context.encode(records[0]), new.sources(old))
+            return Move(new, new.context.compact(records[0]), new.sources(old))
         return Move(new, new.products(parts[0], parts[1], slots_of(history)), new.sources(old))
 
     def _curve_test(self, history: History, attributes: list[Records]) -> learning.CurveTest:

@@ -130,7 +130,7 @@ class Serving(Guarded, ABC):
             requests = front.requests([records] if is_one else records, arms, available)
             if isinstance(front.arms, FixedArms):
                 table = rule.probabilities_many(
-                    front.contexts(requests.records), requests.available
+                    front.layout.context.compact(requests.records), requests.available
                 )
                 table = table[:, front.arms.is_active]
             else:

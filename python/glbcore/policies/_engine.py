@@ -18,6 +18,7 @@ from .._model.history import History
 from .._model.links import link_of
 from .._model.problem import Problem
 from .._model.rules import ItemEffects
+from .._support.sparse_rows import Features
 from .._support.types import Booleans, Floats, Integers
 from .._support.warnings import silenced
 from ._base import Policy
@@ -35,7 +36,7 @@ class Layout(Protocol):
 class Move(NamedTuple):
     layout: Any
     #: For the history's filled rows.
-    features: Floats
+    features: Features
     #: For each column, the old one that had the same meaning, or −1.
     sources: Integers
 
@@ -117,25 +118,26 @@ class Engine(Policy):
         self._warn_if_inherited()
         first, done = self._history.rounds, 0
         results = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
-        self._prepare(count)
         while done < count:
             layout, offset, problem = self.layout, done, self._problem
             mask = None if available is None else available[offset:]
             batch = batches.check_batch(problem, encode(offset), mask, 0, self._backend.all_within)
             rest: list[Any] = [column[offset:] for column in results]
-            while done < count and self.layout is layout:
+            while done < count:
+                self._switch_if_due()
+                if self.layout is not layout:
+                    break
+                self._prepare(count - done, batch.features)
                 start, done = done, offset + self._runner.play(*batch, None, done - offset, *rest)
                 if isinstance(self._epoch, BatchEpoch):
                     ids = range(first + start, first + done)
                     self._epoch.keep_sample(problem, batch, first + offset, ids)
-                if done < count:
-                    self._prepare(count - done)
         return Decisions(np.arange(first, first + count), *results)
 
     @exclusive
     def learn_rows(self, features: Any, rewards: Floats, arms: Integers | None) -> None:
         """`observe`, for no more rows than the history may hold."""
-        logged = feedback.logged_rows(self._problem, 0, features, rewards, arms)
+        logged = feedback.logged_rows(self._problem, 0, features, rewards, arms, keep_sparse=True)
         self._warn_of_extremes(logged.rewards)
         history = self._history.without_discarded().with_logged(logged)
         self._step(history, lambda learner, *given: learner.after_observing(*given, len(rewards)))

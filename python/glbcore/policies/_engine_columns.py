@@ -13,11 +13,11 @@ from .._estimation.mixed_summary import ITEM_COLUMNS, MixedSummary
 from .._model.epoch import BatchEpoch, Epoch, SwitchingEpoch
 from .._model.history import History
 from .._model.summary import Reservoir, Summary, triangle
-from .._support.sparse_rows import dense
+from .._support.sparse_rows import Features, dense
 from .._support.types import Floats, Integers
 
 
-def moved_history(history: History, features: Floats, sources: Integers) -> History:
+def moved_history(history: History, features: Features, sources: Integers) -> History:
     """With these `features` for its filled rows."""
     old, table = history.archive, history.filled()._replace(features=features)
     archive = old._replace(
