@@ -33,7 +33,7 @@ def test_contest(benchmark, results, machine, group, contest):
     (seconds_each, enough), heats = PLANS[group], 0
 
     def heat():
-        """Rivals that are far behind drop out, and so do slow ones where the outcome is clear."""
+        """Rivals that are far behind drop out, and so do sides that take seconds."""
         nonlocal heats
         rival = min(contest.time_of(best, name) for name in notes)
         is_clear = rival > 1.3 * contest.target * contest.time_of(best, OURS)
@@ -42,7 +42,7 @@ def test_contest(benchmark, results, machine, group, contest):
         running = {
             name: side
             for name, side in sides.items()
-            if not (is_clear and best[name] > 1.5)
+            if best[name] < (1.5 if is_clear else 5)
             and (name == OURS or not heats or contest.time_of(best, name) <= 2 * rival)
         }
         for name, seconds in fastest(running, seconds_each).items():
