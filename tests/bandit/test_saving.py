@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,3 +94,14 @@ def test_a_damaged_state_is_refused_or_harmless(fixed, rng, tmp_path):
 def test_a_loaded_one_without_rows_knows_no_id():
     with pytest.raises(ValueError, match="unknown"):
         pickle.loads(pickle.dumps(glbcore.Bandit(["a"]))).update_many(["x"], [1])
+
+
+@pytest.mark.parametrize("kind", ["fixed", "request"])
+def test_released_files_open(kind, rng):
+    folder = Path(__file__).parents[1] / "storage" / "v3"
+    expected = json.loads((folder / "bandits.json").read_text())[kind]
+    frozen, bandit = (glbcore.load(folder / f"bandit-{kind}{end}.glb") for end in ("-frozen", ""))
+    for each in frozen, bandit:
+        assert np.allclose(each.predict({"age": 30}, expected["arms"]), expected["predicted"])
+    bandit.update("late", 1)
+    assert play(bandit, rng, 300)[1].mean() > 0.42

@@ -14,6 +14,7 @@ import polars as pl
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import glbcore
+import records
 from helpers import BOUNDED, POLICIES, ball, bandit, make
 
 
@@ -35,6 +36,22 @@ def write_long_lived(folder):
         arms = policy.select_many(later).arms.tolist()
         expected[kind] = {"theta": theta, "arm_sets": later.tolist(), "arms": arms}
     (folder / "long-lived.json").write_text(json.dumps(expected))
+
+
+def write_bandits(folder):
+    """With summarised rows and a pending choice, and frozen."""
+    expected = {}
+    for kind in "fixed", "request":
+        made = records.trained(kind == "fixed", 130, max_rows=100)
+        arms = None if made.arms else {f"sku-{i}": records.item(i) for i in (1, 2, 99)}
+        made.select({"age": 60}, arms, id="late")
+        made.save(folder / f"bandit-{kind}.glb")
+        made.freeze().save(folder / f"bandit-{kind}-frozen.glb")
+        expected[kind] = {
+            "arms": arms,
+            "predicted": np.array(made.predict({"age": 30}, arms)).tolist(),
+        }
+    (folder / "bandits.json").write_text(json.dumps(expected))
 
 
 def main(folder):
@@ -61,6 +78,7 @@ def main(folder):
     (folder / "expected.json").write_text(json.dumps(expected))
 
     write_long_lived(folder)
+    write_bandits(folder)
 
     study = glbcore.Study.create(folder / "study.db", ["a", "b"], seed=1, min_probability=0.1)
     people = {"id": ["01", "02", "03", "04"], "age": [20, 30, 40, 50], "sex": list("fmmf")}
