@@ -15,7 +15,8 @@ namespace {
 
 constexpr int max_iterations = 30;
 /// The squared residual that is left, in standard errors, for each of a block's parameters.
-constexpr double tolerance = 2e-3;
+/// It is small, or the evidence would stall on steps that have not followed the prior.
+constexpr double tolerance = 5e-5;
 
 double dot(const Parameters& a, const Parameters& b) {
   return a.blocks.cwiseProduct(b.blocks).sum() + a.shared.dot(b.shared) + a.shifts.dot(b.shifts);

@@ -58,7 +58,7 @@ def fit(n: int, sizes: Sequence[int], skew: float, target: float) -> Contest:
 
 
 def _policy_contests(n: int = 20_000, k: int = 3) -> list[Contest]:
-    """Against the same rows in a dense array."""
+    """Against the same rows in a dense array. Both forms share a fit's O(dim³) part."""
     data, arms = cache(partial(one_hot, n, (100,) * 10)), np.arange(n) % k
 
     def learnt(X: Any) -> CohortBandit:
@@ -78,7 +78,7 @@ def _policy_contests(n: int = 20_000, k: int = 3) -> list[Contest]:
 
     shape = f"one-hot, {n:,} x 1,000, {k} models"
     return [
-        Contest(f"CohortBandit.observe, {shape}", observe, 1, 20, agree, needs=("scipy",)),
+        Contest(f"CohortBandit.observe, {shape}", observe, 1, 0, agree, needs=("scipy",)),
         Contest(
             f"frozen select_many, {shape}", select_many, n, 10, same_decisions, needs=("scipy",)
         ),

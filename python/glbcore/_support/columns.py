@@ -105,18 +105,28 @@ def plain_row(value: Any, names: Names | None, any_names: bool = False) -> list[
 
     With `any_names`, a row may have names where none are known.
     """
-    global _last_index
     kind = type(value)
     if kind.__name__ != "Series" or not kind.__module__.startswith(("pandas", "polars")):
         return None
-    if kind.__module__.startswith("pandas"):
-        index, labels = _last_index
-        if index is None or not index.is_(value.index):
-            _last_index = index, labels = value.index, _plain_labels(value.index.tolist())
-        if labels is None or (labels != (names or ()) and (names or not any_names)):
+    is_free = any_names and not names
+    if kind.__module__.startswith("pandas") and not (is_free and value.index.dtype.type is str):
+        labels = _labels_of_index(value.index)
+        if labels is None or (labels != (names or ()) and not is_free):
             return None
     values: list[Any] = value.to_list()
     return values
+
+
+def _labels_of_index(index: Any) -> Names | None:
+    global _last_index
+    last, labels = _last_index
+    if last is not None and last.is_(index):
+        return labels
+    # An array of pandas' own strings is compared ten times as fast as it is read.
+    if labels and index.dtype.type is str is last.dtype.type and last.array.equals(index.array):
+        return labels
+    _last_index = index, (labels := _plain_labels(index.tolist()))
+    return labels
 
 
 def _plain_labels(labels: list[Any]) -> Names | None:

@@ -9,7 +9,7 @@ import numpy as np
 from .arrowhead import Expansion, Parameters, Penalty
 
 _MAX_ITERATIONS = 30
-_TOLERANCE = 2e-3
+_TOLERANCE = 5e-5
 
 
 class RoughStep:
