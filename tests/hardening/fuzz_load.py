@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from glbcore import Policy
+from glbcore import Bandit, FrozenBandit, Policy
 from glbcore._storage import container
 from glbcore.policies._load import from_bytes
 
@@ -76,12 +76,24 @@ def mutant(rng):
     return bytes(body) + struct.pack("<I", zlib.crc32(body))
 
 
+def _serve(bandit):
+    arms, records = None if bandit.arms else {"sku-1": {"kind": "toys"}}, [{"age": 30}] * 120
+    assert abs(bandit.probabilities(records[0], arms).sum() - 1) < 1e-6
+    made = bandit.select_many(records, arms)
+    if isinstance(bandit, Bandit):
+        bandit.update_many(made.ids, np.arange(120) % 2)
+        bandit.refresh()
+    return "loaded"
+
+
 def check(seed):
     rng = np.random.default_rng(seed)
     try:
         loaded = from_bytes(mutant(rng))
     except ValueError:
         return "refused"
+    if isinstance(loaded, Bandit | FrozenBandit):
+        return _serve(loaded)
     problem = loaded._problem
     arms = () if problem.n_arms else (min(2, problem.max_arms),)
     arm_sets = rng.uniform(-0.3, 0.3, (12, *arms, problem.dim))

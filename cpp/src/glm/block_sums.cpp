@@ -58,7 +58,9 @@ class DenseTile {
         }
       }
       store(totals + j, (sums[0] + sums[1]) + (sums[2] + sums[3]));
-      if (Squares) store(squares + j, load(squares + j) + (seconds[0] + seconds[1]) + (seconds[2] + seconds[3]));
+      if (Squares)
+        store(squares + j,
+              load(squares + j) + (seconds[0] + seconds[1]) + (seconds[2] + seconds[3]));
     }
   }
 
@@ -190,7 +192,8 @@ BlockSums sum_rows(const Job& job, Index begin, Index end) {
       sums.shift_gradient(period) += sum(tile_residual);
       sums.shift_curvature(period) += sum(tile_slope);
     }
-    if (job.counts_features) tile.template add_rows<true>(count, weights, sums.totals.data(), sums.total_squares.data());
+    if (job.counts_features)
+      tile.template add_rows<true>(count, weights, sums.totals.data(), sums.total_squares.data());
     checkpoint(tile.flops(count));
   }
   sums.loss = sum(total);

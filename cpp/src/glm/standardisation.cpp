@@ -132,7 +132,8 @@ void learn_column(Columns& columns, Index j, const Values& sample, const Range& 
   if (n > 0) {
     const double furthest = std::max(middle - distinct.front(), distinct.back() - middle);
     near = outlier_rule.distance * distance_without(distinct, middle, n - bulk);
-    reach = furthest > near ? follow_tail(columns[j], middle, near, outlier_rule.gap) : std::max(near, outlier_rule.gap * furthest);
+    reach = furthest > near ? follow_tail(columns[j], middle, near, outlier_rule.gap)
+                            : std::max(near, outlier_rule.gap * furthest);
   }
 
   const double shift = mean_near(sample, middle, reach);
