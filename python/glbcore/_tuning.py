@@ -247,6 +247,8 @@ REVIEW_GROWTH = 0.25
 CURVE_TERMS = (2, 3)
 #: A number gets a curve while the arms differ in how it bends by this many standard errors.
 CURVE_EVIDENCE = 2.0
+#: Until there are this many rewards for each parameter, more parameters cost more than they gain.
+CURVE_REWARDS = 5
 #: In that test, an arm's noise is pulled towards that of all arms by this many rows.
 CURVE_ROWS = 200
 

@@ -63,7 +63,7 @@ Index MaillardSlate::best() const {
 
 double MaillardSlate::total() {
   if (!leader_) weigh();
-  return VectorView(weights_.data(), count_).sum();
+  return sum_of(VectorView(weights_.data(), count_));
 }
 
 void MaillardSlate::weigh() {
@@ -103,7 +103,7 @@ Choice MaillardSlate::at(double target) const {
   Index start = 0;
   double before = 0.0, running = 0.0;
   for (Index first = 0; first < count && running <= target; first += stretch) {
-    const double some = VectorView(&weights_[first], std::min(stretch, count - first)).sum();
+    const double some = sum_of(VectorView(&weights_[first], std::min(stretch, count - first)));
     if (!(some > 0.0)) continue;
     start = first;
     before = std::exchange(running, running + some);

@@ -213,7 +213,7 @@ class Solver {
   void share_among_copies(const Rows& arms, double* weights) {
     double* keys = thresholds_;
     for (Index k = 0; k < count_; ++k) keys[k] = std::abs(arms[k][0]);
-    const double total = VectorView(weights_, count_).sum();
+    const double total = sum_of(VectorView(weights_, count_));
     std::fill_n(weights, count_, 0.0);
     for (Index source = 0; source < count_; ++source) {
       if (!(weights_[source] > 0.0)) continue;

@@ -99,11 +99,11 @@ Moments SparseLoss::at(const Vector& theta) {
         });
       }
       slopes_.segment(first, count) = VectorView(slope, count);
-      losses[part] += VectorView(loss, count).sum();
+      losses[part] += sum_of(VectorView(loss, count));
       magnitudes[part] += VectorView(loss, count).cwiseAbs().sum();
       if (sample_.intercept) {
-        sums(0, rows.dim) += VectorView(residual, count).sum();
-        sums(1, rows.dim) += VectorView(slope, count).sum();
+        sums(0, rows.dim) += sum_of(VectorView(residual, count));
+        sums(1, rows.dim) += sum_of(VectorView(slope, count));
       }
     }
   });

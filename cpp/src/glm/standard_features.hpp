@@ -74,7 +74,7 @@ class Standardised {
   auto reward_array() const { return VectorView(rewards.data(), count()).array(); }
   template <typename Array>
   double weighted_sum(const Array& values) const {
-    return weights.empty() ? values.sum()
+    return weights.empty() ? sum_of(values)
                            : (VectorView(weights.data(), count()).array() * values).sum();
   }
 

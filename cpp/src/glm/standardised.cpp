@@ -95,7 +95,8 @@ void Standardised::gather() {
   };
   rewards = picked(data_.sample.responses);
   if (data_.sample.weights) weights = picked(data_.sample.weights);
-  kept = weights.empty() ? static_cast<double>(count()) : VectorView(weights.data(), count()).sum();
+  kept =
+      weights.empty() ? static_cast<double>(count()) : sum_of(VectorView(weights.data(), count()));
   if (is_sparse()) standard.write(data_.sparse, picks_, sparse);
 }
 

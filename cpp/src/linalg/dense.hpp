@@ -12,6 +12,13 @@ using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowM
 using VectorView = Eigen::Map<const Vector>;
 using MatrixView = Eigen::Map<const Matrix>;
 
+/// Eigen splits the sum of plain memory by its address, so that the rounding would differ from run
+/// to run. The sum of an expression has one order.
+template <typename Dense>
+double sum_of(const Dense& values) {
+  return (values.array() * 1.0).sum();
+}
+
 template <typename Dense>
 Values to_values(const Dense& dense) {
   return Values(dense.data(), dense.data() + dense.size());

@@ -41,7 +41,8 @@ class Reviewer:
         records = [side.records(history) for side in self.sides]
         most = min(self.context.options.max_features, math.isqrt(MAX_ENTRIES // n_arms))
         room = max(1, most // 3) if self.catalogue else most
-        bends = self._curve_test(history, records[1:])
+        parameters = n_arms * max(old.context.dim, 1 + len(records[0].columns))
+        bends = self._curve_test(history, records[1:], parameters)
         codings = [self._coding(self.context, records[0], old.context, history, room, bends)]
         if self.catalogue is None:
             new = Layout(codings[0])
@@ -63,8 +64,12 @@ class Reviewer:
             return Move(new, new.context.compact(records[0]), new.sources(old))
         return Move(new, new.products(parts[0], parts[1], slots_of(history)), new.sources(old))
 
-    def _curve_test(self, history: History, attributes: list[Records]) -> learning.CurveTest:
+    def _curve_test(
+        self, history: History, attributes: list[Records], parameters: int
+    ) -> learning.CurveTest:
         """Whether a number bends differently by arm, or by any one of the arms' attributes."""
+        if history.n_rewards < tuning.CURVE_REWARDS * parameters:
+            return lambda feature, column: False
         table = history.filled()
         groupings = [slots_of(history) if self.catalogue else table.blocks.astype(np.int64)]
         for length, columns in attributes:
