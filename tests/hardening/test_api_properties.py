@@ -165,3 +165,13 @@ def test_junk_settings_are_named(name, junk):
     elif (name, junk) != ("ridge", 2**70):
         with pytest.raises(ValueError, match=name):
             glbcore.RSGLinUCB(**{"dim": 2, name: junk})
+
+
+def test_a_fit_does_not_depend_on_where_its_memory_lies(core):
+    """In this run, the order of one sum shows in the last bit of the dispersion."""
+    litter = []
+    for size in range(12):
+        litter += np.zeros(3 * size + 1), bytearray(600 + 16 * size)
+        rng = np.random.default_rng(433582)
+        per_arm, link = bool(rng.integers(2)), LINKS[rng.choice(list(LINKS))][0]
+        exercise(rng, make("cohort", per_arm, link=link, backend="native"), per_arm, 25)

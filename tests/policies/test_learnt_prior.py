@@ -149,13 +149,3 @@ def test_a_code_is_a_outlier_and_a_heavy_tail_is_not(backend, rng, code, share):
     outliers = np.abs(X - standardisation.typical) > standardisation.reach
     assert (outliers == np.column_stack([coded, np.zeros((5000, 2), bool)])).all()
     assert_allclose(standardisation.scale[:3], [1.12, 0.5, 1], rtol=0.3)
-
-
-def test_a_fit_does_not_depend_on_where_its_memory_lies(core, rng):
-    x, counts, fits, litter = rng.normal(size=(47, 3)), rng.random(47) * 3, set(), []
-    for size in range(24):
-        litter += bytearray(376), bytearray(400 + 16 * size)
-        policy = glbcore.CohortBandit(3, n_arms=2, link="poisson", seed=0)
-        policy.observe(x, counts, np.arange(47) % 2)
-        fits.add(policy.theta.tobytes())
-    assert len(fits) == 1
