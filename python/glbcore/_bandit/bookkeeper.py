@@ -152,7 +152,7 @@ class Bookkeeper:
         if request.unknown:
             context.meet(request.unknown)
             context.count(request.unknown)
-        context.decided.append(request.record.copy())
+        context.decided.append(request.context.copy())
         if self.catalogue is None:
             return request.names[decision.arm]
         return self._note_item(self.catalogue, request.names[decision.arm], decision)

@@ -6,20 +6,21 @@ from typing import Any, NamedTuple
 from .._encoding import reading
 from .._encoding.column import Records
 from .._support import alignment
-from .._support.types import Booleans, Floats
+from .._support.types import Booleans, Floats, record
 from .catalogue import Catalogue, items_of
 from .fixed_arms import FixedArms, is_nested
 from .layout import Layout
 from .side import Side, Unknown
 
 
-class Request(NamedTuple):
+@record
+class Request:
     #: The context, or the rows of the items.
     features: Any
     available: Booleans | None
     #: In the order of the rule's arms.
     names: Sequence[Any]
-    record: dict[Any, Any]
+    context: dict[Any, Any]
     unknown: Unknown
 
 
@@ -42,7 +43,8 @@ class Front:
 
     def request(self, record: Any, arms: Any, available: Any) -> Request:
         """For a decision."""
-        own, layout, unknown = self.arms, self.layout, Unknown()
+        own, layout = self.arms, self.layout
+        unknown: Unknown = []
         if type(record) is not dict or len(record) > reading.MAX_KEYS:
             record = reading.record_of("record", record)
         x = layout.context.row("record", record, self.context.kinds, unknown)
